@@ -1,0 +1,3 @@
+from tpm_pipeline.cli import main
+
+main()

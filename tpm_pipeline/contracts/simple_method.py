@@ -1,0 +1,95 @@
+"""The simple method's tables (Assumptions Book 3.5.2 to 3.5.4)."""
+
+from .table import GROUPS, MonthTable, PeriodTable, column, fraction, key
+
+HVDC = "HVDC"
+_INVESTMENT_REGION = "The region that an investment lies in; the link is HVDC."
+_GROUP = "The region's generators or its loads."
+
+
+class _ByRegionMap(MonthTable):
+    region_map: str = key("The reference file that put nodes in regions.")
+
+
+class NodeRegions(_ByRegionMap):
+    """The region that each node was in, and whether that was inferred from the grid around it."""
+
+    node: str = key("The market node.")
+    region: str = key("Its region; null where no mapped node can be reached.", nullable=True)
+    inferred: bool = column("True when the region map does not list the node.")
+    mwh: float = column("Its offtake and injection while in this region.", ge=0)
+
+
+class RegionalFlows(_ByRegionMap):
+    """The energy that crossed each interface between regions, each way."""
+
+    from_region: str = key("The exporting region.")
+    to_region: str = key("The importing region.")
+    mwh: float = column("The sum of the interface's net flow while it ran this way.", gt=0)
+
+
+class RegionalContributions(_ByRegionMap):
+    """Simple method contributions, summed over a month. The formula is our reconstruction of clause 64(5)."""
+
+    investment_region: str = key(_INVESTMENT_REGION)
+    region: str = key("The benefiting group's region.")
+    customer_group: str = key(_GROUP, isin=GROUPS)
+    smc_hours: float = column("The sum of contribution × hours.", gt=0)
+
+
+class CustomerVolumes(_ByRegionMap):
+    """Offtake and injection, netted in each interval for each customer at each point of connection."""
+
+    region: str = key("The connection region.")
+    point_of_connection: str = key("The node's name up to its first space.")
+    customer: str = key("The customer.")
+    offtake_mwh: float = column("Netted offtake.", ge=0)
+    injection_mwh: float = column("Netted injection.", ge=0)
+    hours: float = column("The hours of data in the month.", gt=0)
+
+
+class InterfaceFlows(PeriodTable):
+    """The mean flow across each interface between regions, each way."""
+
+    from_region: str = key("The exporting region.")
+    to_region: str = key("The importing region.")
+    mw: float = column("The mean over all traced hours, counting zero while the flow ran the other way.", gt=0)
+
+
+class RegionalNpb(PeriodTable):
+    """Each regional customer group's net private benefit from an investment in each region."""
+
+    investment_region: str = key(_INVESTMENT_REGION)
+    region: str = key("The benefiting group's region.")
+    customer_group: str = key(_GROUP, isin=GROUPS)
+    mean_smc: float = fraction("The time-weighted mean contribution (our reconstruction of clause 64(5)).")
+    npb: float = column("mean_smc, times the demand factor for a demand group.", ge=0)
+
+
+class SimpleMethodFactors(PeriodTable):
+    """Each customer's part of each regional customer group."""
+
+    region: str = key("The connection region.")
+    customer_group: str = key(_GROUP, isin=GROUPS)
+    customer: str = key("The customer.")
+    ira_mwh: float = column("The intra-regional allocator: mean annual offtake or injection.", gt=0)
+    smf: float = fraction("ira_mwh ÷ the group's total.")
+    overridden: bool = column("True when the allocator comes from ira_overrides.csv.")
+
+
+class CustomerAllocations(PeriodTable):
+    """Each customer's share of a low-value investment in each region."""
+
+    investment_region: str = key(_INVESTMENT_REGION)
+    customer: str = key("The customer.")
+    allocation: float = fraction("individual_npb ÷ the sum over customers.")
+    individual_npb: float = column("The sum over the customer's groups of regional NPB × smf.", ge=0)
+
+
+class BenefitBasedCharges(PeriodTable):
+    """Each customer's annual benefit-based charge for each investment."""
+
+    investment: str = key("From investments.csv.")
+    customer: str = key("Who pays.")
+    allocation: float = fraction("The customer's share of the whole investment.")
+    charge: float = column("allocation × the investment's covered cost.", ge=0)

@@ -1,0 +1,110 @@
+"""How a table is declared, and what is derived from the declaration."""
+
+from functools import cache
+from inspect import cleandoc
+from typing import Annotated, Any
+
+import pandera.polars as pa
+import polars as pl
+from pandera.engines.polars_engine import DateTime
+from pandera.errors import SchemaErrors
+
+from .errors import TpmError
+
+Instant = Annotated[DateTime, False, "UTC", "us"]
+DIRECTIONS = ["upstream", "downstream"]
+GROUPS = ["supply", "demand"]
+_SHARE_SLACK = 1e-9
+
+
+def column(description: str, **checks: Any) -> Any:
+    """A column. Its name ends in its unit; money is in the study's currency."""
+    return pa.Field(description=description, **checks)
+
+
+def key(description: str, **checks: Any) -> Any:
+    """A column of the table's key."""
+    return column(description, metadata={"key": True}, **checks)
+
+
+def fraction(description: str, **checks: Any) -> Any:
+    return column(description, ge=0, le=1 + _SHARE_SLACK, **checks)
+
+
+class Table(pa.DataFrameModel):
+    """The base of every contract. A table is named after its class, in snake case."""
+
+
+class IntervalTable(Table):
+    """A table with rows for each traced interval: large, and stored in time order."""
+
+    interval_start: Instant = key("When the interval starts.")
+
+
+class MonthTable(Table):
+    month: str = key("The local month, as YYYY-MM.")
+
+
+class PeriodTable(Table):
+    measurement_period: str = key("The period's name in tpm.toml.")
+
+
+Contract = type[Table]
+
+
+@cache
+def name_of(table: Contract) -> str:
+    return "".join(f"_{c.lower()}" if c.isupper() else c for c in table.__name__).lstrip("_")
+
+
+def description_of(table: Contract) -> str:
+    return " ".join(cleandoc(table.__doc__ or "").split())
+
+
+@cache
+def columns_of(table: Contract) -> dict[str, pa.Column]:
+    return dict(table.to_schema().columns)
+
+
+@cache
+def types_of(table: Contract) -> pl.Schema:
+    return pl.Schema({name: spec.dtype.type for name, spec in columns_of(table).items()})
+
+
+def key_of(table: Contract) -> list[str]:
+    return [name for name, spec in columns_of(table).items() if (spec.metadata or {}).get("key")]
+
+
+def empty(table: Contract) -> pl.DataFrame:
+    return pl.DataFrame(schema=types_of(table))
+
+
+def conform(table: Contract, frame: pl.DataFrame) -> pl.DataFrame:
+    """The table's columns in its order and types. A column that may be null may be left out."""
+    absent = [name for name in types_of(table) if name not in frame.columns]
+    if required := [name for name in absent if not columns_of(table)[name].nullable]:
+        raise TpmError(f"{name_of(table)} lacks the column {', '.join(required)}.")
+    filled = frame.with_columns(pl.lit(None).alias(name) for name in absent)
+    return filled.select(pl.col(name).cast(dtype) for name, dtype in types_of(table).items())
+
+
+@cache
+def _schema(table: Contract) -> pa.DataFrameSchema:
+    numbers = [name for name, dtype in types_of(table).items() if dtype.is_float()]
+
+    def finite(data: pa.PolarsData) -> pl.LazyFrame:
+        return data.lazyframe.select(pl.all_horizontal(True, pl.col(numbers).is_finite().fill_null(True)))
+
+    checks = [pa.Check(finite, name="numbers are finite")] if numbers else []
+    return pa.DataFrameSchema(columns_of(table), checks=checks, unique=key_of(table) or None, strict=True)
+
+
+def validate(table: Contract, frame: pl.DataFrame) -> pl.DataFrame:
+    """The conformed frame, or an error that says how it breaks the contract."""
+    frame = conform(table, frame)
+    try:
+        _schema(table).validate(frame, lazy=True)
+    except SchemaErrors as errors:
+        reasons = "; ".join(" ".join(str(error).split())[:300] for error in errors.schema_errors[:3])
+        raise TpmError(f"{name_of(table)} breaks its contract and was not stored: {reasons}") from None
+    return frame

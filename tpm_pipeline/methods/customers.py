@@ -1,0 +1,33 @@
+"""From nodes to customers. A node without one belongs to unmapped:<point of connection>; none is dropped."""
+
+import polars as pl
+
+from .sums import share_of, totals
+
+UNMAPPED = "unmapped:"
+POINT_OF_CONNECTION = pl.col("node").str.split(" ").list.first()
+
+
+def owners(days: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
+    """The rows (with node and trading_date), once for each customer on that day, with `customer` and `share`."""
+    day, keys = pl.col("trading_date"), ["node", "trading_date"]
+    in_force = (day >= pl.col("from_date")).fill_null(True) & (day <= pl.col("to_date")).fill_null(True)
+    held = days.select(keys).unique().join(customers, on="node").filter(in_force)
+    # Shares such as 0.3333 three times over are made to sum to exactly 1.
+    held = totals(held, [*keys, "customer"], share=pl.col("share").fill_null(1))
+    held = held.filter(pl.col("share") > 0).with_columns(share=share_of("share", *keys))
+    return days.join(held, on=keys, how="left", maintain_order="left_right").with_columns(
+        pl.col("customer").fill_null(UNMAPPED + POINT_OF_CONNECTION), pl.col("share").fill_null(1)
+    )
+
+
+def node_customers(node_days: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
+    """Each customer's part of each node over a period. Where a node changes hands, energy decides the parts."""
+    owned = owners(node_days, customers)
+    energy = pl.concat(
+        totals(owned, ["node", "customer"], mwh=pl.col(column) * pl.col("share")).with_columns(
+            direction=pl.lit(direction)
+        )
+        for direction, column in (("upstream", "injection_mwh"), ("downstream", "offtake_mwh"))
+    )
+    return energy.filter(pl.col("mwh") > 0).with_columns(share=share_of("mwh", "node", "direction"))

@@ -1,0 +1,187 @@
+"""The simple method for benefit-based charges (Assumptions Book 3.5.2 to 3.5.4).
+
+The Book cites clause 64(5) for the contributions and does not print it: `contributions` is our reconstruction.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from tpm_pipeline.contracts import calendar
+from tpm_pipeline.contracts.table import GROUPS
+
+from .customers import POINT_OF_CONNECTION, owners
+from .network import Network, codes
+from .regions import Placement
+from .sums import share_of, total, totals
+
+DemandScaling = Literal["each_group", "overall"]
+_GROUP = ["region", "customer_group"]
+_NOISE = 1e-9
+
+
+@dataclass(frozen=True)
+class RegionalFlows:
+    """MW by interval: injection and offtake by region, and `flow` from each region to each other."""
+
+    names: pl.Series
+    hours: np.ndarray
+    injection: np.ndarray
+    offtake: np.ndarray
+    flow: np.ndarray
+
+
+def netted(volumes: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
+    """Paragraph 403: generation less load, in each interval, for each customer at each point of connection.
+
+    `volumes` has interval_start, hours, node, region, offtake_mw and injection_mw.
+    """
+    volumes = volumes.drop_nulls("region").with_columns(trading_date=calendar.trading_date(pl.col("interval_start")))
+    days = ["trading_date", "node", "region"]
+    owned = owners(volumes.select(days).unique(), customers).with_columns(point_of_connection=POINT_OF_CONNECTION)
+    party = ["region", "point_of_connection", "customer"]
+    parties = owned.select(party).unique().sort(party).with_row_index("party")
+    rows = volumes.join(owned.join(parties, on=party).select(*days, "share", "party"), on=days)
+    mw = (pl.col("injection_mw") - pl.col("offtake_mw")) * pl.col("share")
+    net = totals(rows, ["interval_start", "hours", "party"], mw=mw)
+    return net.join(parties, on="party", maintain_order="left").select(
+        "interval_start", "hours", *party, injection_mw=pl.col("mw").clip(0), offtake_mw=(-pl.col("mw")).clip(0)
+    )
+
+
+def customer_volumes(net_mw: pl.DataFrame) -> pl.DataFrame:
+    energy = {f"{side}_mwh": pl.col(f"{side}_mw") * pl.col("hours") for side in ("offtake", "injection")}
+    return totals(net_mw, ["region", "point_of_connection", "customer"], **energy)
+
+
+def regional_flows(net: Network, placed: Placement, net_mw: pl.DataFrame) -> RegionalFlows:
+    """Paragraphs 404 to 406. The HVDC link is a region between its two ends, with no injection or offtake."""
+    a, regions, count = net.arrays, len(placed.names), net.intervals.height
+    interval = net.intervals["interval_start"].search_sorted(net_mw["interval_start"]).to_numpy().astype(np.int64)
+    cell = interval * regions + codes(net_mw["region"], placed.names)
+    injection, offtake = (
+        np.bincount(cell, net_mw[side].to_numpy(), count * regions).reshape(count, regions)
+        for side in ("injection_mw", "offtake_mw")
+    )
+    start, end, link = placed.branch_from, placed.branch_to, net.branches["is_hvdc"].to_numpy()
+    t, gross = net.interval_of(a.branch_start), np.zeros((count, regions, regions))
+    hvdc = np.full_like(start, regions - 1)
+    for rows, sender, receiver in ((~link & (start != end), start, end), (link, start, hvdc), (link, hvdc, end)):
+        rows = rows & (sender >= 0) & (receiver >= 0)
+        np.add.at(gross, (t[rows], sender[rows], receiver[rows]), a.flow[rows])
+    flow = gross - gross.transpose(0, 2, 1)
+    return RegionalFlows(placed.names, a.hours, injection, offtake, np.where(flow > _NOISE, flow, 0))
+
+
+def interface_energy(flows: RegionalFlows) -> pl.DataFrame:
+    mwh = np.einsum("t,tij->ij", flows.hours, flows.flow)
+    sender, receiver = np.nonzero(mwh)
+    return pl.DataFrame(
+        {"from_region": flows.names.gather(sender), "to_region": flows.names.gather(receiver), "mwh": mwh[sender, receiver]}
+    )
+
+
+def _composition(own: np.ndarray, feeds: np.ndarray) -> np.ndarray:
+    """Paragraph 407: by proportional sharing, the part of what passes each region that is each group's.
+
+    feeds[t, r, s] is what region r gets from region s. Cycles are solved exactly.
+    """
+    reaches = own > 0
+    while ((grown := reaches | ((feeds > 0) & reaches[:, None, :]).any(axis=2)) != reaches).any():
+        reaches = grown
+    # A region that only loses power has no group behind it, so its flow is shared like the rest.
+    feeds = feeds * reaches[:, None, :]
+    through, identity = own + feeds.sum(axis=2), np.eye(own.shape[1])
+    matrix = np.where(through > 0, through, 1)[:, :, None] * identity - feeds
+    parts = np.linalg.solve(matrix, own[:, :, None] * identity)
+    return np.where(parts > 1e-13, parts, 0)
+
+
+def contributions(flows: RegionalFlows) -> pl.DataFrame:
+    """Paragraph 409, as the sum of contribution × hours.
+
+    With D = G + L + imports + exports, the supply side (G + imports) ÷ D is shared among supply groups
+    upstream, and the demand side (L + exports) ÷ D among demand groups downstream.
+    """
+    sides = []
+    for own, feeds in ((flows.injection, flows.flow.transpose(0, 2, 1)), (flows.offtake, flows.flow)):
+        sides.append((own + feeds.sum(axis=2))[:, :, None] * _composition(own, feeds))
+    d = sides[0].sum(axis=2) + sides[1].sum(axis=2)
+    weight = flows.hours[:, None] / np.where(d > 0, d, np.inf)
+    frames = []
+    for group, side in zip(GROUPS, sides, strict=True):
+        smc_hours = np.einsum("tr,trs->rs", weight, side)
+        invested, benefiting = np.nonzero(smc_hours)
+        columns = {
+            "investment_region": flows.names.gather(invested),
+            "region": flows.names.gather(benefiting),
+            "smc_hours": smc_hours[invested, benefiting],
+        }
+        frames.append(pl.DataFrame(columns).with_columns(customer_group=pl.lit(group)))
+    return pl.concat(frames)
+
+
+def regional_npb(monthly: pl.DataFrame, demand_factor: float, scaling: DemandScaling = "each_group") -> pl.DataFrame:
+    """Paragraphs 410 to 413. The mean is over the hours in which the investment region carried any power."""
+    means = totals(monthly, ["investment_region", *_GROUP], "smc_hours").with_columns(
+        mean_smc=share_of("smc_hours", "investment_region")
+    )
+    smc, demand = pl.col("mean_smc"), pl.col("customer_group") == "demand"
+    balance = total(smc.filter(~demand)) / total(smc.filter(demand)) if scaling == "overall" else 1
+    return means.with_columns(npb=pl.when(demand).then(smc * demand_factor * balance).otherwise(smc))
+
+
+def _capacity_year(month: str) -> str:
+    """The September in which a month's capacity year starts."""
+    return f"{calendar.add_months(month, -8)[:4]}-09"
+
+
+def intra_regional_allocators(volumes: pl.DataFrame, months: Sequence[str], by: Sequence[str] = ("region",)) -> pl.DataFrame:
+    """Paragraphs 419 and 420: mean annual offtake and injection, from monthly customer volumes.
+
+    Each capacity year's energy is scaled from the hours with data to the whole year. A year that lies only
+    partly within `months` weighs that much less in the mean.
+    """
+    hours = dict(volumes.select("month", "hours").unique().iter_rows())
+    scale, weights = {}, 0.0
+    for year in sorted({_capacity_year(month) for month in hours}):
+        whole = calendar.months_between(year, calendar.add_months(year, 11))
+        within = sum(calendar.half_hours_in(month) for month in whole if month in months) / 2
+        weights += within / (sum(map(calendar.half_hours_in, whole)) / 2)
+        scale |= dict.fromkeys(whole, within / sum(hours.get(month, 0) for month in whole))
+    annual = pl.col("month").replace_strict(scale, return_dtype=pl.Float64) / weights
+    return pl.concat(
+        totals(volumes, [*by, "customer"], ira_mwh=pl.col(energy) * annual).with_columns(customer_group=pl.lit(group))
+        for group, energy in zip(GROUPS, ("injection_mwh", "offtake_mwh"), strict=True)
+    )
+
+
+def simple_method_factors(allocators: pl.DataFrame, overrides: pl.DataFrame) -> pl.DataFrame:
+    """Paragraphs 421 and 422. An override replaces a customer's allocator, or adds a new customer."""
+    keys = [*_GROUP, "customer"]
+    measured = allocators.join(overrides, on=keys, how="anti")
+    both = pl.concat(rows.select(*keys, "ira_mwh", overridden=pl.lit(rows is overrides)) for rows in (measured, overrides))
+    return both.filter(pl.col("ira_mwh") > 0).with_columns(smf=share_of("ira_mwh", *_GROUP))
+
+
+def customer_allocations(npb: pl.DataFrame, factors: pl.DataFrame) -> pl.DataFrame:
+    """Paragraphs 423 and 424: individual NPB, and its part of the sum over customers."""
+    individual = totals(
+        npb.join(factors, on=_GROUP), ["investment_region", "customer"], individual_npb=pl.col("npb") * pl.col("smf")
+    )
+    benefiting = individual.filter(pl.col("individual_npb") > 0)
+    return benefiting.with_columns(allocation=share_of("individual_npb", "investment_region"))
+
+
+def benefit_based_charges(allocations: pl.DataFrame, investments: pl.DataFrame) -> pl.DataFrame:
+    """Paragraphs 425 and 426: each region's part of the covered cost goes by that region's allocations."""
+    parts = investments.with_columns(
+        part=share_of("covered_cost", "investment").fill_nan(1 / pl.len().over("investment"))
+    ).join(allocations, left_on="region", right_on="investment_region")
+    allocation = pl.col("allocation")
+    return totals(
+        parts, ["investment", "customer"], allocation=allocation * pl.col("part"), charge=allocation * pl.col("covered_cost")
+    )

@@ -1,0 +1,27 @@
+"""Sums that come out the same to the last bit, however rows are ordered or work is shared among threads."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+
+def total(value: pl.Expr | str) -> pl.Expr:
+    """A sum, for use in `agg` and `over`."""
+    return (pl.col(value) if isinstance(value, str) else value).sort().sum()
+
+
+def totals(rows: pl.DataFrame, by: Sequence[str], *names: str, **values: pl.Expr | str) -> pl.DataFrame:
+    """The sums of columns or expressions for each group, in order of group."""
+    sums = {name: total(value) for name, value in {**{name: name for name in names}, **values}.items()}
+    return rows.group_by(by).agg(**sums).sort(by)
+
+
+def share_of(value: pl.Expr | str, *by: str) -> pl.Expr:
+    """Each row's part of its group's total: the one way in which a sum is shared out."""
+    value = pl.col(value) if isinstance(value, str) else value
+    return value / (total(value).over(by) if by else total(value))
+
+
+def worst_gap(rows: pl.DataFrame, by: Sequence[str], value: pl.Expr | str, target: float = 1) -> float:
+    """How far the group furthest from the target is from it."""
+    return totals(rows, by, sum=value).select((pl.col("sum") - target).abs().max()).item() or 0.0

@@ -1,0 +1,1 @@
+"""Outside formats in, the canonical tables out."""

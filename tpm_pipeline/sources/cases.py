@@ -1,0 +1,163 @@
+"""What every source yields, and the choice among cases of what is traced and for how long."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import polars as pl
+
+from tpm_pipeline.contracts import calendar
+from tpm_pipeline.contracts.errors import some
+from tpm_pipeline.contracts.market import CASE_TYPES, BranchFlows, Buses, Intervals, NodeFlows
+from tpm_pipeline.contracts.table import Contract, conform
+
+_CASE_ID = re.compile(r"(\d{1,2})(\d{3})(20\d\d)(\d\d)(\d\d)(\d\d)\d{3}")
+_TYPE_CODES = {111: "final_pricing", 101: "real_time_dispatch", 110: "real_time"}
+_CASES = {
+    "case": pl.UInt32,
+    "interval_start": calendar.INSTANT,
+    "case_id": pl.String,
+    "case_type": pl.String,
+    "source": pl.String,
+    "begins": calendar.INSTANT,
+    "run_time": calendar.INSTANT,
+    "reason": pl.String,
+}
+
+
+@dataclass
+class Cases:
+    """Solved intervals, before any is chosen.
+
+    `cases` has a row for each interval of each case, numbered by `case`; `reason` is set on one that is
+    already rejected. Of two runs the later is the one that `begins` later, then the later `run_time`.
+    `tables` are the canonical tables with `case` in place of interval_start.
+    """
+
+    cases: pl.DataFrame
+    tables: dict[Contract, pl.DataFrame] = field(default_factory=dict)
+    replay: bool = False
+    """A replay of a case gives way to the system operator's own solution of the same kind."""
+    notes: list[str] = field(default_factory=list)
+
+
+def without_a_bus(nodes: pl.DataFrame) -> list[str]:
+    """A note on nodes that have MW but no bus. Those beyond the tolerance also unbalance their interval."""
+    size = pl.max_horizontal(pl.col("generation_mw", "load_mw").abs())
+    lost = nodes.filter(pl.col("bus").is_null() & (size > 0)).group_by("node").agg(mw=size.max())
+    names = [f"{node} ({mw:g} MW)" for node, mw in lost.sort("mw", "node", descending=True).iter_rows()]
+    return [f"Left out of intervals in which they are on no live bus: {some(names)}."] if names else []
+
+
+def case_type(code: int) -> str | None:
+    return "forecast" if 120 <= code < 140 else _TYPE_CODES.get(code)
+
+
+def read_case_id(case_id: str) -> tuple[str | None, datetime | None]:
+    """The kind of case, and the instant at which it begins, where the id tells them."""
+    if not (found := _CASE_ID.fullmatch(case_id)):
+        return None, None
+    day, code, year, month, hour, minute = map(int, found.groups())
+    try:
+        return case_type(code), datetime(year, month, day, hour, minute, tzinfo=UTC)
+    except ValueError:
+        return case_type(code), None
+
+
+def bus_mismatch(branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
+    """For each case and bus, the MW that arrive less the MW that leave."""
+    flow, half_fixed = pl.col("flow_mw"), pl.col("fixed_loss_mw") / 2
+    lost_at_start = pl.when(flow < 0).then("loss_mw").otherwise(0.0)
+    lost_at_end = pl.col("loss_mw") - lost_at_start
+    terms = [
+        nodes.select("case", "bus", mw=pl.col("generation_mw") - pl.col("load_mw")),
+        branches.select("case", bus="from_bus", mw=-flow - lost_at_start - half_fixed),
+        branches.select("case", bus="to_bus", mw=flow - lost_at_end - half_fixed),
+    ]
+    # Rounded, so that the order of addition cannot show in a result.
+    return pl.concat(terms).group_by("case", "bus").agg(pl.col("mw").sum().round(9))
+
+
+def _reject_unbalanced(part: Cases, tolerance_mw: float) -> pl.DataFrame:
+    mismatch = bus_mismatch(part.tables[BranchFlows], part.tables[NodeFlows])
+    deficits = part.tables[Buses].filter(pl.col("deficit_mw") != 0).select("case", "bus", "deficit_mw")
+    size = (pl.col("mw") + pl.col("deficit_mw").fill_null(0)).abs().round(6)
+    worst = (
+        mismatch.join(deficits, on=["case", "bus"], how="left")
+        .select("case", "bus", imbalance_mw=size)
+        .filter(pl.col("imbalance_mw") == pl.col("imbalance_mw").max().over("case"))
+        .group_by("case")
+        .min()
+    )
+    reason = pl.format(
+        "bus {} is out of balance by {} MW (the tolerance is {} MW)",
+        "bus",
+        pl.col("imbalance_mw").round(3),
+        pl.lit(tolerance_mw),
+    )
+    unbalanced = pl.when(pl.col("imbalance_mw") > tolerance_mw).then(reason)
+    cases = part.cases.join(worst, on="case", how="left")
+    return cases.with_columns(reason=pl.coalesce("reason", unbalanced)).drop("bus")
+
+
+def _choose(cases: pl.DataFrame) -> pl.DataFrame:
+    """The best kind in each half-hour, the latest run of each interval, and each one's time in force."""
+    start = pl.col("interval_start")
+    ranked = cases.with_columns(
+        half_hour=start.dt.truncate("30m"),
+        rank=pl.col("case_type").replace_strict({kind: i for i, kind in enumerate(CASE_TYPES)}),
+    ).sort(
+        ["interval_start", "rank", "replay", "begins", "run_time", "case_id", "source"],
+        descending=[False, False, False, True, True, True, True],
+        nulls_last=True,
+    )
+    sound = ranked.filter(pl.col("reason").is_null())
+    best = sound.filter(pl.col("rank") == pl.col("rank").min().over("half_hour"))
+    traced = best.unique("interval_start", keep="first", maintain_order=True)
+    since = pl.when(pl.col("half_hour").is_first_distinct()).then("half_hour").otherwise(start)
+    until = start.shift(-1).over("half_hour").fill_null(pl.col("half_hour") + pl.duration(minutes=30))
+    weights = traced.select("part", "case", hours=(until - since).dt.total_seconds() / 3600)
+    winners = traced.group_by("half_hour").agg(winner=pl.col("case_type").first(), best=pl.col("rank").first())
+    beaten = (
+        pl.when(pl.col("rank") > pl.col("best"))
+        .then(pl.format("a {} case covers this half-hour", pl.col("winner").str.replace_all("_", " ")))
+        .otherwise(pl.lit("another run of this interval is preferred"))
+    )
+    rejected, superseded = pl.col("reason").is_not_null(), pl.col("hours").is_null()
+    return (
+        ranked.join(weights, on=["part", "case"], how="left", maintain_order="left")
+        .join(winners, on="half_hour", how="left", maintain_order="left")
+        .with_columns(
+            month=calendar.trading_date(start).dt.strftime("%Y-%m"),
+            trading_date=calendar.trading_date(start),
+            trading_period=calendar.trading_period(start),
+            hours=pl.col("hours").fill_null(0),
+            status=pl.when(rejected)
+            .then(pl.lit("rejected"))
+            .otherwise(pl.when(superseded).then(pl.lit("superseded")).otherwise(pl.lit("traced"))),
+            reason=pl.coalesce("reason", pl.when(superseded).then(beaten)),
+        )
+    )
+
+
+def settle(parts: Sequence[Cases], tolerance_mw: float) -> dict[Contract, pl.DataFrame]:
+    """`intervals`, and the canonical tables of those traced. The parts hold all cases of whole half-hours."""
+    checked = [
+        _reject_unbalanced(part, tolerance_mw).select(
+            *(pl.col(name).cast(dtype) for name, dtype in _CASES.items()),
+            "imbalance_mw",
+            part=pl.lit(number, pl.Int32),
+            replay=pl.lit(part.replay),
+        )
+        for number, part in enumerate(parts)
+    ]
+    intervals = _choose(pl.concat(checked))
+    pieces: dict[Contract, list[pl.DataFrame]] = {}
+    for number, part in enumerate(parts):
+        traced = intervals.filter(part=number, status="traced").select("case", "interval_start")
+        for table, rows in part.tables.items():
+            kept = rows.join(traced, on="case", maintain_order="left")
+            pieces.setdefault(table, []).append(conform(table, kept))
+    tables = {t: pl.concat(frames).sort("interval_start", maintain_order=True) for t, frames in pieces.items()}
+    return {Intervals: conform(Intervals, intervals), **tables}

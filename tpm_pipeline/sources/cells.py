@@ -1,0 +1,157 @@
+"""Text as people and spreadsheets write it, turned into numbers, dates and names."""
+
+import re
+from collections.abc import Callable
+from datetime import UTC, date, datetime, time
+from functools import lru_cache
+from typing import Any, Literal
+
+import polars as pl
+
+from tpm_pipeline.contracts.calendar import INSTANT, NZ, local_instant
+
+Kind = Literal["text", "number", "share", "integer", "flag", "date", "time"]
+DecimalMark = Literal["point", "comma", "unknown"]
+TYPES: dict[Kind, Any] = {
+    "text": pl.String,
+    "number": pl.Float64,
+    "share": pl.Float64,
+    "integer": pl.Int64,
+    "flag": pl.Boolean,
+    "date": pl.Date,
+    "time": INSTANT,
+}
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {
+    name: number for number, full in enumerate(_MONTH_NAMES.split(), 1) for name in (full, full[:3])
+} | {"sept": 9}
+_DATE_TIME = re.compile(
+    r"(?P<a>\d{1,4})[-/. ](?P<month>\d{1,2}|[a-z]{3,9})[-/. ](?P<b>\d{1,4})"
+    r"(?:[t ,]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)? ?(?P<half>[ap])?(?:\.?m\.?)?)?"
+)
+_FLAGS = dict.fromkeys(["true", "yes", "y", "1"], True) | dict.fromkeys(["false", "no", "n", "0"], False)
+_NUMBER = r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:G\d{3})+)(?:D\d*)?|D\d+)(?:[eE][+-]?\d+)?$"
+_POINT = _NUMBER.replace("G", "[, ']").replace("D", r"\.")
+_COMMA = _NUMBER.replace("G", "[. ']").replace("D", ",")
+
+
+def tidy(text: pl.Expr) -> pl.Expr:
+    """One spelling of a name: composed macrons, single spaces, and null for blank."""
+    spaced = text.str.normalize("NFC").str.replace_all("[\u200b\ufeff]", "").str.replace_all(r"\s+", " ")
+    return spaced.str.strip_chars().replace("", None)
+
+
+def _bare(text: pl.Expr) -> pl.Expr:
+    """A number without its currency and percent signs, and with an accountant's minus in front."""
+    unsigned = text.str.replace(r"(?i)(NZ\$|NZD|[$€£%]) ?", "").str.replace("[−–]", "-").str.strip_chars()
+    signed = unsigned.str.replace(r"^\( ?(.*?) ?\)$", "-$1").str.replace(r"^([\d.,]+)-$", "-$1")
+    return pl.when(text.str.contains(r"^\$ ?-$")).then(pl.lit("0")).otherwise(signed)
+
+
+def decimal_mark(values: pl.Series) -> DecimalMark:
+    """The mark that the values show beyond doubt. Where they show both, the commoner one."""
+    bare = _bare(pl.lit(values.drop_nulls().unique()))
+    point, comma = bare.str.contains(_POINT), bare.str.contains(_COMMA)
+    points, commas = pl.select(points=(point & ~comma).sum(), commas=(comma & ~point).sum()).row(0)
+    return "unknown" if points == commas == 0 else "comma" if commas > points else "point"
+
+
+def numbers(text: pl.Series, mark: DecimalMark, separator: str, share: bool) -> tuple[pl.Series, pl.Series]:
+    """The values, and what is wrong with each that has none."""
+    cell = pl.col("cell")
+    bare, percent = _bare(cell), cell.str.ends_with("%")
+    as_point, as_comma = (
+        pl.when(bare.str.contains(pattern)).then(digits.cast(pl.Float64, strict=False))
+        for pattern, digits in (
+            (_POINT, bare.str.replace_all("[, ']", "")),
+            (_COMMA, bare.str.replace_all("[. ']", "").str.replace(",", ".")),
+        )
+    )
+    # 1,234 and 1.234 can each be read two ways. The file's other numbers decide, or else its separator.
+    has_comma = bare.str.contains(",")
+    doubt = {
+        "point": pl.lit(False),
+        "comma": ~has_comma & (separator != ";"),
+        "unknown": pl.lit(separator == ";") | (has_comma & (separator != ",")),
+    }[mark] & (as_point != as_comma).fill_null(False)
+    value, other = (as_comma, as_point) if mark == "comma" else (as_point, as_comma)
+    mend = (
+        pl.when(cell.is_null())
+        .then(None)
+        .when(doubt)
+        .then(pl.lit("could have a decimal mark or a thousands separator. Write it without the separator"))
+        .when(value.is_null() & other.is_not_null())
+        .then(pl.lit("has another decimal mark than the file's other numbers. Use one mark throughout"))
+        .when(value.is_null() | ~value.is_finite() | (percent & (not share)))
+        .then(pl.lit("is not a number. Write it like 1234.5"))
+    )
+    parsed = text.to_frame("cell").select(
+        value=pl.when(mend.is_null()).then(pl.when(percent).then(value / 100).otherwise(value)), mend=mend
+    )
+    return parsed["value"], parsed["mend"]
+
+
+def _date_time(text: str) -> datetime:
+    found = _DATE_TIME.fullmatch(text.lower())
+    try:
+        if not found:
+            return datetime.fromisoformat(text)
+        year, day = (found["a"], found["b"]) if len(found["a"]) == 4 else (found["b"], found["a"])
+        hour = int(found["hour"] or 0)
+        if len(year) not in (2, 4) or (found["half"] and hour > 12):
+            raise ValueError
+        if found["half"]:
+            hour = hour % 12 + 12 * (found["half"] == "p")
+        month = _MONTHS.get(found["month"]) or int(found["month"])
+        clock = (hour, int(found["minute"] or 0), int(found["second"] or 0))
+        return datetime(int(year) + 2000 * (len(year) == 2), month, int(day), *clock)
+    except ValueError:
+        raise ValueError("is not a date. Write it like 2025-02-26 11:30, or with the day first") from None
+
+
+@lru_cache(maxsize=4096)
+def instant(text: str) -> tuple[datetime, bool]:
+    """The earliest instant that the text can mean, and whether it falls in April's repeated hour."""
+    moment = _date_time(text)
+    if not 1900 < moment.year < 2200:
+        raise ValueError("has an unlikely year. Correct it")
+    if moment.tzinfo:
+        return moment.astimezone(UTC), False
+    try:
+        return local_instant(moment)
+    except ValueError as error:
+        raise ValueError(f"{error}. Correct it, or give times an offset such as +00:00") from None
+
+
+def _day(text: str) -> date:
+    moment = _date_time(text)
+    if moment.time() != time():
+        raise ValueError("has a time of day. Give the date alone")
+    return (moment.astimezone(NZ) if moment.tzinfo else moment).date()
+
+
+def _flag(text: str) -> bool:
+    if text.lower() not in _FLAGS:
+        raise ValueError("is neither yes nor no. Write one of them")
+    return _FLAGS[text.lower()]
+
+
+_BY_VALUE: dict[Kind, tuple[Callable[[str], tuple[Any, ...]], dict[str, Any]]] = {
+    "time": (instant, {"value": INSTANT, "repeated": pl.Boolean}),
+    "date": (lambda text: (_day(text),), {"value": pl.Date}),
+    "flag": (lambda text: (_flag(text),), {"value": pl.Boolean}),
+}
+
+
+def by_value(text: pl.Series, kind: Kind) -> pl.DataFrame:
+    """Times, dates or flags as `value`, with `mend` where there is none. Each distinct text is read once."""
+    parse, types = _BY_VALUE[kind]
+    rows = []
+    for cell in text.drop_nulls().unique():
+        try:
+            rows.append((cell, *parse(cell), None))
+        except ValueError as error:
+            rows.append((cell, *[None] * len(types), str(error)))
+    known = pl.DataFrame(rows, {"cell": pl.String, **types, "mend": pl.String}, orient="row")
+    return text.to_frame("cell").join(known, on="cell", how="left", maintain_order="left").drop("cell")

@@ -1,0 +1,102 @@
+"""The plain format: a table of branch flows and a table of node flows, for worked examples and other grids."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+import polars as pl
+
+from tpm_pipeline.contracts.calendar import INSTANT, show
+from tpm_pipeline.contracts.errors import TpmError, refuse
+from tpm_pipeline.contracts.market import BranchFlows, Buses, NodeFlows
+
+from . import repeated_hour
+from .cases import Cases
+from .sites import buses_with_sites, fill_sites
+from .tables import Field, Layout, repeats
+
+_START = Field("interval_start", "time")
+BRANCHES = Layout(
+    "plain_branch_flows",
+    [
+        _START,
+        *map(Field, ["branch", "from_bus", "to_bus"]),
+        Field("flow_mw", "number"),
+        *(Field(name, "number", False) for name in ["loss_mw", "fixed_loss_mw", "capacity_mw", "reactance_pu"]),
+        *(Field(name, "number", False) for name in ["resistance_pu", "shadow_price"]),
+        Field("is_hvdc", "flag", False),
+    ],
+    name_hint="branch_flows",
+    by_people=True,
+)
+NODES = Layout(
+    "plain_node_flows",
+    [
+        _START,
+        *map(Field, ["node", "bus"]),
+        *(Field(name, "number") for name in ["generation_mw", "load_mw"]),
+        Field("price", "number", False),
+        Field("site", "text", False),
+        Field("voltage_kv", "number", False),
+    ],
+    name_hint="node_flows",
+    by_people=True,
+)
+
+
+def is_hvdc(branches: pl.Series, patterns: Sequence[str]) -> pl.Series:
+    links = [name for name in branches.unique() if any(fnmatchcase(name, pattern) for pattern in patterns)]
+    return branches.is_in(pl.Series(links, dtype=pl.String).implode())
+
+
+def _need(rows: pl.DataFrame, others: pl.DataFrame, name: str) -> None:
+    alone = rows.filter(~pl.col("interval_start").is_in(others["interval_start"].unique().implode()))
+    if alone.height:
+        source, row, start = alone.select("source", "row", "interval_start").row(0)
+        raise TpmError(
+            f"{source}, row {row}: no *{name} file has rows for {show(start)}. "
+            "Add them, or remove the interval. A file may have been cut short."
+        )
+
+
+def read(branches: pl.DataFrame, nodes: pl.DataFrame, hvdc_patterns: Sequence[str]) -> Cases:
+    """All plain files together make one case. Rows come with their `source` and `row`."""
+    branches = repeated_hour.by_row_order(branches, "source", ["branch"])
+    nodes = repeated_hour.by_row_order(nodes, "source", ["node", "bus"])
+    both = pl.concat(rows.select("interval_start", "source", "repeated") for rows in (branches, nodes))
+    unsure = both.filter("repeated")["interval_start"].unique()
+    doubtful = pl.col("interval_start").is_in(pl.concat([unsure, unsure.dt.offset_by("1h")]).implode())
+    cases = (
+        both.group_by("interval_start", maintain_order=True)
+        .agg(pl.col("source").first())
+        .with_row_index("case")
+        .with_columns(
+            case_id=pl.lit("plain"),
+            case_type=pl.lit("plain"),
+            begins=pl.lit(None, INSTANT),
+            run_time=pl.lit(None, INSTANT),
+            reason=pl.when(doubtful).then(pl.lit(repeated_hour.AMBIGUOUS)),
+        )
+    )
+    numbers = cases.filter(~doubtful).select("interval_start", "case")
+    branches, nodes = (r.join(numbers, on="interval_start", maintain_order="left") for r in (branches, nodes))
+    refuse(
+        repeats(branches, ["case", "branch"], "branch {branch}")
+        + repeats(nodes, ["case", "node", "bus"], "node {node} at bus {bus}")
+    )
+    _need(branches, nodes, "node_flows")
+    _need(nodes, branches, "branch_flows")
+    branches = branches.drop("interval_start").with_columns(
+        pl.col("loss_mw", "fixed_loss_mw").fill_null(0),
+        is_hvdc=pl.col("is_hvdc").fill_null(is_hvdc(branches["branch"], hvdc_patterns)),
+        susceptance_pu=1 / pl.col("reactance_pu").replace(0, None),
+    )
+    size, node = pl.col("generation_mw").abs() + pl.col("load_mw").abs(), ["case", "node"]
+    share = (size / size.sum().over(node)).fill_nan(1 / pl.len().over(node))
+    nodes = nodes.drop("interval_start").with_columns(bus_share=share)
+    stated = nodes.group_by("case", "bus").agg(pl.col("price").mean(), pl.col("site", "voltage_kv").min())
+    buses = (
+        buses_with_sites(branches, nodes)
+        .join(stated, on=["case", "bus"], how="left", maintain_order="left")
+        .with_columns(site=pl.coalesce("site_right", "site"), deficit_mw=0.0)
+    )
+    return Cases(cases, {BranchFlows: branches, NodeFlows: nodes, Buses: fill_sites(buses, branches)})

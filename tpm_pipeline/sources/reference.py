@@ -1,0 +1,137 @@
+"""Reference files, read against their contracts. All of a file's problems are reported at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from pathlib import Path
+
+import polars as pl
+
+from tpm_pipeline.contracts import reference
+from tpm_pipeline.contracts.errors import nearest, refuse, some
+from tpm_pipeline.contracts.simple_method import HVDC
+from tpm_pipeline.contracts.table import Contract, columns_of, key_of, name_of, types_of, validate
+
+from .cells import TYPES, Kind
+from .tables import Field, Layout, open_table, repeats
+
+SHARE_TOLERANCE = 1e-3
+_SHORT_HEADERS = {"from_date": ("from_date", "from"), "to_date": ("to_date", "to")}
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A reference file's rows, each with its `row` in the file."""
+
+    rows: pl.DataFrame
+    label: str
+    notes: list[str]
+
+    def unknown(self, column: str, known: set[str], where: str, mend: str = "") -> list[str]:
+        """A line for each row that names something unknown, with the nearest match."""
+        strangers = self.rows.filter(~pl.col(column).is_in(sorted(known)))
+        return [
+            f"{self.label}, row {row}: {column} '{name}' is not in {where}.{nearest(name, known) or mend}"
+            for row, name in strangers.select("row", column).iter_rows()
+        ]
+
+
+def _limits(table: Contract, name: str) -> dict[str, object]:
+    return {k: v for check in columns_of(table)[name].checks for k, v in (check.statistics or {}).items()}
+
+
+def _layout(table: Contract) -> Layout:
+    fields = []
+    for name, dtype in types_of(table).items():
+        top = _limits(table, name).get("max_value")
+        share = dtype == pl.Float64 and isinstance(top, float | int) and top < 2
+        kind: Kind = "share" if share else next(kind for kind in TYPES if TYPES[kind] == dtype)
+        fields.append(Field(name, kind, not columns_of(table)[name].nullable, _SHORT_HEADERS.get(name, ())))
+    return Layout(name_of(table), fields, by_people=True)
+
+
+def _outside_limits(table: Contract, rows: pl.DataFrame, label: str) -> tuple[pl.DataFrame, list[str]]:
+    problems = []
+    for name in types_of(table):
+        limits, value = _limits(table, name), pl.col(name)
+        if isinstance(allowed := limits.get("allowed_values"), list | tuple | frozenset | set):
+            rows = rows.with_columns(value.str.to_lowercase().str.replace_all("[ -]", "_"))
+            bad, mend = ~value.is_in(list(allowed)), f"Use one of {', '.join(sorted(allowed))}."
+        elif "max_value" in limits:
+            bad = ~value.is_between(pl.lit(limits["min_value"]), pl.lit(limits["max_value"]))
+            mend = "Give a part between 0 and 1, or a percentage with its % sign."
+        elif "min_value" in limits:
+            bad, mend = value < limits["min_value"], f"Give {limits['min_value']} or more."
+        else:
+            continue
+        wrong = rows.filter(bad).select("row", name).iter_rows()
+        problems += [f"{label}, row {row}: {name} cannot be {cell}. {mend}" for row, cell in wrong]
+    return rows, problems
+
+
+def _spelt_two_ways(rows: pl.DataFrame, column: str, label: str) -> list[str]:
+    spellings = rows.unique(column, keep="first", maintain_order=True).group_by(
+        pl.col(column).str.to_lowercase().alias("folded"), maintain_order=True
+    )
+    return [
+        f"{label}, rows {some(numbers)}: {column} is spelt {' and '.join(map(repr, names))}. Use one spelling."
+        for _, names, numbers in spellings.agg(column, "row").iter_rows()
+        if len(names) > 1
+    ]
+
+
+def _customer_problems(rows: pl.DataFrame, label: str) -> list[str]:
+    """On any day on which a node has customers, their shares sum to 1."""
+    problems = _spelt_two_ways(rows, "customer", label)
+    owners: dict[str, list[tuple[int, float, date, date]]] = {}
+    for r in rows.iter_rows(named=True):
+        start, end = r["from_date"] or date.min, r["to_date"] or date.max
+        owners.setdefault(r["node"], []).append((r["row"], 1 if r["share"] is None else r["share"], start, end))
+        if start > end:
+            problems.append(f"{label}, row {r['row']}: to_date is before from_date. Swap them.")
+    for node, spans in owners.items():
+        changes = {s[2] for s in spans} | {s[3] + timedelta(days=1) for s in spans if s[3] < date.max}
+        for day in sorted(changes):
+            held = [s for s in spans if s[2] <= day <= s[3]]
+            total = sum(s[1] for s in held)
+            if held and abs(total - 1) > SHARE_TOLERANCE + 1e-12:
+                when = "" if day == date.min else f" on {day}"
+                problems.append(
+                    f"{label}, row{'s' * (len(held) > 1)} {some(s[0] for s in held)}: the shares of {node} "
+                    f"sum to {total:g}{when}. Make them sum to 1."
+                )
+                break
+    return problems
+
+
+def _region_problems(rows: pl.DataFrame, label: str) -> list[str]:
+    taken = rows.filter(pl.col("region") == HVDC)["row"]
+    return _spelt_two_ways(rows, "region", label) + [
+        f"{label}, row {row}: {HVDC} is the link's own region and holds no nodes. Use another name."
+        for row in taken
+    ]
+
+
+_RULES: dict[Contract, Callable[[pl.DataFrame, str], list[str]]] = {
+    reference.Customers: _customer_problems,
+    reference.Regions: _region_problems,
+    reference.Investments: lambda rows, label: _spelt_two_ways(rows, "investment", label),
+}
+
+
+def read_reference(table: Contract, path: Path, label: str) -> Reference:
+    file = open_table(path, label, [_layout(table)])
+    assert file is not None  # a lone layout is always taken
+    nothing = pl.DataFrame(schema={"row": pl.Int64, **types_of(table), "problem": pl.String})
+    rows = pl.concat([nothing, *(block.select(nothing.columns) for block in file.blocks())])
+    problems = rows["problem"].drop_nulls().to_list()
+    good, outside = _outside_limits(table, rows.filter(pl.col("problem").is_null()), label)
+    keys = key_of(table)
+    what = ", ".join(f"{{{name}}}" for name in keys if not columns_of(table)[name].nullable)
+    problems += outside + repeats(good.with_columns(source=pl.lit(label)), keys, what)
+    if rule := _RULES.get(table):
+        # A row that could not be read would only show up again, as a gap among its fellows.
+        unread = rows.filter(pl.col("problem").is_not_null())
+        problems += rule(good.join(unread, on=keys[0], how="anti", maintain_order="left"), label)
+    refuse(problems)
+    return Reference(validate(table, good).with_columns(good["row"]), label, file.notes)

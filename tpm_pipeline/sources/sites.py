@@ -1,0 +1,78 @@
+"""Which substation each bus is in, for sources that do not say: worked out from branch and node names.
+
+New Zealand names a line after the sites along it (ALB_HEN3.1), other equipment after the site that it is
+in (ABY_T2.T2), and a node after its point of connection (ABY0111), which may be some way from the plant.
+"""
+
+import polars as pl
+
+_LINE = r"^[A-Z]{3}(_[A-Z]{3})+\d*[A-Z]?\.\w+$"
+_WITHIN_A_SITE = r"^[A-Z]{3}_(TIE|LNK|SVC|STC|MXT|RCT)"
+_BUS = ["case", "bus"]
+
+
+def _ends(branches: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat(
+        branches.select("case", "branch", bus=here, neighbour=there)
+        for here, there in (("from_bus", "to_bus"), ("to_bus", "from_bus"))
+    )
+
+
+def _by_lines(lines: pl.DataFrame, known: pl.DataFrame) -> pl.DataFrame:
+    """The one site that all of a bus's lines are named after, and that none of its neighbours is in."""
+    lines = lines.join(known.rename({"bus": "neighbour"}), on=["case", "neighbour"], how="left")
+    named = lines.with_columns(
+        count=pl.len().over(_BUS), name=pl.col("branch").str.extract_all("[A-Z]{3}").list.unique()
+    ).explode("name")
+    common = named.filter(pl.len().over(*_BUS, "name") == pl.col("count")).select(*_BUS, site="name").unique()
+    return common.join(lines, on=[*_BUS, "site"], how="anti").filter(pl.len().over(_BUS) == 1)
+
+
+def _derive(branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
+    ends, name = _ends(branches), pl.col("branch")
+    is_line = name.str.contains(_LINE) & ~name.str.contains(_WITHIN_A_SITE)
+    equipment = ends.filter(name.str.contains(r"^[A-Z]{3}_\w+\.\w+$") & ~is_line)
+    known = equipment.group_by(_BUS).agg(site=name.min().str.slice(0, 3))
+    lines = ends.filter(is_line).join(known, on=_BUS, how="anti")
+    # A node offers its unit's code, which a line must bear out, and then its point of connection's,
+    # which a line must bear out only if the node is spread over several buses.
+    spread = pl.len().over("case", "node") > 1
+    codes = pl.concat(
+        nodes.select(*_BUS, site=pl.col("node").str.extract(pattern), choice=choice, sure=~spread & (choice == 1))
+        for choice, pattern in enumerate([r"^[A-Z]{3}\d{4} ([A-Z]{3})", r"^([A-Z]{3})\d{4}"])
+    )
+    offered = codes.drop_nulls().join(known, on=_BUS, how="anti").join(lines, on=_BUS, how="left")
+    named = name.str.contains(pl.col("site"), literal=True).fill_null(pl.col("choice") == 1)
+    fitting = offered.filter(pl.col("sure") | named).sort("choice", "site")
+    by_node = fitting.unique(_BUS, keep="first").select(*_BUS, "site")
+    # A bus at the far end of a line from its node's site is a remote plant, which the line is named after.
+    beside = lines.join(known.rename({"bus": "neighbour"}), on=["case", "neighbour"])
+    known = pl.concat([known, by_node.join(beside, on=[*_BUS, "site"], how="anti")])
+    lines = lines.join(known, on=_BUS, how="anti")
+    known = pl.concat([known, _by_lines(lines, known)])
+    rest = lines.join(known, on=_BUS, how="anti").group_by(_BUS)
+    return pl.concat([known, rest.agg(site=pl.format("junction on {}", name.min()))])
+
+
+def _fingerprint(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    return rows.select("case", sum=pl.struct(columns).hash() // (1 << 24)).group_by("case").sum()
+
+
+def buses_with_sites(branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
+    """Every bus of every case, with its site; null where the names do not follow New Zealand's patterns."""
+    grids = _fingerprint(branches, "branch", "from_bus", "to_bus").join(
+        _fingerprint(nodes, "node", "bus"), on="case", how="full", coalesce=True
+    )
+    alike = grids.select("case", model=pl.col("case").min().over("sum", "sum_right"))
+    models = pl.col("case").is_in(alike["model"].unique().implode())
+    branches, nodes = branches.filter(models), nodes.filter(models)
+    buses = pl.concat([_ends(branches).select(_BUS), nodes.select(_BUS)]).unique()
+    sites = buses.join(_derive(branches, nodes), on=_BUS, how="left").sort(_BUS).rename({"case": "model"})
+    return alike.sort("case").join(sites, on="model", maintain_order="left_right").drop("model")
+
+
+def fill_sites(buses: pl.DataFrame, branches: pl.DataFrame) -> pl.DataFrame:
+    """A bus with no site is one by itself. No site keeps a branch's name, for both are assets."""
+    site = pl.coalesce("site", "bus")
+    clash = site.is_in(branches["branch"].unique().implode())
+    return buses.with_columns(site=pl.when(clash).then(site + " (site)").otherwise(site))

@@ -1,0 +1,100 @@
+"""Recognising a file in market/ by its content, and finding the days that it covers.
+
+A table is read once, in blocks, and left as Parquet files by month. A month's work then costs the same
+whether its rows came in a file of their own or in one that holds five years.
+"""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+
+import polars as pl
+
+from tpm_pipeline.contracts import calendar
+from tpm_pipeline.contracts.errors import MOST_PROBLEMS, TpmError
+
+from . import limits, plain, spd_archive
+from .tables import Layout, open_table
+
+UNRECOGNISED = "unrecognised"
+UNREADABLE = "unreadable"
+LAYOUTS = {layout.kind: layout for layout in (plain.BRANCHES, plain.NODES)}
+
+
+@dataclass
+class Survey:
+    kind: str = UNREADABLE
+    days: set[date] = field(default_factory=set)
+    rows: int = 0
+    problems: list[tuple[str | None, str]] = field(default_factory=list)
+    """Each with the month that it spoils, or None for the whole file."""
+    notes: list[str] = field(default_factory=list)
+
+
+def survey(path: Path, label: str, staging: Path) -> Survey:
+    """What the file is. Its problems are returned, not raised, so that they fail only its own months."""
+    found = Survey()
+    try:
+        _read(path, label, staging, found)
+    except TpmError as error:
+        found.problems += [(None, line) for line in str(error).splitlines()]
+        if not found.days and (begins := spd_archive.begins_by_name(path.name)):
+            found.days = {_day(begins)}
+    last = calendar.add_months(calendar.this_month(), 1)
+    if outside := {day for day in found.days if not calendar.FIRST_MONTH <= f"{day:%Y-%m}" <= last}:
+        what = f"has rows for {min(outside)}, and a study runs from {calendar.FIRST_MONTH} to next month"
+        found.problems.append((None, f"{label}: {what}. Correct the dates."))
+        found.days -= outside
+    return found
+
+
+def _day(instant: datetime) -> date:
+    return instant.astimezone(calendar.NZ).date()
+
+
+def _read(path: Path, label: str, staging: Path, found: Survey) -> None:
+    try:
+        with path.open("rb") as stream:
+            magic = stream.read(4)
+    except OSError as error:
+        raise TpmError(f"{label}: cannot be read ({error.strerror}). Close it elsewhere.") from None
+    if path.name.startswith((".", "~$")) or magic == b"\xd0\xcf\x11\xe0":
+        found.kind = UNRECOGNISED
+        return
+    if magic.startswith(b"PK\x03") or path.suffix.lower() == ".zip":
+        archive = limits.open_archive(path, label)
+        if spd_archive.is_case(archive) or spd_archive.begins_by_name(path.name):
+            found.kind = spd_archive.KIND
+            case = spd_archive.Archive(path, label, archive)
+            found.days, found.rows = {_day(start) for start, _, _ in case.intervals}, 1000 * len(case.intervals)
+            return
+        if "xl/workbook.xml" not in archive.namelist():
+            found.kind, found.notes = UNRECOGNISED, [f"{label}: if it holds market files, unzip it."]
+            return
+    if file := open_table(path, label, list(LAYOUTS.values())):
+        found.kind = file.layout.kind
+        _stage(file.blocks(), file.layout, staging, found)
+        found.notes = file.notes + [f"{label}: has a header and no rows."] * (not found.rows)
+    else:
+        found.kind = UNRECOGNISED
+
+
+def _stage(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, found: Survey) -> None:
+    when = layout.fields[0]
+    day = calendar.trading_date(pl.col(when.name)) if when.kind == "time" else pl.col(when.name)
+    for number, block in enumerate(blocks):
+        days = block.select(pl.col(when.name).unique()).with_columns(day=day)
+        days = days.with_columns(month=pl.col("day").dt.strftime("%Y-%m"))
+        found.days.update(days["day"].drop_nulls().unique())
+        found.rows += block.height
+        for (month,), times in days.group_by("month", maintain_order=True):
+            time = pl.col(when.name)
+            within = time.is_between(times[when.name].min(), times[when.name].max()) if month else time.is_null()
+            rows = block if times.height == days.height else block.filter(within)
+            if sum(1 for spoilt, _ in found.problems if spoilt == month) < MOST_PROBLEMS:
+                found.problems += [(month, text) for text in rows["problem"].drop_nulls().head(MOST_PROBLEMS)]
+            if month and re.fullmatch(r"\d{4}-\d\d", month):
+                staging.mkdir(parents=True, exist_ok=True)
+                rows.drop("problem").write_parquet(staging / f"{month}.{number:06d}.parquet", compression="lz4")
