@@ -17,10 +17,10 @@ def refuse(problems: Sequence[str]) -> None:
         raise TpmError("\n".join([*problems[:MOST_PROBLEMS], *([f"... and {more} more."] * (more > 0))]))
 
 
-def nearest(name: str, known: Iterable[str]) -> str:
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """A sentence suggesting the closest known name, or nothing when none is close."""
     folded = {candidate.casefold(): candidate for candidate in sorted(known)}
-    matches = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.6)
+    matches = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=cutoff)
     return f" Did you mean '{folded[matches[0]]}'?" if matches else ""
 
 

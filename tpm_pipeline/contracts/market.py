@@ -69,6 +69,13 @@ class Buses(IntervalTable):
     deficit_mw: float = column("Reported deficit less reported surplus: supply that belongs to no one.")
 
 
+class Nodes(MonthTable):
+    """The market nodes in a month's traced intervals, whether or not they had any energy."""
+
+    node: str = key("The market node.")
+    site: str = column("The substation that it is in; the first by name, if it spans several.")
+
+
 class LossBlocks(IntervalTable):
     """The shapes of the piecewise linear loss curves."""
 

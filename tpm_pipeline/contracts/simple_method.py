@@ -53,7 +53,9 @@ class InterfaceFlows(PeriodTable):
 
     from_region: str = key("The exporting region.")
     to_region: str = key("The importing region.")
-    mw: float = column("The mean over all traced hours, counting zero while the flow ran the other way.", gt=0)
+    mw: float = column(
+        "The mean over all traced hours, counting zero while the flow ran the other way.", gt=0
+    )
 
 
 class RegionalNpb(PeriodTable):

@@ -31,3 +31,9 @@ def node_customers(node_days: pl.DataFrame, customers: pl.DataFrame) -> pl.DataF
         for direction, column in (("upstream", "injection_mwh"), ("downstream", "offtake_mwh"))
     )
     return energy.filter(pl.col("mwh") > 0).with_columns(share=share_of("mwh", "node", "direction"))
+
+
+def unmapped(owned: pl.DataFrame) -> pl.DataFrame:
+    """From node_customers: the nodes without a customer and their MWh, largest first."""
+    nodes = totals(owned.filter(pl.col("customer").str.starts_with(UNMAPPED)), ["node"], "mwh")
+    return nodes.sort("mwh", descending=True, maintain_order=True)

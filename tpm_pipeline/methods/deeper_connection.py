@@ -23,14 +23,18 @@ def hhi(shares: pl.DataFrame) -> pl.DataFrame:
 def classify(indices: pl.DataFrame, lower: float, upper: float) -> pl.DataFrame:
     """Step 5: the factor rises linearly from 0 at the lower threshold to 1 at the upper."""
     index, factor = pl.col("hhi"), pl.col("factor")
-    rising = ((index - lower) / (upper - lower)).clip(0, 1) if upper > lower else (index >= upper).cast(pl.Float64)
+    rising = (
+        ((index - lower) / (upper - lower)).clip(0, 1) if upper > lower else (index >= upper).cast(pl.Float64)
+    )
     partly = pl.when(factor > 0).then(pl.lit("partly deeper")).otherwise(pl.lit("not deeper"))
     return indices.with_columns(factor=rising).with_columns(
         classification=pl.when(factor == 1).then(pl.lit("deeper")).otherwise(partly)
     )
 
 
-def usage(mean_flows: pl.DataFrame, peaks: pl.DataFrame, factors: pl.DataFrame, threshold: float) -> pl.DataFrame:
+def usage(
+    mean_flows: pl.DataFrame, peaks: pl.DataFrame, factors: pl.DataFrame, threshold: float
+) -> pl.DataFrame:
     """Step 6, first part: each node's usage ratio on each asset, and whether it is `connected`, so charged.
 
     A direction whose factor is 0 has no connected nodes, so the other pays all (Scientia 3.3).
@@ -41,7 +45,16 @@ def usage(mean_flows: pl.DataFrame, peaks: pl.DataFrame, factors: pl.DataFrame, 
     return (
         mean_flows.join(peaks, on="node", how="left")
         .join(factors, on=_SIDE)
-        .select(*_SIDE, "node", "mw", "hhi", "factor", peak_mw=peak, usage_ratio=ratio, connected=heavy & (pl.col("factor") > 0))
+        .select(
+            *_SIDE,
+            "node",
+            "mw",
+            "hhi",
+            "factor",
+            peak_mw=peak,
+            usage_ratio=ratio,
+            connected=heavy & (pl.col("factor") > 0),
+        )
     )
 
 

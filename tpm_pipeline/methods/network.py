@@ -61,7 +61,9 @@ def codes(values: pl.Series, names: pl.Series) -> np.ndarray:
     return found.cast(pl.Int32).fill_null(-1).to_numpy(writable=True)
 
 
-def network(intervals: pl.DataFrame, branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFrame) -> Network:
+def network(
+    intervals: pl.DataFrame, branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFrame
+) -> Network:
     """`intervals` has interval_start and hours for each interval in the other three tables."""
     intervals, branches, nodes, buses = (
         rows if rows["interval_start"].is_sorted() else rows.sort("interval_start", maintain_order=True)
@@ -85,7 +87,9 @@ def network(intervals: pl.DataFrame, branches: pl.DataFrame, nodes: pl.DataFrame
     def places(names: pl.Series, start: np.ndarray) -> np.ndarray:
         found = place[cells(names, start)]
         if (found < 0).any():
-            raise TpmError(f"Bus {names[int(found.argmin())]} has a branch or a node but is not among the buses.")
+            raise TpmError(
+                f"Bus {names[int(found.argmin())]} has a branch or a node but is not among the buses."
+            )
         return found
 
     def floats(rows: pl.DataFrame, value: pl.Expr) -> np.ndarray:

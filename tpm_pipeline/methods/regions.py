@@ -1,8 +1,8 @@
 """Nodes and branches in connection regions, interval by interval (Assumptions Book 3.5.2.1).
 
 Regions are given by node. A bus without a mapped node takes the region of the nearest bus that has one,
-counted in branches and never across the HVDC link; a tie goes to the neighbour joined by the least
-resistance (loss ÷ flow², which every source gives), and then to the first region in alphabetical order.
+counted in branches and never across the HVDC link. A tie goes with the neighbour that has the most branches,
+then to the first region in alphabetical order: bus numbers, which change between intervals, never decide.
 """
 
 from dataclasses import dataclass
@@ -44,7 +44,6 @@ def _nearest(a: Arrays, is_hvdc: np.ndarray, mapped: np.ndarray) -> np.ndarray:
                 here[2 * i + 1] = there[2 * i] = a.to_bus[first + i]
         start, ends = group(here, len(region))
         distance, queue, count = np.zeros(len(region), np.int32), np.empty(len(region), np.int32), 0
-        resistance = np.zeros(len(region))
         for i in range(a.node_start[t], a.node_start[t + 1]):
             bus = a.node_bus[i]
             if mapped[i] >= 0 and region[bus] < 0:
@@ -52,18 +51,20 @@ def _nearest(a: Arrays, is_hvdc: np.ndarray, mapped: np.ndarray) -> np.ndarray:
                 count += 1
             elif mapped[i] >= 0:
                 region[bus] = min(region[bus], mapped[i])
-        done = 0
+        done, largest = 0, np.zeros(len(region), np.int32)
         while done < count:
             bus = queue[done]
             done += 1
             for end in ends[start[bus] : start[bus + 1]]:
-                other, i = there[end], first + end // 2
-                link = a.loss[i] / a.flow[i] ** 2 if abs(a.flow[i]) > 1e-6 else 1.0
+                other, size = there[end], start[bus + 1] - start[bus]
                 if region[other] < 0:
-                    distance[other], resistance[other], queue[count] = distance[bus] + 1, np.inf, other
+                    distance[other], queue[count] = distance[bus] + 1, other
                     count += 1
-                if distance[other] == distance[bus] + 1 and (link, region[bus]) < (resistance[other], region[other]):
-                    region[other], resistance[other] = region[bus], link
+                if distance[other] == distance[bus] + 1 and (size, region[other]) > (
+                    largest[other],
+                    region[bus],
+                ):
+                    region[other], largest[other] = region[bus], size
     return regions
 
 

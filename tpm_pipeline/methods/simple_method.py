@@ -39,16 +39,24 @@ def netted(volumes: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
 
     `volumes` has interval_start, hours, node, region, offtake_mw and injection_mw.
     """
-    volumes = volumes.drop_nulls("region").with_columns(trading_date=calendar.trading_date(pl.col("interval_start")))
+    volumes = volumes.drop_nulls("region").with_columns(
+        trading_date=calendar.trading_date(pl.col("interval_start"))
+    )
     days = ["trading_date", "node", "region"]
-    owned = owners(volumes.select(days).unique(), customers).with_columns(point_of_connection=POINT_OF_CONNECTION)
+    owned = owners(volumes.select(days).unique(), customers).with_columns(
+        point_of_connection=POINT_OF_CONNECTION
+    )
     party = ["region", "point_of_connection", "customer"]
     parties = owned.select(party).unique().sort(party).with_row_index("party")
     rows = volumes.join(owned.join(parties, on=party).select(*days, "share", "party"), on=days)
     mw = (pl.col("injection_mw") - pl.col("offtake_mw")) * pl.col("share")
     net = totals(rows, ["interval_start", "hours", "party"], mw=mw)
     return net.join(parties, on="party", maintain_order="left").select(
-        "interval_start", "hours", *party, injection_mw=pl.col("mw").clip(0), offtake_mw=(-pl.col("mw")).clip(0)
+        "interval_start",
+        "hours",
+        *party,
+        injection_mw=pl.col("mw").clip(0),
+        offtake_mw=(-pl.col("mw")).clip(0),
     )
 
 
@@ -60,7 +68,9 @@ def customer_volumes(net_mw: pl.DataFrame) -> pl.DataFrame:
 def regional_flows(net: Network, placed: Placement, net_mw: pl.DataFrame) -> RegionalFlows:
     """Paragraphs 404 to 406. The HVDC link is a region between its two ends, with no injection or offtake."""
     a, regions, count = net.arrays, len(placed.names), net.intervals.height
-    interval = net.intervals["interval_start"].search_sorted(net_mw["interval_start"]).to_numpy().astype(np.int64)
+    interval = (
+        net.intervals["interval_start"].search_sorted(net_mw["interval_start"]).to_numpy().astype(np.int64)
+    )
     cell = interval * regions + codes(net_mw["region"], placed.names)
     injection, offtake = (
         np.bincount(cell, net_mw[side].to_numpy(), count * regions).reshape(count, regions)
@@ -69,7 +79,11 @@ def regional_flows(net: Network, placed: Placement, net_mw: pl.DataFrame) -> Reg
     start, end, link = placed.branch_from, placed.branch_to, net.branches["is_hvdc"].to_numpy()
     t, gross = net.interval_of(a.branch_start), np.zeros((count, regions, regions))
     hvdc = np.full_like(start, regions - 1)
-    for rows, sender, receiver in ((~link & (start != end), start, end), (link, start, hvdc), (link, hvdc, end)):
+    for rows, sender, receiver in (
+        (~link & (start != end), start, end),
+        (link, start, hvdc),
+        (link, hvdc, end),
+    ):
         rows = rows & (sender >= 0) & (receiver >= 0)
         np.add.at(gross, (t[rows], sender[rows], receiver[rows]), a.flow[rows])
     flow = gross - gross.transpose(0, 2, 1)
@@ -80,7 +94,11 @@ def interface_energy(flows: RegionalFlows) -> pl.DataFrame:
     mwh = np.einsum("t,tij->ij", flows.hours, flows.flow)
     sender, receiver = np.nonzero(mwh)
     return pl.DataFrame(
-        {"from_region": flows.names.gather(sender), "to_region": flows.names.gather(receiver), "mwh": mwh[sender, receiver]}
+        {
+            "from_region": flows.names.gather(sender),
+            "to_region": flows.names.gather(receiver),
+            "mwh": mwh[sender, receiver],
+        }
     )
 
 
@@ -124,7 +142,20 @@ def contributions(flows: RegionalFlows) -> pl.DataFrame:
     return pl.concat(frames)
 
 
-def regional_npb(monthly: pl.DataFrame, demand_factor: float, scaling: DemandScaling = "each_group") -> pl.DataFrame:
+def unshared(flows: RegionalFlows, shared: pl.DataFrame) -> float:
+    """The largest gap between 1 and the mean sum of a region's contributions while it has load or generation."""
+    busy = flows.hours @ (flows.injection + flows.offtake > 0)
+    carrying = flows.hours @ (flows.injection + flows.offtake + flows.flow.sum(1) + flows.flow.sum(2) > 0)
+    given = np.bincount(
+        codes(shared["investment_region"], flows.names), shared["smc_hours"].to_numpy(), len(busy)
+    )
+    # A region that only passes power to a dead end has contributions from one side, or from none.
+    return float(np.maximum(busy - given, given - carrying).max() / flows.hours.sum())
+
+
+def regional_npb(
+    monthly: pl.DataFrame, demand_factor: float, scaling: DemandScaling = "each_group"
+) -> pl.DataFrame:
     """Paragraphs 410 to 413. The mean is over the hours in which the investment region carried any power."""
     means = totals(monthly, ["investment_region", *_GROUP], "smc_hours").with_columns(
         mean_smc=share_of("smc_hours", "investment_region")
@@ -139,14 +170,17 @@ def _capacity_year(month: str) -> str:
     return f"{calendar.add_months(month, -8)[:4]}-09"
 
 
-def intra_regional_allocators(volumes: pl.DataFrame, months: Sequence[str], by: Sequence[str] = ("region",)) -> pl.DataFrame:
+def intra_regional_allocators(
+    volumes: pl.DataFrame, months: Sequence[str], by: Sequence[str] = ("region",)
+) -> pl.DataFrame:
     """Paragraphs 419 and 420: mean annual offtake and injection, from monthly customer volumes.
 
     Each capacity year's energy is scaled from the hours with data to the whole year. A year that lies only
     partly within `months` weighs that much less in the mean.
     """
     hours = dict(volumes.select("month", "hours").unique().iter_rows())
-    scale, weights = {}, 0.0
+    scale: dict[str, float] = {}
+    weights = 0.0
     for year in sorted({_capacity_year(month) for month in hours}):
         whole = calendar.months_between(year, calendar.add_months(year, 11))
         within = sum(calendar.half_hours_in(month) for month in whole if month in months) / 2
@@ -154,7 +188,9 @@ def intra_regional_allocators(volumes: pl.DataFrame, months: Sequence[str], by: 
         scale |= dict.fromkeys(whole, within / sum(hours.get(month, 0) for month in whole))
     annual = pl.col("month").replace_strict(scale, return_dtype=pl.Float64) / weights
     return pl.concat(
-        totals(volumes, [*by, "customer"], ira_mwh=pl.col(energy) * annual).with_columns(customer_group=pl.lit(group))
+        totals(volumes, [*by, "customer"], ira_mwh=pl.col(energy) * annual).with_columns(
+            customer_group=pl.lit(group)
+        )
         for group, energy in zip(GROUPS, ("injection_mwh", "offtake_mwh"), strict=True)
     )
 
@@ -163,14 +199,18 @@ def simple_method_factors(allocators: pl.DataFrame, overrides: pl.DataFrame) -> 
     """Paragraphs 421 and 422. An override replaces a customer's allocator, or adds a new customer."""
     keys = [*_GROUP, "customer"]
     measured = allocators.join(overrides, on=keys, how="anti")
-    both = pl.concat(rows.select(*keys, "ira_mwh", overridden=pl.lit(rows is overrides)) for rows in (measured, overrides))
+    both = pl.concat(
+        rows.select(*keys, "ira_mwh", overridden=pl.lit(rows is overrides)) for rows in (measured, overrides)
+    )
     return both.filter(pl.col("ira_mwh") > 0).with_columns(smf=share_of("ira_mwh", *_GROUP))
 
 
 def customer_allocations(npb: pl.DataFrame, factors: pl.DataFrame) -> pl.DataFrame:
     """Paragraphs 423 and 424: individual NPB, and its part of the sum over customers."""
     individual = totals(
-        npb.join(factors, on=_GROUP), ["investment_region", "customer"], individual_npb=pl.col("npb") * pl.col("smf")
+        npb.join(factors, on=_GROUP),
+        ["investment_region", "customer"],
+        individual_npb=pl.col("npb") * pl.col("smf"),
     )
     benefiting = individual.filter(pl.col("individual_npb") > 0)
     return benefiting.with_columns(allocation=share_of("individual_npb", "investment_region"))
@@ -183,5 +223,8 @@ def benefit_based_charges(allocations: pl.DataFrame, investments: pl.DataFrame) 
     ).join(allocations, left_on="region", right_on="investment_region")
     allocation = pl.col("allocation")
     return totals(
-        parts, ["investment", "customer"], allocation=allocation * pl.col("part"), charge=allocation * pl.col("covered_cost")
+        parts,
+        ["investment", "customer"],
+        allocation=allocation * pl.col("part"),
+        charge=allocation * pl.col("covered_cost"),
     )

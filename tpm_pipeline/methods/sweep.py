@@ -15,7 +15,7 @@ from .network import Arrays
 compiled = njit(cache=True, nogil=True)
 # The inner loops allocate nothing, so they can do without reference counting. They index with unsigned
 # numbers, which spares numba's test for a negative index. Together these halve the time.
-inner = njit(cache=True, nogil=True, _nrt=False)
+inner = njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
 _LEAST = 1e-300  # keeps a user that has been seen from ever summing to zero
 
 
@@ -122,7 +122,14 @@ def flow_order(f: Feeds) -> np.ndarray:
 
 @inner
 def _mix(
-    user: np.ndarray, mw: np.ndarray, first: int, last: int, part: float, mixed: np.ndarray, seen: np.ndarray, count: int
+    user: np.ndarray,
+    mw: np.ndarray,
+    first: int,
+    last: int,
+    part: float,
+    mixed: np.ndarray,
+    seen: np.ndarray,
+    count: int,
 ) -> int:
     """Add a part of a sparse vector into `mixed`, listing newly seen users from seen[count]."""
     for i in range(uint64(first), uint64(last)):
@@ -145,7 +152,9 @@ def _propagate(f: Feeds, order: np.ndarray, v: Vectors, mixed: np.ndarray) -> No
         else:
             used = _mix(f.own_user, f.own_mw, f.own_start[b], f.own_start[b + 1], 1.0, mixed, v.user, used)
             for j in range(f.start[b], f.start[b + 1]):
-                used = _mix(v.user, v.mw, v.start[f.feeder[j]], v.end[f.feeder[j]], f.part[j], mixed, v.user, used)
+                used = _mix(
+                    v.user, v.mw, v.start[f.feeder[j]], v.end[f.feeder[j]], f.part[j], mixed, v.user, used
+                )
             for i in range(uint64(v.start[b]), uint64(used)):
                 v.mw[i], mixed[v.user[i]] = mixed[v.user[i]], 0.0
         v.end[b] = used
@@ -204,7 +213,12 @@ def add_up(
 
 @compiled
 def sweep(
-    a: Arrays, upstream: bool, user_of: np.ndarray, count_once: bool, on_branches: np.ndarray, on_sites: np.ndarray
+    a: Arrays,
+    upstream: bool,
+    user_of: np.ndarray,
+    count_once: bool,
+    on_branches: np.ndarray,
+    on_sites: np.ndarray,
 ) -> np.ndarray:
     """Trace every interval into the running sums, except those with cycles, which are flagged."""
     users, most_buses = on_branches.shape[1], 0

@@ -79,7 +79,11 @@ def as_rows(net: Network, direction: str, sums: Sums) -> pl.DataFrame:
         ("substation", net.site_names, sums.on_sites),
     ):
         asset, user = np.nonzero(mwh)
-        found = {"asset": names.gather(asset), "node": net.node_names.gather(sums.users[user]), "mwh": mwh[asset, user]}
+        found = {
+            "asset": names.gather(asset),
+            "node": net.node_names.gather(sums.users[user]),
+            "mwh": mwh[asset, user],
+        }
         frames.append(pl.DataFrame(found).with_columns(asset_kind=pl.lit(kind), direction=pl.lit(direction)))
     return pl.concat(frames).select("asset", "asset_kind", "direction", "node", "mwh")
 

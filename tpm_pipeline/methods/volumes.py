@@ -8,9 +8,9 @@ from .network import INJECTION, OFFTAKE
 from .sums import total, totals
 
 
-def node_volumes(intervals: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
+def node_volumes(intervals: pl.DataFrame, nodes: pl.DataFrame, *kept: str) -> pl.DataFrame:
     """interval_start, hours, node, offtake_mw and injection_mw, for the rows that have any."""
-    rows = nodes.select("interval_start", "node", offtake_mw=OFFTAKE, injection_mw=INJECTION)
+    rows = nodes.select("interval_start", "node", *kept, offtake_mw=OFFTAKE, injection_mw=INJECTION)
     busy = rows.filter((pl.col("offtake_mw") > 0) | (pl.col("injection_mw") > 0))
     return busy.join(intervals.select("interval_start", "hours"), on="interval_start", maintain_order="left")
 

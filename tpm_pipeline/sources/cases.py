@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Any
 
 import polars as pl
 
@@ -14,7 +15,7 @@ from tpm_pipeline.contracts.table import Contract, conform
 
 _CASE_ID = re.compile(r"(\d{1,2})(\d{3})(20\d\d)(\d\d)(\d\d)(\d\d)\d{3}")
 _TYPE_CODES = {111: "final_pricing", 101: "real_time_dispatch", 110: "real_time"}
-_CASES = {
+_CASES: dict[str, Any] = {
     "case": pl.UInt32,
     "interval_start": calendar.INSTANT,
     "case_id": pl.String,
@@ -118,7 +119,9 @@ def _choose(cases: pl.DataFrame) -> pl.DataFrame:
     since = pl.when(pl.col("half_hour").is_first_distinct()).then("half_hour").otherwise(start)
     until = start.shift(-1).over("half_hour").fill_null(pl.col("half_hour") + pl.duration(minutes=30))
     weights = traced.select("part", "case", hours=(until - since).dt.total_seconds() / 3600)
-    winners = traced.group_by("half_hour").agg(winner=pl.col("case_type").first(), best=pl.col("rank").first())
+    winners = traced.group_by("half_hour").agg(
+        winner=pl.col("case_type").first(), best=pl.col("rank").first()
+    )
     beaten = (
         pl.when(pl.col("rank") > pl.col("best"))
         .then(pl.format("a {} case covers this half-hour", pl.col("winner").str.replace_all("_", " ")))
@@ -159,5 +162,7 @@ def settle(parts: Sequence[Cases], tolerance_mw: float) -> dict[Contract, pl.Dat
         for table, rows in part.tables.items():
             kept = rows.join(traced, on="case", maintain_order="left")
             pieces.setdefault(table, []).append(conform(table, kept))
-    tables = {t: pl.concat(frames).sort("interval_start", maintain_order=True) for t, frames in pieces.items()}
+    tables = {
+        t: pl.concat(frames).sort("interval_start", maintain_order=True) for t, frames in pieces.items()
+    }
     return {Intervals: conform(Intervals, intervals), **tables}

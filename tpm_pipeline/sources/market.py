@@ -65,7 +65,9 @@ def _batches(month: str, files: Sequence[MarketFile]) -> Iterator[list[date]]:
         yield batch
 
 
-def _cases(files: Sequence[MarketFile], days: Sequence[date], hvdc_patterns: Sequence[str]) -> Iterator[Cases]:
+def _cases(
+    files: Sequence[MarketFile], days: Sequence[date], hvdc_patterns: Sequence[str]
+) -> Iterator[Cases]:
     archives = [f for f in files if f.kind == spd_archive.KIND and not set(days).isdisjoint(f.days)]
     for part in spd.read((file.path, file.label) for file in archives):
         part.cases = part.cases.filter(calendar.trading_date(pl.col("interval_start")).is_in(days))
@@ -82,3 +84,11 @@ def read_month(
     for days in _batches(month, files):
         if parts := list(_cases(files, days, hvdc_patterns)):
             yield settle(parts, tolerance_mw), [note for part in parts for note in part.notes]
+
+
+def without_copies(files: Sequence[MarketFile]) -> tuple[list[MarketFile], list[str]]:
+    """Each file once, however many copies of it there are, and a note on each copy."""
+    first: dict[str, MarketFile] = {}
+    copies = [file for file in files if first.setdefault(file.sha256, file) is not file]
+    notes = [f"{file.label} is a copy of {first[file.sha256].label}, and was read once." for file in copies]
+    return list(first.values()), notes

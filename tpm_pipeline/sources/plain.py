@@ -21,7 +21,10 @@ BRANCHES = Layout(
         _START,
         *map(Field, ["branch", "from_bus", "to_bus"]),
         Field("flow_mw", "number"),
-        *(Field(name, "number", False) for name in ["loss_mw", "fixed_loss_mw", "capacity_mw", "reactance_pu"]),
+        *(
+            Field(name, "number", False)
+            for name in ["loss_mw", "fixed_loss_mw", "capacity_mw", "reactance_pu"]
+        ),
         *(Field(name, "number", False) for name in ["resistance_pu", "shadow_price"]),
         Field("is_hvdc", "flag", False),
     ],

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -27,16 +28,28 @@ class Reference:
     label: str
     notes: list[str]
 
-    def unknown(self, column: str, known: set[str], where: str, mend: str = "") -> list[str]:
-        """A line for each row that names something unknown, with the nearest match."""
-        strangers = self.rows.filter(~pl.col(column).is_in(sorted(known)))
-        return [
-            f"{self.label}, row {row}: {column} '{name}' is not in {where}.{nearest(name, known) or mend}"
-            for row, name in strangers.select("row", column).iter_rows()
-        ]
+    def only(self, condition: pl.Expr) -> "Reference":
+        return Reference(self.rows.filter(condition), self.label, self.notes)
+
+    def unknown(self, column: str, known: set[str], where: str, likely: set[str] | None = None) -> list[str]:
+        """A line for each row that names something unknown, with its nearest match.
+
+        Given `likely`, the names that may have been meant, rows that resemble none of them share one line.
+        """
+        strangers = self.rows.filter(
+            ~pl.col(column).is_in(pl.Series(sorted(known), dtype=pl.String).implode())
+        )
+        lines, others = [], []
+        for row, name in strangers.select("row", column).iter_rows():
+            match = nearest(name, known) if likely is None else nearest(name, likely, cutoff=0.8)
+            if match or likely is None:
+                lines.append(f"{self.label}, row {row}: {column} '{name}' is not in {where}.{match}")
+            else:
+                others.append(name)
+        return lines + [f"{self.label}: not in {where}: {some(dict.fromkeys(others))}."] * bool(others)
 
 
-def _limits(table: Contract, name: str) -> dict[str, object]:
+def _limits(table: Contract, name: str) -> dict[str, Any]:
     return {k: v for check in columns_of(table)[name].checks for k, v in (check.statistics or {}).items()}
 
 
@@ -86,7 +99,9 @@ def _customer_problems(rows: pl.DataFrame, label: str) -> list[str]:
     owners: dict[str, list[tuple[int, float, date, date]]] = {}
     for r in rows.iter_rows(named=True):
         start, end = r["from_date"] or date.min, r["to_date"] or date.max
-        owners.setdefault(r["node"], []).append((r["row"], 1 if r["share"] is None else r["share"], start, end))
+        owners.setdefault(r["node"], []).append(
+            (r["row"], 1 if r["share"] is None else r["share"], start, end)
+        )
         if start > end:
             problems.append(f"{label}, row {r['row']}: to_date is before from_date. Swap them.")
     for node, spans in owners.items():

@@ -30,8 +30,8 @@ def by_row_order(rows: pl.DataFrame, file: str, entity: Sequence[str]) -> pl.Dat
     """By the clock stepping back once within a file, or else by each entity appearing exactly twice."""
     if not rows["repeated"].any():
         return rows
-    hour = [file, "repeated", _START.dt.date()]
-    steps = (_START < _START.shift()).fill_null(False).cum_sum().over(hour)
+    hour: list[str | pl.Expr] = [file, "repeated", _START.dt.date()]
+    steps = (_START.shift() > _START).fill_null(False).cum_sum().over(hour)
     rows = rows.with_columns(_steps=steps, _copies=pl.len().over(*hour, "interval_start", *entity))
     straddles = pl.col("_steps").n_unique().over(*hour, *entity) > 1
     rows = rows.with_columns(_straddles=straddles, _copy=pl.int_range(pl.len()).over(*hour, _START, *entity))

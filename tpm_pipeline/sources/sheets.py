@@ -122,7 +122,9 @@ def _workbook(path: Path, label: str, score: Score) -> Sheet:
     except Exception:  # openpyxl passes on whatever its zip and XML readers raise
         raise TpmError(f"{label}: not a readable Excel workbook. Save it again as .xlsx or .csv.") from None
     scores = {
-        (title, i): score(cells) for title, rows in pages.items() for i, cells in enumerate(rows[:HEADER_ROWS])
+        (title, i): score(cells)
+        for title, rows in pages.items()
+        for i, cells in enumerate(rows[:HEADER_ROWS])
     }
     if not scores:
         return Sheet([], 1, lambda _: iter(()))
@@ -181,7 +183,11 @@ class _Text:
         lines = [line.strip("\r") for line in start.decode(errors="replace").split("\n")[:HEADER_ROWS]]
         declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)
         candidates = [
-            (_named(next(csv.reader([line.replace("\r", " ")], delimiter=mark, skipinitialspace=True))), i, mark)
+            (
+                _named(next(csv.reader([line.replace("\r", " ")], delimiter=mark, skipinitialspace=True))),
+                i,
+                mark,
+            )
             for i, line in enumerate(line[: limits.LINE_BYTES] for line in lines)
             for mark in (declared[1] if declared and declared[1] in ",;\t|" else ",;\t|")
         ]

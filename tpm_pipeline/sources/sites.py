@@ -38,7 +38,9 @@ def _derive(branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
     # which a line must bear out only if the node is spread over several buses.
     spread = pl.len().over("case", "node") > 1
     codes = pl.concat(
-        nodes.select(*_BUS, site=pl.col("node").str.extract(pattern), choice=choice, sure=~spread & (choice == 1))
+        nodes.select(
+            *_BUS, site=pl.col("node").str.extract(pattern), choice=choice, sure=~spread & (choice == 1)
+        )
         for choice, pattern in enumerate([r"^[A-Z]{3}\d{4} ([A-Z]{3})", r"^([A-Z]{3})\d{4}"])
     )
     offered = codes.drop_nulls().join(known, on=_BUS, how="anti").join(lines, on=_BUS, how="left")
@@ -76,3 +78,9 @@ def fill_sites(buses: pl.DataFrame, branches: pl.DataFrame) -> pl.DataFrame:
     site = pl.coalesce("site", "bus")
     clash = site.is_in(branches["branch"].unique().implode())
     return buses.with_columns(site=pl.when(clash).then(site + " (site)").otherwise(site))
+
+
+def node_sites(nodes: pl.DataFrame, buses: pl.DataFrame) -> pl.DataFrame:
+    """From the canonical tables: each node and its site, where it is first seen."""
+    first = nodes.filter(pl.col("interval_start") == pl.col("interval_start").min().over("node"))
+    return first.join(buses, on=["interval_start", "bus"]).group_by("node").agg(pl.col("site").min())

@@ -76,7 +76,9 @@ class _Batch:
             **dict.fromkeys(["case_id", "case_type", "source"], _TEXT),
             **dict.fromkeys(["begins", "run_time"], INSTANT),
         }
-        listed = pl.DataFrame(rows, schema, orient="row").with_columns(topology=pl.Series(topology, dtype=pl.UInt32))
+        listed = pl.DataFrame(rows, schema, orient="row").with_columns(
+            topology=pl.Series(topology, dtype=pl.UInt32)
+        )
         self.begins = pl.Series([a.begins for a in archives], dtype=INSTANT)
         self.cases = self._which_pass(listed, []).with_row_index("case")
         for source, start in self.cases.filter(pl.struct("archive", "interval_start").is_duplicated())[
@@ -109,7 +111,9 @@ class _Batch:
         )
         _refuse_first(rows.filter(pl.col("mend").is_not_null()), "INTERVAL '{INTERVAL}' is not a time")
         part, same_time = pl.col("part"), ["archive", "interval_start"]
-        in_two_members = pl.when(part.n_unique().over(same_time) == 2).then(part != part.min().over(same_time))
+        in_two_members = pl.when(part.n_unique().over(same_time) == 2).then(
+            part != part.min().over(same_time)
+        )
         rows = self._which_pass(repeated_hour.decide(rows, in_two_members), list(keys))
         rows = _left(rows, self.cases.select("case", *same_time), same_time)
         if strict:
@@ -122,7 +126,9 @@ class _Batch:
         refuse(repeats(rows, ["case", *keys], f"{table} " + " ".join(f"{{{key}}}" for key in keys)))
         return rows
 
-    def _static(self, members: Sequence[tuple[int, Member]], name: str, table: str, types: Types) -> pl.DataFrame:
+    def _static(
+        self, members: Sequence[tuple[int, Member]], name: str, table: str, types: Types
+    ) -> pl.DataFrame:
         return parse(members, table, types).rename({"part": name})
 
     def _with(self, rows: pl.DataFrame, *names: str) -> pl.DataFrame:
@@ -156,7 +162,9 @@ class _Batch:
         refuse(repeats(known, ["equipment", "ID_BRANCH"], "BRANCHNODE {ID_BRANCH}"))
         refuse(repeats(named, ["market", *_KEYS], "BRANCHPARAM {BRANCHNAME}"))
         links = self._static(self.markets, "market", "HVDCBRANCH", {"HVDCBRANCH": _TEXT})
-        links = links.select("market", BRANCHNAME="HVDCBRANCH").unique().join(named, on=["market", "BRANCHNAME"])
+        links = (
+            links.select("market", BRANCHNAME="HVDCBRANCH").unique().join(named, on=["market", "BRANCHNAME"])
+        )
         alternating = _left(pairs.join(known, on="equipment"), named, ["market", *_KEYS])
         direct = pairs.join(links, on="market").with_columns(ID_BRANCH="BRANCHNAME")
         return pl.concat(
@@ -174,7 +182,9 @@ class _Batch:
 
     def _branches(self, names: pl.DataFrame) -> pl.DataFrame:
         numbers = ["FIXEDLOSS", "FROM_MW", "TO_MW", "MWMAX", "MARGINALPRICE", "BRANCHLOSSES"]
-        values = {"FROM_ID_BUS": _TEXT, "TO_ID_BUS": _TEXT, "DISCONNECTED": _WHOLE} | dict.fromkeys(numbers, _NUMBER)
+        values = {"FROM_ID_BUS": _TEXT, "TO_ID_BUS": _TEXT, "DISCONNECTED": _WHOLE} | dict.fromkeys(
+            numbers, _NUMBER
+        )
         rows = self._timed(self.solutions, "BRANCH", {"BRANCHNAME": _TEXT}, values, strict=True)
         rows = rows.filter(DISCONNECTED=0).rename({"BRANCHNAME": "ID_BRANCH"})
         rows = self._with(rows, "equipment", "market", "topology")
@@ -206,7 +216,9 @@ class _Batch:
     def _node_buses(self) -> pl.DataFrame:
         """The part of each node that is on each live bus."""
         daily = [(i, archive.one(".DAILY")) for i, archive in enumerate(self.archives)]
-        parts = self._timed(daily, "PNODE", {"PNODENAME": _TEXT, **_KEY_TYPES}, {"FACTOR": _NUMBER}, strict=True)
+        parts = self._timed(
+            daily, "PNODE", {"PNODENAME": _TEXT, **_KEY_TYPES}, {"FACTOR": _NUMBER}, strict=True
+        )
         keys = dict(zip(["ID_ST", "ID_KV", "ID_EQUIPMENT", "EQUIPMENTTYPE"], _KEYS, strict=True))
         places = self._static(self.equipment, "equipment", "NODE", dict.fromkeys(["ID_ENODE", *keys], _TEXT))
         places = places.rename(keys).select("equipment", "ID_ENODE", *_KEYS).unique(maintain_order=True)
@@ -215,7 +227,9 @@ class _Batch:
         refuse(repeats(buses, ["topology", "ID_ENODE"], "ENODEBUS {ID_ENODE}"))
         parts = _left(self._with(parts, "equipment", "topology"), places, ["equipment", *_KEYS])
         live = _left(parts, buses, ["topology", "ID_ENODE"]).filter(pl.col("ELECTRICAL_ISLAND") != 0)
-        factor = live.group_by("case", "PNODENAME", bus="ID_BUS", maintain_order=True).agg(pl.col("FACTOR").sum())
+        factor = live.group_by("case", "PNODENAME", bus="ID_BUS", maintain_order=True).agg(
+            pl.col("FACTOR").sum()
+        )
         share = pl.col("FACTOR") / pl.col("FACTOR").sum().over("case", "PNODENAME")
         return factor.filter(pl.col("FACTOR") > 0).select("case", "PNODENAME", "bus", bus_share=share)
 
@@ -253,7 +267,12 @@ class _Batch:
         )
 
     def _loss_blocks(self) -> pl.DataFrame:
-        types = {"NUMLOSSTRANCHES": _WHOLE, "SEGMENTNUMBER": _WHOLE, "FLOWENDPOINT": _NUMBER, "LOSSFLOWRATIO": _NUMBER}
+        types = {
+            "NUMLOSSTRANCHES": _WHOLE,
+            "SEGMENTNUMBER": _WHOLE,
+            "FLOWENDPOINT": _NUMBER,
+            "LOSSFLOWRATIO": _NUMBER,
+        }
         rows = self._static(self.markets, "market", "BRANCHSEGMENT", types)
         refuse(repeats(rows, ["market", "NUMLOSSTRANCHES", "SEGMENTNUMBER"], "BRANCHSEGMENT {SEGMENTNUMBER}"))
         return self.cases.join(rows, on="market", maintain_order="left_right").select(
@@ -265,10 +284,13 @@ class _Batch:
         )
 
     def _constraints(self, names: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """Standing constraints have their weights in MSSMOD; those made for a contingency carry their own."""
+        """Standing constraints have their weights in MSSMOD. Those made for a contingency carry their own,
+        and what MSSMOD has for them is from an earlier solve."""
         sides = {1: "UPPER", -1: "LOWER"}
         pairs = {"BRANCHNAME": "ME_SENSITIVITY", "CTG_BRANCHNAME": "SENSITIVITY"}
-        numbers = [side + part for side in sides.values() for part in ("LIMITVALID", "LIMIT", "MARGINALPRICE")]
+        numbers = [
+            side + part for side in sides.values() for part in ("LIMITVALID", "LIMIT", "MARGINALPRICE")
+        ]
         values = dict.fromkeys([*numbers, *pairs.values()], _NUMBER) | dict.fromkeys(pairs, _TEXT)
         keys = {"CONSTRAINTNAME": _TEXT, "CONSTRAINTTYPE": _TEXT}
         rows = self._timed(self.solutions, "CONSTRAINT", keys, values, ["CONSTRAINT"])
@@ -284,12 +306,20 @@ class _Batch:
             for sense, side in sides.items()
         )
         keys = {"BRANCHCONSTRAINT": _TEXT, **_KEY_TYPES}
-        listed = self._timed(self.models, "BRANCHCONSTRFACTORS", keys, {"FACTOR": _NUMBER}, ["BRANCHCONSTRFACTORS"])
+        listed = self._timed(
+            self.models, "BRANCHCONSTRFACTORS", keys, {"FACTOR": _NUMBER}, ["BRANCHCONSTRFACTORS"]
+        )
         standing = _left(self._with(listed, "equipment", "market"), names, ["equipment", "market", *_KEYS])
-        weights = [standing.select("case", "branch", constraint_name="BRANCHCONSTRAINT", weight="FACTOR")]
-        made = rows.join(weights[0], on=["case", "constraint_name"], how="anti", maintain_order="left")
-        for name, weight in pairs.items():
-            terms = self._with(made.select("case", "constraint_name", ID_BRANCH=name, weight=weight), "equipment", "market")
-            weights.append(_left(terms, names, ["equipment", "market", "ID_BRANCH"]).select(weights[0].columns))
-        known = pl.concat(weights).drop_nulls("branch")
-        return limits, known.group_by("case", "constraint_name", "branch", maintain_order=True).sum()
+        standing = standing.select("case", "branch", constraint_name="BRANCHCONSTRAINT", weight="FACTOR")
+        terms = pl.concat(
+            rows.select("case", "constraint_name", ID_BRANCH=name, weight=weight)
+            for name, weight in pairs.items()
+        )
+        terms = self._with(terms.filter(pl.col("weight") != 0), "equipment", "market")
+        own = _left(terms, names, ["equipment", "market", "ID_BRANCH"]).select(standing.columns).drop_nulls()
+        others = standing.drop_nulls().join(
+            own, on=["case", "constraint_name"], how="anti", maintain_order="left"
+        )
+        return limits, pl.concat([others, own]).group_by(
+            "case", "constraint_name", "branch", maintain_order=True
+        ).sum()

@@ -62,8 +62,12 @@ class Archive:
             section.find_fault({})
             if missing := [name for name in columns if name not in section.names]:
                 what = f"the column {missing[0]} is missing from {table}"
-                raise TpmError(f"{section.where}, row {section.header_row}: {what}. Download the archive again.")
-            for row, line in enumerate(section.text.decode(errors="replace").split("\n")[:-1], section.first_row):
+                raise TpmError(
+                    f"{section.where}, row {section.header_row}: {what}. Download the archive again."
+                )
+            for row, line in enumerate(
+                section.text.decode(errors="replace").split("\n")[:-1], section.first_row
+            ):
                 values = dict(zip(section.names, line.split(","), strict=True))
                 yield (row, *(values[name].strip() for name in columns))
 

@@ -92,7 +92,9 @@ class Section:
             for name, dtype in types.items():
                 cell = cells[names.index(name, 4)].strip() if name in names[4:] else None
                 if cell is not None and dtype != pl.String and not _is_number(cell, dtype):
-                    raise TpmError(f"{self.where}, row {number}: {name} '{cell[:30]}' is not a number. {_AGAIN}")
+                    raise TpmError(
+                        f"{self.where}, row {number}: {name} '{cell[:30]}' is not a number. {_AGAIN}"
+                    )
 
 
 def _is_number(cell: str, dtype: Any) -> bool:

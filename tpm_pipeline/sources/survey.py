@@ -41,7 +41,7 @@ def survey(path: Path, label: str, staging: Path) -> Survey:
     except TpmError as error:
         found.problems += [(None, line) for line in str(error).splitlines()]
         if not found.days and (begins := spd_archive.begins_by_name(path.name)):
-            found.days = {_day(begins)}
+            found.kind, found.days = spd_archive.KIND, {_day(begins)}
     last = calendar.add_months(calendar.this_month(), 1)
     if outside := {day for day in found.days if not calendar.FIRST_MONTH <= f"{day:%Y-%m}" <= last}:
         what = f"has rows for {min(outside)}, and a study runs from {calendar.FIRST_MONTH} to next month"
@@ -68,7 +68,10 @@ def _read(path: Path, label: str, staging: Path, found: Survey) -> None:
         if spd_archive.is_case(archive) or spd_archive.begins_by_name(path.name):
             found.kind = spd_archive.KIND
             case = spd_archive.Archive(path, label, archive)
-            found.days, found.rows = {_day(start) for start, _, _ in case.intervals}, 1000 * len(case.intervals)
+            found.days, found.rows = (
+                {_day(start) for start, _, _ in case.intervals},
+                1000 * len(case.intervals),
+            )
             return
         if "xl/workbook.xml" not in archive.namelist():
             found.kind, found.notes = UNRECOGNISED, [f"{label}: if it holds market files, unzip it."]
@@ -91,10 +94,14 @@ def _stage(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, found:
         found.rows += block.height
         for (month,), times in days.group_by("month", maintain_order=True):
             time = pl.col(when.name)
-            within = time.is_between(times[when.name].min(), times[when.name].max()) if month else time.is_null()
+            within = (
+                time.is_between(times[when.name].min(), times[when.name].max()) if month else time.is_null()
+            )
             rows = block if times.height == days.height else block.filter(within)
             if sum(1 for spoilt, _ in found.problems if spoilt == month) < MOST_PROBLEMS:
                 found.problems += [(month, text) for text in rows["problem"].drop_nulls().head(MOST_PROBLEMS)]
             if month and re.fullmatch(r"\d{4}-\d\d", month):
                 staging.mkdir(parents=True, exist_ok=True)
-                rows.drop("problem").write_parquet(staging / f"{month}.{number:06d}.parquet", compression="lz4")
+                rows.drop("problem").write_parquet(
+                    staging / f"{month}.{number:06d}.parquet", compression="lz4"
+                )

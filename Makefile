@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+INSTALLED = $(VENV)/.installed
+
+.PHONY: demo test lint format docs bench wheel
+
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+demo: $(INSTALLED)
+	$(BIN)/tpm demo
+
+test: $(INSTALLED)
+	$(BIN)/pytest -n 2
+
+# mypy and import-linter need assets/ and sql/ inside the package, where they are once installed.
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build/lint && mkdir -p build/lint
+	cp -R tpm_pipeline pyproject.toml build/lint && cp -R assets sql build/lint/tpm_pipeline
+	cd build/lint && $(abspath $(BIN))/mypy --cache-dir ../../.mypy_cache tpm_pipeline
+	cd build/lint && $(abspath $(BIN))/lint-imports --no-cache
+
+format: $(INSTALLED)
+	$(BIN)/ruff check --fix --exit-zero --quiet .
+	$(BIN)/ruff format .
+
+docs: $(INSTALLED)
+	$(BIN)/python -m tests.test_docs
+
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks $(ONLY)
+
+# Builds the wheel, installs it by itself, and runs the demo from it outside the checkout.
+wheel: $(INSTALLED)
+	$(BIN)/python -m tests.wheel

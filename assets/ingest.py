@@ -1,0 +1,67 @@
+"""Market files into the canonical tables, by month."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from tpm_pipeline.contracts import market
+from tpm_pipeline.contracts.calendar import show
+from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, MarketFiles, NodeFlows
+from tpm_pipeline.engine.step import Check, Skip, step
+from tpm_pipeline.engine.work import Work
+from tpm_pipeline.methods.network import Network, network
+from tpm_pipeline.methods.sums import worst_gap
+from tpm_pipeline.settings import Market
+from tpm_pipeline.sources.market import CASE_KINDS, read_month, without_copies
+from tpm_pipeline.sources.sites import node_sites
+
+GRID = [Intervals, BranchFlows, NodeFlows, Buses]
+TRACED = pl.col("status") == "traced"
+BALANCED = Check(
+    "buses_balance", "Every bus balances. An interval in which one does not is rejected.", warns=True
+)
+WEIGHED = Check("half_hours_weigh_half_an_hour", "The traced intervals of each half-hour sum to 0.5 hours.")
+
+
+@step(
+    "month",
+    "market",
+    makes=[*GRID, market.Nodes, market.LossBlocks, market.Constraints, market.ConstraintWeights, MarketFiles],
+    checks=[BALANCED, WEIGHED],
+    code=("contracts", "sources"),
+)
+def ingest(work: Work) -> None:
+    files, settings = work.market_files(CASE_KINDS), work.settings(Market)
+    used, notes = without_copies(files)
+    work.note(notes)
+    batches, nodes = [], []
+    for tables, notes in read_month(
+        work.partition.name, used, settings.balance_tolerance_mw, settings.hvdc_branches
+    ):
+        batches.append(tables.pop(Intervals))
+        work.note(notes)
+        nodes.append(node_sites(tables[NodeFlows], tables[Buses]))
+        for table, rows in tables.items():
+            work.write(table, rows)
+    if not batches:
+        raise Skip("market/ has no cases for this month")
+    intervals = pl.concat(batches)
+    traced, rejected = intervals.filter(TRACED), intervals.filter(status="rejected")
+    detail = f"The largest mismatch is {traced['imbalance_mw'].max()!s} MW."
+    if rejected.height:
+        start, reason, source = rejected.select("interval_start", "reason", "source").row(0)
+        detail = f"{rejected.height} rejected, the first at {show(start)} in {source}: {reason}."
+    work.check(BALANCED, not rejected.height, detail)
+    gap = worst_gap(traced, ["trading_date", "trading_period"], "hours", 0.5)
+    work.check_sums(WEIGHED, gap)
+    work.write(Intervals, intervals)
+    work.write(market.Nodes, pl.concat(nodes).group_by("node").min())
+    work.write(
+        MarketFiles, pl.DataFrame([{"path": f.label, "kind": f.kind, "sha256": f.sha256} for f in files])
+    )
+
+
+def networks(work: Work) -> Iterator[Network]:
+    """The traced intervals of a step that needs GRID, a batch at a time."""
+    for branches, nodes, buses, intervals in work.batches(BranchFlows, NodeFlows, Buses, Intervals):
+        yield network(intervals.filter(TRACED), branches, nodes, buses)

@@ -1,0 +1,93 @@
+"""The study's own Dagster instance, which keeps its run history."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+import sqlalchemy
+from dagster._core.instance.ref import InstanceRef
+from dagster._core.storage.event_log import SqliteEventLogStorage
+
+from tpm_pipeline.storage.files import replacing
+from tpm_pipeline.storage.study import Study
+
+from .partitions import PERIODS
+
+_STARTING_SECONDS = 120
+
+
+class ConnectedEventLog(SqliteEventLogStorage):
+    """Dagster's SQLite event log, keeping its connections open.
+
+    Dagster makes a new engine for each event, which takes ten times as long as storing it, and a five-year
+    run has thousands. The files are the same, so the UI reads them with the ordinary class.
+    """
+
+    @contextmanager
+    def _connect(self, shard: str) -> Iterator[sqlalchemy.Connection]:
+        with self._db_lock:
+            engines = self.__dict__.setdefault("_engines", {})
+            if shard not in engines:
+                with super()._connect(shard):  # creates its tables
+                    engines[shard] = sqlalchemy.create_engine(
+                        self.conn_string_for_shard(shard), connect_args={"timeout": 60}
+                    )
+                sqlalchemy.event.listen(
+                    engines[shard], "connect", lambda db, _: db.execute("PRAGMA synchronous=NORMAL")
+                )
+            with engines[shard].begin() as connection:
+                yield connection
+
+    def dispose(self) -> None:
+        for engine in self.__dict__.pop("_engines", {}).values():
+            engine.dispose()
+        super().dispose()
+
+
+def dagster_home(study: Study) -> Path:
+    home = study.store / "dagster"
+    if not (home / "dagster.yaml").exists():
+        with replacing(home / "dagster.yaml") as partial:
+            partial.write_bytes((files("tpm_pipeline.data") / "dagster.yaml").read_bytes())
+    return home
+
+
+@contextmanager
+def open_instance(study: Study) -> Iterator[dg.DagsterInstance]:
+    home = dagster_home(study)
+    overrides: dict[str, Any] = {}
+    if "\nstorage:" not in (home / "dagster.yaml").read_text(encoding="utf-8"):
+        config = {"base_dir": str(home / "history" / "runs")}
+        overrides["event_log_storage"] = {"module": __name__, "class": "ConnectedEventLog", "config": config}
+    with study.lock("dagster"):  # two processes must not both create its databases
+        instance = dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(home), overrides=overrides))
+        instance.get_dynamic_partitions(PERIODS.name or "")
+        instance.get_runs(limit=1)
+    with instance:
+        yield instance
+
+
+def add_periods(instance: dg.DagsterInstance, periods: list[str]) -> None:
+    """Make Dagster's period partitions those of tpm.toml."""
+    name = PERIODS.name or ""
+    known = instance.get_dynamic_partitions(name)
+    instance.add_dynamic_partitions(name, [period for period in periods if period not in known])
+    for period in set(known) - set(periods):
+        instance.delete_dynamic_partition(name, period)
+
+
+def fail_dead_runs(instance: dg.DagsterInstance, study: Study) -> None:
+    """Dagster never learns that a run's process was killed, and would keep its place in the queue for ever."""
+    started = instance.get_run_records(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED]))
+    with study.workers() as alive:
+        dead = [r for r in started if r.dagster_run.run_id not in alive]
+    for record in dead:
+        run = instance.get_run_by_id(record.dagster_run.run_id)
+        if run and not run.is_finished and time.time() - (record.start_time or 0) > _STARTING_SECONDS:
+            instance.report_run_failed(
+                run, "Its process ended. The next run goes on from what it had stored."
+            )

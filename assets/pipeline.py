@@ -1,0 +1,54 @@
+"""Every step, in the order in which they run."""
+
+from tpm_pipeline.contracts import reference
+from tpm_pipeline.contracts.errors import TpmError, refuse
+from tpm_pipeline.contracts.table import name_of
+from tpm_pipeline.engine.state import State, quietly
+from tpm_pipeline.storage.market_index import Progress
+from tpm_pipeline.storage.study import Study
+
+from . import deeper_connection, ingest, simple_method, tracing
+from .manifest import manifest_of
+from .warehouse import warehouse_of
+
+_FOR_PERIODS = [ingest.ingest, tracing.flow_traces, tracing.node_days, simple_method.regional_contributions]
+_BY_PERIOD = [
+    tracing.coverage,
+    tracing.mean_flow_allocations,
+    tracing.node_peaks,
+    tracing.node_customers,
+    deeper_connection.asset_hhi,
+    deeper_connection.deeper_connection_charges,
+    simple_method.regional_npb,
+    simple_method.simple_method_factors,
+    simple_method.customer_allocations,
+    simple_method.benefit_based_charges,
+]
+_RESULTS = [*_FOR_PERIODS, *_BY_PERIOD, manifest_of(_BY_PERIOD, _FOR_PERIODS)]
+WAREHOUSE = warehouse_of(_RESULTS)
+STEPS = [*_RESULTS, WAREHOUSE]
+REFERENCES = [
+    reference.Customers,
+    reference.GridAssets,
+    reference.Regions,
+    reference.Investments,
+    reference.IraOverrides,
+]
+
+
+def state_of(study: Study, progress: Progress = quietly) -> State:
+    return State(study, STEPS, progress)
+
+
+def check_references(state: State) -> list[str]:
+    """Read every reference file, and refuse with all of their problems at once. Returns notes on them."""
+    wanted = {name_of(table): table for table in REFERENCES}
+    wanted |= {period.region_map: reference.Regions for period in state.settings.periods.values()}
+    notes, problems = state.references.strangers(set(wanted)), []
+    for name, table in wanted.items():
+        try:
+            notes += state.references.read(table, name).notes
+        except TpmError as error:
+            problems.append(str(error))
+    refuse(list(dict.fromkeys(problems)))
+    return notes

@@ -1,0 +1,169 @@
+"""The simple method: contributions by month; NPB, allocations and charges by period."""
+
+import polars as pl
+
+from tpm_pipeline.contracts.errors import refuse, some
+from tpm_pipeline.contracts.reference import Customers, Investments, IraOverrides, Regions
+from tpm_pipeline.contracts.simple_method import (
+    BenefitBasedCharges,
+    CustomerAllocations,
+    CustomerVolumes,
+    InterfaceFlows,
+    NodeRegions,
+    RegionalContributions,
+    RegionalFlows,
+    RegionalNpb,
+    SimpleMethodFactors,
+)
+from tpm_pipeline.contracts.table import Contract, key_of
+from tpm_pipeline.contracts.tracing import Coverage
+from tpm_pipeline.engine.step import Check, Skip, step
+from tpm_pipeline.engine.work import Work
+from tpm_pipeline.methods import regions
+from tpm_pipeline.methods import simple_method as method
+from tpm_pipeline.methods.sums import total, totals, worst_gap
+from tpm_pipeline.methods.volumes import node_volumes
+from tpm_pipeline.settings import SimpleMethod
+from tpm_pipeline.storage.references import SHIPPED_REGIONS
+
+from .ingest import GRID, networks
+from .tracing import traced_hours
+
+CONTRIBUTED = Check(
+    "contributions_sum_to_1", "In each hour that a region carries power, contributions sum to 1."
+)
+PLACED = Check("nodes_have_regions", "Every node with energy is in a region.", warns=True)
+FACTORS = Check("shares_sum_to_1", "Each group's simple method factors sum to 1.")
+ALLOCATED = Check("shares_sum_to_1", "Each investment region's allocations sum to 1.")
+CHARGED = Check("charges_sum_to_covered_cost", "Each investment's charges sum to its covered cost.")
+_MONTHLY = [RegionalContributions, RegionalFlows, NodeRegions, CustomerVolumes]
+
+
+@step("month", "simple_method", makes=_MONTHLY, needs=GRID, checks=[CONTRIBUTED])
+def regional_contributions(work: Work) -> None:
+    customers = work.reference(Customers).rows
+    maps = {name: work.reference(Regions, name).rows for name in work.fact("region_maps")}
+    parts: dict[Contract, list[pl.DataFrame]] = {table: [] for table in _MONTHLY}
+    hours, gap = 0.0, 0.0
+    for net in networks(work):
+        hours += net.arrays.hours.sum()
+        for name, region_map in maps.items():
+            placed = regions.place(net, region_map)
+            nodes = net.nodes.with_columns(region=placed.named(placed.node))
+            netted = method.netted(node_volumes(net.intervals, nodes, "region"), customers)
+            flows = method.regional_flows(net, placed, netted)
+            contributions = method.contributions(flows)
+            gap = max(gap, method.unshared(flows, contributions))
+            made = contributions, method.interface_energy(flows), regions.node_regions(net, placed)
+            for table, rows in zip(_MONTHLY, [*made, method.customer_volumes(netted)], strict=True):
+                parts[table].append(rows.with_columns(region_map=pl.lit(name)))
+    work.check_sums(CONTRIBUTED, gap, 1e-6)
+    for table, frames in parts.items():
+        rows, by = pl.concat(frames), [*key_of(table)[1:], *["inferred"] * (table is NodeRegions)]
+        summed = totals(rows, by, *(name for name in rows.columns if name not in by))
+        work.write(table, summed.with_columns(hours=round(hours, 6)))
+
+
+def of_period(work: Work, table: Contract) -> pl.DataFrame:
+    """A monthly table's rows under the period's own regions."""
+    return work.read(table, pl.col("region_map") == work.period.region_map)
+
+
+@step(
+    "period",
+    "simple_method",
+    makes=[RegionalNpb, InterfaceFlows],
+    needs=[Coverage],
+    uses=[RegionalContributions, RegionalFlows, NodeRegions],
+    checks=[PLACED],
+)
+def regional_npb(work: Work) -> None:
+    settings, region_map = work.settings(SimpleMethod), work.reference(Regions, work.period.region_map)
+    nodes, monthly = of_period(work, NodeRegions), of_period(work, RegionalContributions)
+    if nodes["region"].null_count() == nodes.height:
+        raise Skip(f"no node is in {region_map.label}; give reference/regions.csv")
+    busy = totals(nodes.filter(pl.col("mwh") > 0), ["node", "region", "inferred"], "mwh").sort(
+        "mwh", descending=True
+    )
+    lost = [f"{node} ({mwh:,.0f} MWh)" for node, region, _, mwh in busy.iter_rows() if region is None]
+    work.check(PLACED, not lost, f"{len(lost)} nodes reach no mapped node, so share no cost. {some(lost)}")
+    if inferred := [
+        f"{node} in {region}" for node, region, guessed, _ in busy.iter_rows() if region and guessed
+    ]:
+        work.note([f"Regions inferred from the nearest bus (all are in node_regions): {some(inferred)}."])
+    if region_map.label != SHIPPED_REGIONS:
+        work.note(
+            region_map.unknown(
+                "node", set(nodes["node"]), "the period's cases", set(nodes.filter("inferred")["node"])
+            )
+        )
+    work.write(RegionalNpb, method.regional_npb(monthly, settings.demand_factor, settings.demand_scaling))
+    mean = pl.col("mwh") / traced_hours(work)
+    work.write(InterfaceFlows, totals(of_period(work, RegionalFlows), ["from_region", "to_region"], mw=mean))
+
+
+@step(
+    "period",
+    "simple_method",
+    makes=[SimpleMethodFactors],
+    needs=[RegionalNpb, CustomerVolumes],
+    checks=[FACTORS],
+)
+def simple_method_factors(work: Work) -> None:
+    volumes, listed = of_period(work, CustomerVolumes), work.reference(IraOverrides)
+    refuse(listed.unknown("measurement_period", set(work.state.settings.periods), "tpm.toml"))
+    listed = listed.only(pl.col("measurement_period").fill_null(work.partition.name) == work.partition.name)
+    refuse(
+        listed.unknown(
+            "region", set(work.reference(Regions, work.period.region_map).rows["region"]), "the regions"
+        )
+    )
+    work.note(
+        listed.unknown(
+            "customer", set(volumes["customer"]), "the period's data, so it counts as a new customer"
+        )
+    )
+    # A row for this period by name comes before one for all periods.
+    overrides = listed.rows.sort("measurement_period", nulls_last=True).unique(
+        key_of(IraOverrides)[:3], keep="first"
+    )
+    factors = method.simple_method_factors(
+        method.intra_regional_allocators(volumes, work.period.months), overrides
+    )
+    gap = worst_gap(factors, ["region", "customer_group"], "smf")
+    work.check_sums(FACTORS, gap)
+    work.write(SimpleMethodFactors, factors)
+
+
+@step(
+    "period",
+    "simple_method",
+    makes=[CustomerAllocations],
+    needs=[RegionalNpb, SimpleMethodFactors],
+    checks=[ALLOCATED],
+)
+def customer_allocations(work: Work) -> None:
+    npb, factors = work.read(RegionalNpb), work.read(SimpleMethodFactors)
+    empty = npb.join(factors, on=["region", "customer_group"], how="anti").select("region", "customer_group")
+    work.note(
+        f"No customer has an allocator in {region}'s {group} group, so the other groups share its part."
+        for region, group in sorted(set(empty.iter_rows()))
+    )
+    allocations = method.customer_allocations(npb, factors)
+    gap = worst_gap(allocations, ["investment_region"], "allocation")
+    work.check_sums(ALLOCATED, gap)
+    work.write(CustomerAllocations, allocations)
+
+
+@step("period", "simple_method", makes=[BenefitBasedCharges], needs=[CustomerAllocations], checks=[CHARGED])
+def benefit_based_charges(work: Work) -> None:
+    investments, allocations = work.reference(Investments, needed=True), work.read(CustomerAllocations)
+    known = set(allocations["investment_region"])
+    refuse(
+        investments.unknown("region", known, f"the regions that carried power ({some(sorted(known), 30)})")
+    )
+    charges = method.benefit_based_charges(allocations, investments.rows)
+    owed = investments.rows.group_by("investment").agg(charge=-total("covered_cost"))
+    gap = worst_gap(pl.concat([charges.select(owed.columns), owed]), ["investment"], "charge", 0)
+    work.check_sums(CHARGED, gap, 0.005)
+    work.write(BenefitBasedCharges, charges)

@@ -1,0 +1,1 @@
+"""Set-based steps, as named and parameterised DuckDB queries."""

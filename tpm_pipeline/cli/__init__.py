@@ -1,0 +1,100 @@
+"""The `tpm` command. Heavy libraries are imported inside the commands, so that `tpm --help` is instant."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tpm_pipeline import __version__
+from tpm_pipeline.contracts.errors import TpmError
+
+from .terminal import complain
+
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+study_argument = click.argument("study", type=_FOLDER)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
+            raise
+        except TpmError as error:
+            complain(str(error))
+        except Exception as error:
+            from tpm_pipeline.engine.build import explain_failure
+
+            if (message := explain_failure(error)) is None:
+                raise
+            complain(message)
+        ctx.exit(1)
+
+
+@click.group(cls=_Commands)
+@click.version_option(__version__, prog_name="tpm-pipeline")
+def main() -> None:
+    """Work out who pays for an electricity grid. STUDY is a folder with a tpm.toml."""
+
+
+@main.command()
+@click.argument("study", type=_FOLDER, default="tpm-demo")
+def demo(study: Path) -> None:
+    """Make a synthetic study (in ./tpm-demo) and run it."""
+    from .new import make_demo
+    from .run import run_and_report
+
+    make_demo(study)
+    run_and_report(study)
+
+
+@main.command()
+@study_argument
+def init(study: Path) -> None:
+    """Start a study: a commented tpm.toml and reference templates."""
+    from .new import make_study
+
+    make_study(study)
+
+
+@main.command()
+@study_argument
+@click.option("--period", help="Only this period and its months.")
+def run(study: Path, period: str | None) -> None:
+    """Materialise whatever is out of date."""
+    from .run import run_and_report
+
+    run_and_report(study, period)
+
+
+@main.command()
+@study_argument
+@click.option("--port", default=3000, show_default=True, type=click.IntRange(1, 65535))
+def ui(study: Path, port: int) -> None:
+    """Start the Dagster UI and daemon, on this machine only."""
+    from .ui import serve
+
+    serve(study, port)
+
+
+@main.command()
+@study_argument
+def status(study: Path) -> None:
+    """Show coverage, and what is out of date, rejected or unmapped."""
+    from .status import show_status
+
+    show_status(study)
+
+
+@main.command()
+@study_argument
+@click.argument("sql")
+@click.option("--csv", is_flag=True, help="Write all rows as CSV, for pipes.")
+def query(study: Path, sql: str, csv: bool) -> None:
+    """Run SQL on the study's tables."""
+    from .query import run_query
+
+    run_query(study, sql, csv)

@@ -1,0 +1,35 @@
+"""`tpm run`."""
+
+import time
+from pathlib import Path
+
+from tpm_pipeline.assets.instance import open_instance
+from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.run import run_study
+from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.engine.build import tidy
+from tpm_pipeline.storage.records import name_partitions
+from tpm_pipeline.storage.study import Study
+
+from .status import summarise
+from .terminal import progress_bars, say
+
+
+def run_and_report(folder: Path, period: str | None = None) -> None:
+    began, study = time.monotonic(), Study.open(folder)
+    with study.working():
+        with progress_bars() as progress:
+            state = state_of(study, progress)
+            with open_instance(study) as instance:
+                run = run_study(state, instance, period)
+        failures = run.failures
+        if worked := name_partitions(
+            o.partition for o in run.outcomes if o.ran and o.partition.name and not o.error
+        ):
+            say(f"Worked out {worked} in {time.monotonic() - began:.0f} s.")
+        elif not failures:
+            say("Every result was already up to date.")
+        summarise(state, folder, period, brief=True)
+    tidy(study)
+    if failures:
+        raise TpmError("\n" + "\n".join(failures) + "\nEarlier results are unchanged.")

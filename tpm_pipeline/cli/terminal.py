@@ -1,0 +1,72 @@
+"""Printing. Names from users' files stay text: never markup, and never a terminal's control codes."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_NUMBER = re.compile(r"[-+]?\$?[\d,.]+(e[-+]?\d+)?%?|")
+
+
+def _console(stderr: bool = False) -> Console:
+    stream: Any = sys.stderr if stderr else sys.stdout
+    with suppress(AttributeError):
+        stream.reconfigure(errors="backslashreplace")  # a Windows pipe may have no macrons
+    return Console(
+        file=stream, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else 200
+    )
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(_CONTROL.sub("?", text), style=style)
+
+
+def say(text: str = "", style: str = "") -> None:
+    _console().print(_text(text, style), soft_wrap=True)
+
+
+def complain(text: str) -> None:
+    _console(stderr=True).print(_text(text, "red"), soft_wrap=True)
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.2f}"
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    rows = list(rows)
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=True)
+    for i, header in enumerate(headers):
+        numeric = all(_NUMBER.fullmatch(row[i]) for row in rows)
+        shown.add_column(_text(header), justify="right" if numeric else "left", overflow="fold")
+    for row in rows:
+        shown.add_row(*map(_text, row))
+    _console().print(shown)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+    """Bars on a terminal; in a log, a line for each tenth of long work."""
+    console = _console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    tasks: dict[str, TaskID] = {}
+    tenths: dict[str, int] = {}
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
+
+        def progress(task: str, done: int, total: int) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(task)
+            bars.update(tasks[task], completed=done, total=total)
+            if not console.is_terminal and total >= 10 and tenths.get(task) != 10 * done // total:
+                tenths[task] = 10 * done // total
+                console.print(f"{task}: {done:,} of {total:,}")
+
+        yield progress

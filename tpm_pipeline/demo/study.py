@@ -1,0 +1,71 @@
+"""The demo study's files."""
+
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from .grid import Grid, Size, make_grid
+from .market import solve
+
+MARK = "# A SYNTHETIC study, written by `tpm demo`."
+_DAYS = [date(year + (month < 9), month, 15) for year in range(2016, 2022) for month in (10, 1, 4, 7)]
+_SETTINGS = f"""{MARK} The grid, the customers and every figure are invented.
+# Its market files are a sample: one whole day in each quarter. That is why min_coverage is 0.
+
+title = "Synthetic demo"
+
+[periods.smp1]
+from = "2016-09"
+to = "2021-08"
+min_coverage = 0
+
+[periods.smp2]
+from = "2017-09"
+to = "2022-08"
+min_coverage = 0
+"""
+
+
+def reference_tables(grid: Grid) -> dict[str, pl.DataFrame]:
+    """Customers, asset revenues, regions and investments for a synthetic grid."""
+    owned = grid.nodes.drop_nulls("customer").select("node", "customer", share=1.0)
+    shared = grid.nodes.filter(kind="load")["node"][-1]
+    halves = pl.DataFrame({"node": shared, "customer": ["Rimu Dairy", "Sorrel Paper"], "share": [0.6, 0.4]})
+    lines = grid.branches.filter(~pl.col("is_hvdc"), pl.col("fixed_loss_mw") == 0)
+    sites = grid.buses.group_by("site", maintain_order=True).agg(pl.col("voltage_kv").max())
+    regions = grid.buses["region"].unique(maintain_order=True)
+    investments = [
+        ("Pole refurbishment", "HVDC", 1_900_000),
+        ("Southern tower painting", regions[0], 650_000),
+        ("Rural transformer renewal", regions[1], 420_000),
+        ("Northern reconductoring", regions[-4], 800_000),
+        ("Northern reconductoring", regions[-2], 1_100_000),
+    ]
+    return {
+        "customers": pl.concat([owned.filter(pl.col("node") != shared), halves]),
+        "grid_assets": pl.concat(
+            [
+                lines.select(
+                    asset="branch", annual_revenue=(400 + pl.col("reactance_pu") * 6000).round() * 1000
+                ),
+                sites.select(asset="site", annual_revenue=pl.col("voltage_kv") * 3000),
+            ]
+        ),
+        "regions": grid.nodes.select("node", "region"),
+        "investments": pl.DataFrame(investments, ["investment", "region", "covered_cost"], orient="row"),
+    }
+
+
+def write_demo(folder: Path, seed: int = 1) -> None:
+    grid = make_grid(Size(), seed)
+    branches, nodes = solve(grid, _DAYS, seed)
+    files = {f"reference/{name}.csv": rows for name, rows in reference_tables(grid).items()}
+    for name, rows in (("branch", branches.drop("from_price", "to_price")), ("node", nodes)):
+        files[f"market/synthetic_{name}_flows.csv"] = rows.select(
+            "interval_start", pl.exclude("interval_start")
+        )
+    for name, rows in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        rows.write_csv(folder / name, datetime_format="%Y-%m-%dT%H:%M:%S%:z")
+    (folder / "tpm.toml").write_text(_SETTINGS, encoding="utf-8")

@@ -1,0 +1,118 @@
+"""Bringing partitions up to date."""
+
+import errno
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import duckdb
+import polars as pl
+
+from tpm_pipeline.contracts.errors import TpmError, refuse
+from tpm_pipeline.contracts.table import name_of
+from tpm_pipeline.storage import market_index, records
+from tpm_pipeline.storage.records import Partition, Record, name_partitions
+from tpm_pipeline.storage.study import Study
+
+from .state import THREADS, State
+from .step import Skip, Step
+from .work import Work
+
+
+@dataclass
+class Outcome:
+    partition: Partition
+    records: dict[Step, Record] = field(default_factory=dict)
+    """Of the steps that are now current, whether they ran or were current already."""
+    ran: list[Step] = field(default_factory=list)
+    failed: Work | None = None
+    error: Exception | None = None
+
+
+def explain_failure(error: Exception) -> str | None:
+    """The message for something that a user can mend; None for a fault of ours, which needs its traceback."""
+    if isinstance(error, TpmError):
+        return str(error)
+    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or any(
+        words in str(error)
+        for words in ("No space left", "not enough space", "disk is full", "File too large")
+    ):
+        return "The disk is full. The last good results are unchanged: free some space and run again."
+    if isinstance(error, OSError | duckdb.IOException):
+        return f"{error}. The last good results are unchanged: mend that and run again."
+    return None
+
+
+def _refuse_stale_inputs(state: State, step: Step, partition: Partition) -> None:
+    if step.shows_stale:
+        return
+    if partition.scope == "period":
+        refuse(state.market.problems(None))
+    if stale := state.stale_before(step, partition):
+        where = name_partitions(p for _, p in stale)
+        raise TpmError(
+            f"{step.assets[0]} needs {stale[0][0].assets[0]}, which is missing or out of date for {where}. "
+            "Materialise that first, or use `tpm run` or the job run_period, which do."
+        )
+
+
+def _run(work: Work) -> None:
+    state, step = work.state, work.step
+    try:
+        for table in step.needs:
+            if not work.files(table):
+                maker = state.maker[table]
+                work.fact(f"step:{maker.name}")
+                reasons = [
+                    record.skipped for _, record in state.made(maker, work.partition) if record.skipped
+                ]
+                raise Skip(reasons[-1] if reasons else f"{name_of(table)} has no rows")
+        step.run(work)
+    except Skip as skip:
+        work.record = Record(work.record.made_from, notes=work.record.notes, skipped=str(skip))
+    work.record.finished = datetime.now(UTC).isoformat(timespec="seconds")
+    records.publish(state.study, work.partition, step.name, work.record)
+    state.forget(work.partition)
+
+
+def build(state: State, partition: Partition, steps: Sequence[Step]) -> Outcome:
+    """Run those of the steps that are out of date. A failure is returned, and leaves their last results."""
+    outcome, work = Outcome(partition), None
+    try:
+        with state.study.lock(str(partition).replace(" ", "-")):
+            state.forget(partition if partition.scope == "month" else None)
+            if frozen := state.frozen(partition):
+                state.check_frozen(partition)
+            for step in steps:
+                if not frozen and state.changes(step, partition):
+                    work = Work(state, step, partition)
+                    _refuse_stale_inputs(state, step, partition)
+                    _run(work)
+                    outcome.ran.append(step)
+                if record := state.records(partition).get(step.name):
+                    outcome.records[step] = record
+            if not state.stale(partition):
+                records.set_failure(state.study, partition, None)
+    except (Exception, pl.exceptions.PanicException) as error:
+        outcome.failed, outcome.error = work, error
+        records.set_failure(state.study, partition, explain_failure(error) or repr(error))
+    return outcome
+
+
+def build_all(state: State, partitions: Sequence[Partition], steps: Sequence[Step]) -> Iterator[Outcome]:
+    """Months are built side by side, in threads: the heavy work is in compiled code, which shares the cores."""
+    _ = state.months  # market/ is looked at once, before the threads start
+    pool = ThreadPoolExecutor(THREADS if partitions[0].scope == "month" else 1)
+    try:
+        yield from pool.map(lambda partition: build(state, partition, steps), partitions)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def tidy(study: Study) -> None:
+    """Delete replaced files, unless another process is at work and may be reading them."""
+    with study.workers() as workers:
+        if not workers:
+            records.remove_unused(study)
+            market_index.remove_unused(study)

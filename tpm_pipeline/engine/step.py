@@ -1,0 +1,59 @@
+"""How a step of the pipeline is declared. Each table that it makes is a Dagster asset."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from tpm_pipeline.contracts.table import Contract, name_of
+from tpm_pipeline.storage.records import Scope
+
+if TYPE_CHECKING:
+    from .work import Work
+
+
+class Skip(Exception):
+    """Raised by a step that lacks its inputs. The message says why, and the run succeeds."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """Shown on the step's first asset. A failure stops the step's tables being stored, unless it only warns."""
+
+    name: str
+    description: str
+    warns: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    run: Callable[["Work"], None]
+    scope: Scope
+    group: str
+    makes: Sequence[Contract] = ()
+    needs: Sequence[Contract] = ()
+    """Tables without which the step is skipped."""
+    uses: Sequence[Contract] = ()
+    """Tables that it can do without."""
+    checks: Sequence[Check] = ()
+    file: str | None = None
+    """A file in the study that it writes in place of tables; {} stands for the partition."""
+    after: Sequence["Step"] = ()
+    """Steps whose whole records it reads."""
+    shows_stale: bool = False
+    """It presents whatever is stored, so it runs even when that is out of date."""
+    quiet: bool = False
+    """Most studies have no use for it, so that it was skipped is not worth a line in the summary."""
+    code: Sequence[str] = ("contracts", "sources", "methods", "sql", "data")
+    """The subpackages whose source, with its own module's, is its code version."""
+
+    @property
+    def name(self) -> str:
+        return self.run.__name__
+
+    @property
+    def assets(self) -> list[str]:
+        return [name_of(table) for table in self.makes] or [self.name]
+
+
+def step(scope: Scope, group: str, **declared: Any) -> Callable[[Callable[["Work"], None]], Step]:
+    return lambda run: Step(run, scope, group, **declared)

@@ -1,0 +1,114 @@
+"""What a step reads and writes through, so that everything it was made from is on record."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+import polars as pl
+
+from tpm_pipeline.contracts.errors import TpmError, refuse
+from tpm_pipeline.contracts.table import Contract, IntervalTable, key_of, name_of, validate
+from tpm_pipeline.settings import Period, Section, Settings
+from tpm_pipeline.sources.market import MarketFile
+from tpm_pipeline.sources.reference import Reference
+from tpm_pipeline.storage import records, warehouse
+from tpm_pipeline.storage.records import Partition, Record
+
+from .state import State
+from .step import Check, Skip, Step
+
+S = TypeVar("S", bound=Section)
+_PARTITION_COLUMN = {"month": "month", "period": "measurement_period"}
+
+
+class Work:
+    def __init__(self, state: State, step: Step, partition: Partition) -> None:
+        self.state, self.step, self.partition = state, step, partition
+        self.record = Record()
+        self.fact("code")
+
+    def fact(self, name: str) -> Any:
+        if name not in self.record.made_from:
+            self.record.made_from[name] = self.state.fact(name, self.step, self.partition)
+        return self.record.made_from[name]
+
+    def settings(self, section: type[S]) -> S:
+        name = next(name for name, field in Settings.model_fields.items() if field.annotation is section)
+        self.fact(f"settings:{name}")
+        return getattr(self.state.settings, name)
+
+    @property
+    def period(self) -> Period:
+        self.fact("period")
+        return self.state.settings.period(self.partition.name)
+
+    def reference(self, table: Contract, name: str | None = None, needed: bool = False) -> Reference:
+        self.fact(f"reference:{name or name_of(table)}")
+        found = self.state.references.read(table, name)
+        if needed and not found.rows.height:
+            raise Skip(f"{found.label} is absent or has no rows")
+        return found
+
+    def market_files(self, kinds: Sequence[str]) -> list[MarketFile]:
+        """The month's files of these kinds. Any problem found in them stops the step."""
+        self.fact(f"market:{','.join(kinds)}")
+        refuse(self.state.market.problems(self.partition.name, kinds))
+        return self.state.market.files_of(self.partition.name, kinds)
+
+    def files(self, table: Contract) -> list[Path]:
+        assert table in [*self.step.needs, *self.step.uses], f"{self.step.name} must declare {name_of(table)}"
+        self.fact(f"table:{name_of(table)}")
+        return self.state.files(table, self.partition)
+
+    def read(self, table: Contract, *only: pl.Expr) -> pl.DataFrame:
+        """A table's rows for this partition: for a period, those of all its months."""
+        self.files(table)
+        rows = self.state.scan(table, self.partition)
+        if self.partition.scope == "period":
+            rows = rows.drop("measurement_period", strict=False)
+        return (rows.filter(*only) if only else rows).collect(engine="in-memory")
+
+    def batches(self, table: Contract, *others: Contract) -> Iterator[list[pl.DataFrame]]:
+        """Tables by interval, a few days at a time, which keeps a month of five-minute cases in memory."""
+        for path in self.files(table):
+            rows = pl.read_parquet(path, glob=False, hive_partitioning=False)
+            span = pl.col("interval_start").is_between(rows["interval_start"][0], rows["interval_start"][-1])
+            yield [rows, *(self.read(other, span) for other in others)]
+
+    def sql(self, name: str, *tables: Contract, **parameters: Any) -> pl.DataFrame:
+        return warehouse.run_sql(name, {table: self.files(table) for table in tables}, **parameters)
+
+    def write(self, table: Contract, rows: pl.DataFrame) -> None:
+        """Validate and store rows. They are published when the step ends well. Tables by interval come in batches."""
+        name = name_of(table)
+        assert table in self.step.makes and (issubclass(table, IntervalTable) or name not in self.record.rows)
+        self.record.rows[name] = self.record.rows.get(name, 0) + rows.height
+        if rows.height:
+            if column := _PARTITION_COLUMN.get(self.partition.scope):
+                rows = rows.with_columns(pl.lit(self.partition.name).alias(column))
+            try:
+                rows = validate(table, rows)
+            except TpmError as error:
+                self.record.checks[f"contract:{name}"] = {"passed": False, "detail": str(error)}
+                raise
+            rows = rows if issubclass(table, IntervalTable) else rows.sort(key_of(table))
+            stored = records.store_rows(self.partition.folder(self.state.study), name, rows)
+            self.record.files.setdefault(name, []).append(stored)
+        self.record.checks[f"contract:{name}"] = {
+            "passed": True,
+            "detail": f"{self.record.rows[name]:,} rows.",
+        }
+
+    def check(self, check: Check, passed: bool, detail: str, otherwise: str = "") -> None:
+        """Record a check's result. `otherwise` is the error, for a failure that the user can mend."""
+        assert check in self.step.checks
+        self.record.checks[check.name] = {"passed": bool(passed), "detail": detail}
+        if not passed and not check.warns:
+            raise TpmError(otherwise or f"{self.step.name} failed {check.name} and was not stored: {detail}")
+
+    def check_sums(self, check: Check, gap: float, tolerance: float = 1e-9) -> None:
+        self.check(check, gap < tolerance, f"The largest gap is {gap:.1e}.")
+
+    def note(self, lines: Iterable[str]) -> None:
+        """Tell the user of something left out, assumed or unmatched."""
+        self.record.notes = list(dict.fromkeys([*self.record.notes, *lines]))

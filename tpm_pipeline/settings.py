@@ -1,0 +1,185 @@
+"""tpm.toml. Every setting but the periods has a default; docs/settings.md is generated from this module."""
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from tpm_pipeline.contracts import calendar
+from tpm_pipeline.contracts.errors import TpmError, nearest, refuse
+
+
+def _month(text: str) -> str:
+    if not re.fullmatch(r"20\d\d-(0[1-9]|1[0-2])", text) or text < calendar.FIRST_MONTH:
+        raise ValueError(f'write a month from {calendar.FIRST_MONTH} on, like "2016-09"')
+    return text
+
+
+def _name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9]([\w.-]{0,62}[A-Za-z0-9])?", text):
+        raise ValueError("use only letters, digits, dots, hyphens and underscores in the name")
+    return text
+
+
+Month = Annotated[str, AfterValidator(_month)]
+Name = Annotated[str, AfterValidator(_name)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Period(Section):
+    """A measurement period: a named range of months, usually five years."""
+
+    first: Month | None = Field(None, alias="from", description="The first month.")
+    last: Month | None = Field(None, alias="to", description="The last month, included.")
+    last_months: int | None = Field(
+        None, gt=0, le=600, description="In place of from and to: a rolling period, ending with last month."
+    )
+    min_coverage: float = Field(
+        0.95, ge=0, le=1, description="The share of its half-hours that must have been traced; 0 for samples."
+    )
+    regions: Name = Field("regions", description="The file in reference/ that puts nodes in regions.")
+    frozen: bool = Field(False, description="Keep the figures as they are, whatever changes.")
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if self.last_months and (self.first or self.last or self.frozen):
+            raise ValueError("a rolling period has no from or to and cannot be frozen; drop last_months")
+        if not self.last_months and not (self.first and self.last):
+            raise ValueError("give both from and to, or last_months")
+        if self.first and self.last and self.first > self.last:
+            raise ValueError("from is after to; swap them")
+        return self
+
+    @property
+    def months(self) -> list[str]:
+        last = self.last or calendar.add_months(calendar.this_month(), -1)
+        first = self.first or calendar.add_months(last, 1 - (self.last_months or 1))
+        return calendar.months_between(max(first, calendar.FIRST_MONTH), last)
+
+    @property
+    def region_map(self) -> str:
+        return re.sub(r"\.(csv|xlsx)$", "", self.regions.lower())
+
+
+class Market(Section):
+    """Reading market results."""
+
+    balance_tolerance_mw: float = Field(
+        0.5, ge=0, description="An interval is rejected if any bus is out of balance by more than this."
+    )
+    hvdc_branches: list[str] = Field(
+        ["BEN_HAY*", "HAY_BEN*"], description="The HVDC link's branches, in sources that do not mark them."
+    )
+
+
+class Tracing(Section):
+    """Flow tracing."""
+
+    substations: Literal["count_once", "sum_of_buses"] = Field(
+        "count_once", description="Count power once at a site, or sum over its buses as the Authority did."
+    )
+
+
+class DeeperConnection(Section):
+    """The deeper connection charge."""
+
+    hhi_lower: float = Field(4000, ge=0, le=10000, description="At or below this HHI, the factor is 0.")
+    hhi_upper: float = Field(5000, ge=0, le=10000, description="At or above this HHI, the factor is 1.")
+    usage_threshold: float = Field(
+        0.03, ge=0, le=1, description="A node whose mean MW is under this part of its AMD or AMI is left out."
+    )
+
+    @model_validator(mode="after")
+    def _is_a_band(self) -> Self:
+        if self.hhi_lower > self.hhi_upper:
+            raise ValueError(
+                f"hhi_lower ({self.hhi_lower:g}) is above hhi_upper ({self.hhi_upper:g}); set both"
+            )
+        return self
+
+
+class SimpleMethod(Section):
+    """The simple method for benefit-based charges."""
+
+    demand_factor: float = Field(
+        1.67, gt=0, description="What demand groups' contributions are multiplied by."
+    )
+    demand_scaling: Literal["each_group", "overall"] = Field(
+        "each_group",
+        description="Apply the factor to each group, or scale so that total demand NPB is that many times supply's.",
+    )
+
+
+class Settings(Section):
+    title: str = ""
+    periods: dict[Name, Period] = Field({})
+    market: Market = Market()
+    tracing: Tracing = Tracing()
+    deeper_connection: DeeperConnection = DeeperConnection()
+    simple_method: SimpleMethod = SimpleMethod()
+
+    @model_validator(mode="after")
+    def _names_differ(self) -> Self:
+        if len({name.lower() for name in self.periods}) < len(self.periods):
+            raise ValueError("two periods' names differ only in case; rename one")
+        return self
+
+    def period(self, name: str) -> Period:
+        if name not in self.periods:
+            mend = nearest(name, self.periods) or f" It has {', '.join(self.periods) or 'none'}."
+            raise TpmError(f"tpm.toml has no period '{name}'.{mend}")
+        return self.periods[name]
+
+
+def _known_beside(place: Sequence[Any]) -> list[str]:
+    """The names that are allowed where the last one of `place` stands."""
+    holder: Any = Settings
+    for part in place[:-1]:
+        holder = get_args(holder)[1] if get_origin(holder) is dict else holder.model_fields[part].annotation
+    return [field.alias or name for name, field in holder.model_fields.items()]
+
+
+def _row_of(text: str, place: Sequence[Any]) -> int:
+    """The line that comes closest to setting `place`."""
+    best = (0, 1)
+    section: list[str] = []
+    for row, line in enumerate(text.splitlines(), 1):
+        if found := re.match(r"\s*(\[)?\s*([^\]=#]+?)\s*[\]=]", line):
+            parts = [part.strip(" \"'") for part in found[2].split(".")]
+            section = parts if found[1] else section
+            here = parts if found[1] else section + parts
+            if len(here) > best[0] and here == list(place[: len(here)]):
+                best = (len(here), row)
+    return best[1]
+
+
+def _problem(text: str, error: Mapping[str, Any]) -> str:
+    place = [part for part in error["loc"] if part != "[key]"]
+    what = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if error["type"] == "extra_forbidden":
+        known = _known_beside(place)
+        what = f"not a setting.{nearest(place[-1], known) or ' The settings here are ' + ', '.join(known)}"
+    elif error["type"] == "string_type":
+        what = "should be text in quotes"
+    where = f"tpm.toml, row {_row_of(text, place)}: {'.'.join(map(str, place))}" if place else "tpm.toml"
+    return f"{where}: {what}{'' if what.endswith('?') else '.'}"
+
+
+def load_settings(path: Path) -> Settings:
+    data = path.read_bytes()
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return Settings.model_validate(tomllib.loads(text))
+    except UnicodeDecodeError:
+        raise TpmError("tpm.toml: the text is in an unknown encoding. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise TpmError(f'tpm.toml: {error}. Correct that line; months and names need "quotes".') from None
+    except ValidationError as errors:
+        refuse([_problem(text, error) for error in errors.errors()])
+        raise

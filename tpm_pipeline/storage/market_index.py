@@ -1,0 +1,166 @@
+"""What is in market/. A file is opened only when its size or times have changed since it was last seen."""
+
+import hashlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from tpm_pipeline.sources.market import MarketFile
+from tpm_pipeline.sources.survey import Survey, survey
+
+from .files import replacing, sha256_of
+from .study import Study
+
+Progress = Callable[[str, int, int], None]
+_SEEN: dict[str, Any] = {"path": pl.String, "size": pl.Int64, "modified": pl.Int64, "changed": pl.Int64}
+_INDEX: dict[str, Any] = _SEEN | {
+    **dict.fromkeys(["reader", "sha256", "kind", "staged", "problems"], pl.String),
+    "days": pl.List(pl.Date),
+    "rows": pl.Int64,
+    "notes": pl.List(pl.String),
+}
+_SAVE_EVERY = 20_000
+
+
+def _walk(folder: str, label: str, above: frozenset[str]) -> Iterator[tuple[str, int, int, int]]:
+    real = os.path.realpath(folder)
+    if real in above:  # a link back to a folder that holds this one
+        return
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.is_dir():
+                yield from _walk(entry.path, f"{label}/{entry.name}", above | {real})
+            elif entry.is_file() or entry.is_symlink():
+                with suppress(FileNotFoundError):
+                    stat = entry.stat(follow_symlinks=entry.is_file())
+                    yield f"{label}/{entry.name}", stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+
+
+def list_files(study: Study) -> pl.DataFrame:
+    found = _walk(str(study.market), "market", frozenset()) if study.market.is_dir() else ()
+    return pl.DataFrame(list(found), _SEEN, orient="row").sort("path")
+
+
+class MarketIndex:
+    def __init__(self, study: Study, files: pl.DataFrame) -> None:
+        self.study, self.files = study, files
+
+    @cached_property
+    def _by_month(self) -> dict[str, pl.DataFrame]:
+        months = pl.col("days").list.eval(pl.element().dt.truncate("1mo")).list.unique()
+        rows = self.files.with_columns(month=months).explode("month").drop_nulls("month")
+        return {f"{month:%Y-%m}": files for (month,), files in rows.group_by("month")}
+
+    @property
+    def months(self) -> list[str]:
+        return sorted(self._by_month)
+
+    def _of(self, month: str, kinds: Sequence[str]) -> pl.DataFrame:
+        return self._by_month.get(month, self.files.clear()).filter(pl.col("kind").is_in(kinds))
+
+    def digest(self, month: str, kinds: Sequence[str]) -> str:
+        lines = self._of(month, kinds).select(pl.format("{} {}", "path", "sha256").str.join("\n")).item()
+        return hashlib.sha256(lines.encode()).hexdigest()[:32]
+
+    def files_of(self, month: str, kinds: Sequence[str]) -> list[MarketFile]:
+        return [self._file(row) for row in self._of(month, kinds).iter_rows(named=True)]
+
+    def files_of_kind(self, kind: str) -> list[MarketFile]:
+        return [self._file(row) for row in self.files.filter(kind=kind).iter_rows(named=True)]
+
+    def _file(self, row: dict[str, Any]) -> MarketFile:
+        path, staging = self.study.root / row["path"], self.study.store / "staged" / (row["staged"] or "none")
+        return MarketFile(path, row["path"], row["kind"], row["sha256"], row["days"], row["rows"], staging)
+
+    def problems(self, month: str | None, kinds: Sequence[str] = ()) -> list[str]:
+        """What spoils a month; or, for None, what cannot be tied to any month and so might spoil any."""
+        files = self._of(month, kinds) if month else self.files
+        return [
+            text
+            for days, problems in files.drop_nulls("problems").select("days", "problems").iter_rows()
+            for spoilt, text in json.loads(problems)
+            if (spoilt in (month, None) if month else not days)
+        ]
+
+
+def _examine(study: Study, seen: dict[str, Any], reader: str) -> dict[str, Any]:
+    """The index row of a new or changed file. `seen` holds its earlier row, if it had one."""
+    path, label = study.root / seen["path"], seen["path"]
+    try:
+        sha256 = sha256_of(path)
+    except OSError as error:
+        sha256, seen = "", seen | {"modified": -1}  # so that it is tried again
+        found = Survey(problems=[(None, f"{label}: cannot be read ({error.strerror}). Mend or remove it.")])
+    if sha256 and (sha256, reader) == (seen["sha256"], seen["reader"]):
+        return seen
+    staging = study.store / "staged" / uuid.uuid4().hex[:16]
+    if sha256:
+        found = survey(path, label, staging)
+    if any(month is None for month, _ in found.problems) and seen["days"]:
+        # A file that was sound and is now damaged must hold back its months, not vanish from them.
+        found.days.update(seen["days"])
+        found.kind = seen["kind"]
+    return seen | {
+        "reader": reader,
+        "sha256": sha256,
+        "kind": found.kind,
+        "staged": staging.name if staging.exists() else None,
+        "problems": json.dumps(found.problems) if found.problems else None,
+        "days": sorted(found.days),
+        "rows": found.rows,
+        "notes": found.notes,
+    }
+
+
+def _load(study: Study) -> pl.DataFrame:
+    try:
+        return pl.read_parquet(study.store / "market_index.parquet", glob=False).select(list(_INDEX))
+    except (OSError, pl.exceptions.PolarsError):
+        return pl.DataFrame(schema=_INDEX)
+
+
+def scan(study: Study, reader: str, progress: Progress, workers: int) -> MarketIndex:
+    """Bring the index up to date. `reader` stands for the code that recognises files."""
+    with study.lock("market"):
+        listed, known = list_files(study), _load(study)
+        staged = pl.col("staged").is_in([path.name for path in (study.store / "staged").glob("*")])
+        known = known.with_columns(reader=pl.when(staged.fill_null(True)).then("reader"))
+        index = known.filter(reader=reader).join(listed, on=list(_SEEN), how="semi")
+        earlier = known.drop("size", "modified", "changed")
+        fresh = listed.join(index, on="path", how="anti").join(earlier, on="path", how="left").sort("path")
+
+        def save(done: int) -> None:
+            waiting = known.join(fresh.slice(done), on="path", how="semi")
+            with replacing(study.store / "market_index.parquet") as partial:
+                pl.concat([index, waiting]).write_parquet(partial)
+
+        pool = ThreadPoolExecutor(workers)
+        try:
+            for start in range(0, fresh.height, _SAVE_EVERY):
+                batch, rows = fresh.slice(start, _SAVE_EVERY).iter_rows(named=True), []
+                for row in pool.map(lambda seen: _examine(study, seen, reader), batch):
+                    rows.append(row)
+                    progress("Reading market files", start + len(rows), fresh.height)
+                index = pl.concat([index, pl.DataFrame(rows, _INDEX)])
+                save(start + len(rows))
+        finally:
+            pool.shutdown(cancel_futures=True)
+        if not fresh.height and index.height != known.height:
+            save(0)
+    return MarketIndex(study, index.sort("path"))
+
+
+def remove_unused(study: Study) -> None:
+    """Delete what was staged from files that have since changed. Only for when nobody else is at work."""
+    used = set(_load(study)["staged"].drop_nulls())
+    for folder in (study.store / "staged").glob("*"):
+        if folder.name not in used:
+            shutil.rmtree(folder, ignore_errors=True)

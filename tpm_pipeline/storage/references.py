@@ -1,0 +1,81 @@
+"""What is in reference/. Results are made from a copy of each file, kept under its hash as the audit trail."""
+
+import hashlib
+from functools import cached_property
+from importlib.resources import files
+from pathlib import Path
+
+from tpm_pipeline.contracts.errors import TpmError, nearest
+from tpm_pipeline.contracts.reference import Regions
+from tpm_pipeline.contracts.table import Contract, empty, name_of
+from tpm_pipeline.sources.reference import Reference, read_reference
+
+from .files import replacing
+from .study import Study
+
+_SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
+SHIPPED_REGIONS = "the shipped New Zealand regions"
+
+
+class References:
+    """The reference files as they were when first looked at."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self._read: dict[str, Reference] = {}
+
+    @cached_property
+    def _paths(self) -> list[Path]:
+        return [p for p in sorted(self.study.reference.glob("*")) if p.is_file() and p.name[0] not in ".~"]
+
+    @cached_property
+    def _files(self) -> dict[str, tuple[str, bytes]]:
+        found: dict[str, tuple[str, bytes]] = {}
+        for path in (p for p in self._paths if p.suffix.lower() in _SUFFIXES):
+            name, label = path.stem.lower(), f"reference/{path.name}"
+            if name in found:
+                raise TpmError(f"{found[name][0]} and {label} both give {name}. Keep one.")
+            try:
+                found[name] = label, path.read_bytes()
+            except OSError as error:
+                raise TpmError(f"{label}: cannot be read ({error.strerror}). Close it elsewhere.") from None
+        return found
+
+    def version(self, name: str) -> dict[str, str] | None:
+        if name not in self._files:
+            return None
+        label, data = self._files[name]
+        return {"path": label, "sha256": hashlib.sha256(data).hexdigest()}
+
+    def copy_of(self, sha256: str) -> Path:
+        return self.study.store / "reference" / sha256[:32]
+
+    def read(self, table: Contract, name: str | None = None) -> Reference:
+        """The file's rows; none if it is absent. Without rows of the user's, the regions are the shipped ones."""
+        name = name or name_of(table)
+        if name not in self._read:
+            found = Reference(empty(table).with_row_index("row"), f"reference/{name}.csv", [])
+            if version := self.version(name):
+                copy = self.copy_of(version["sha256"])
+                if not copy.exists():
+                    with replacing(copy) as partial:
+                        partial.write_bytes(self._files[name][1])
+                found = read_reference(table, copy, version["path"])
+            elif name != name_of(table):
+                raise TpmError(
+                    f"tpm.toml names {found.label}, which is not there.{nearest(name, self._files)}"
+                )
+            if name == name_of(Regions) and not found.rows.height:
+                shipped = Path(str(files("tpm_pipeline.data") / "nz-regions.csv"))
+                found = read_reference(Regions, shipped, SHIPPED_REGIONS)
+            self._read[name] = found
+        return self._read[name]
+
+    def strangers(self, known: set[str]) -> list[str]:
+        """A line for each file that nothing reads, such as one whose name is misspelt."""
+        names = [f"{name}.csv" for name in known]
+        return [
+            f"reference/{path.name} is not used.{nearest(path.name, names)}"
+            for path in self._paths
+            if path.stem.lower() not in known or path.suffix.lower() not in _SUFFIXES
+        ]
