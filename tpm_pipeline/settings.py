@@ -78,6 +78,39 @@ class Market(Section):
     )
 
 
+class Volumes(Section):
+    """Nodes' offtake and injection."""
+
+    source: Literal["cases", "metered", "dispatch"] = Field(
+        "cases", description="Where AMD, AMI and intra-regional allocators come from."
+    )
+    reconcile_share: float = Field(
+        0.05, ge=0, description="A point of connection reconciles with the cases if it is within this share..."
+    )
+    reconcile_mw: float = Field(1.0, ge=0, description="...or within this many MW on average.")
+
+
+Dataset = Literal["cases", "metered", "dispatch", "final_prices", "supply_points"]
+
+
+class Fetch(Section):
+    """Downloading from the Electricity Authority's EMI datasets."""
+
+    enabled: bool = Field(
+        False, description="Let Dagster download, in the asset downloads and each month. `tpm fetch` always may."
+    )
+    url: str = Field(
+        "https://emidatasets.blob.core.windows.net/publicdata", description="The Azure blob container."
+    )
+    datasets: list[Dataset] = Field(
+        ["cases", "metered", "final_prices", "supply_points"],
+        description='What to download. "dispatch" is added when it is the source of volumes.',
+    )
+    one_case_a_half_hour: bool = Field(
+        False, description="Take one five-minute case for each half-hour, about a fifth of the size."
+    )
+
+
 class Tracing(Section):
     """Flow tracing."""
 
@@ -120,6 +153,8 @@ class Settings(Section):
     title: str = ""
     periods: dict[Name, Period] = Field({})
     market: Market = Market()
+    volumes: Volumes = Volumes()
+    fetch: Fetch = Fetch()
     tracing: Tracing = Tracing()
     deeper_connection: DeeperConnection = DeeperConnection()
     simple_method: SimpleMethod = SimpleMethod()

@@ -62,6 +62,18 @@ def init(study: Path) -> None:
 
 @main.command()
 @study_argument
+@click.option("--period", help="Only what this period needs.")
+@click.option("--one-case-a-half-hour", is_flag=True, help="Take one five-minute case for each half-hour.")
+@click.option("--dry-run", is_flag=True, help="Say how much would be downloaded, and stop.")
+def fetch(study: Path, period: str | None, one_case_a_half_hour: bool, dry_run: bool) -> None:
+    """Download the cases and datasets that the periods need."""
+    from .fetch import fetch_and_report
+
+    fetch_and_report(study, period, one_case_a_half_hour, dry_run)
+
+
+@main.command()
+@study_argument
 @click.option("--period", help="Only this period and its months.")
 def run(study: Path, period: str | None) -> None:
     """Materialise whatever is out of date."""

@@ -58,6 +58,10 @@ class Study:
     def warehouse(self) -> Path:
         return self.root / "warehouse.duckdb"
 
+    def superseded(self, sha256: str) -> Path:
+        """Where a market file is kept, by its hash, once a republished one has taken its place."""
+        return self.store / "superseded" / sha256
+
     def lock(self, name: str, wait: bool = True) -> FileLock:
         """The operating system lets go of these when a process dies, so none is ever left held."""
         return FileLock(self.store / "locks" / f"{name}.lock", timeout=-1 if wait else 0, thread_local=False)

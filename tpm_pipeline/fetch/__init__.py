@@ -1,0 +1,1 @@
+"""Downloading market files from the EMI datasets."""
