@@ -1,0 +1,110 @@
+"""Which files are fetched."""
+
+import pytest
+
+from tests.fetch.studies import EXPORTS, PRICING, WHOLESALE, archive, fetching, held
+from tests.helpers import add_settings, tpm
+from tpm_pipeline.fetch.names import is_safe
+
+POINTS = f"{WHOLESALE}/MappingsAndGeospatial/NetworkSupplyPointsTable/%s_NetworkSupplyPointsTable.csv"
+DISPATCH = f"{PRICING}/NodalPricesAndVolumes/2024/20240603_DispatchNodalPricesAndVolumes.csv"
+
+
+def test_a_month_is_local_whichever_day_its_cases_are_filed_under(server, study):
+    wanted = [
+        archive("2024-06-01 00:00", folder="2024/20240531"),
+        archive("2024-06-15 12:00"),
+        archive("2024-06-30 23:55", folder="2024/20240701"),
+        EXPORTS,
+        EXPORTS.replace("export", "import"),
+        f"{PRICING}/FinalEnergyPrices/ByMonth/202406_FinalEnergyPrices.csv",
+        POINTS % "20250102",
+    ]
+    others = [archive("2024-05-31 23:55"), archive("2024-07-01 00:00"), POINTS % "20241231", DISPATCH]
+    for name in [*wanted, *others, EXPORTS.replace("202406", "202405")]:
+        server.put(name, name.encode())
+    server.put(f"{PRICING}/CaseFiles/RTD/2024/20240615", b"")
+    said = tpm("fetch", study)
+    assert held(study) == {name: name.encode() for name in wanted}
+    assert said.index("To download: 7 files") < said.index("Downloaded 7 files")
+    assert "Not published" not in said and "Passed over" not in said
+    add_settings(study, '[volumes]\nsource = "dispatch"')
+    assert "To download: 1 file (0.1 kB). Already up to date: 7." in tpm("fetch", study)
+    assert DISPATCH in held(study)
+
+
+def test_final_pricing_across_the_new_year(server, tmp_path):
+    wanted = {
+        archive("2021-01-01", 111, folder=2020),
+        archive("2021-01-31", 111),
+        archive("2021-01-31", 111, 200),
+    }
+    for name in [*wanted, archive("2020-12-31", 111), archive("2021-02-01", 111), archive("2021-01-05", 130)]:
+        server.put(name)
+    tpm("fetch", fetching(tmp_path, server.url, first="2021-01", last="2021-01"), "--one-case-a-half-hour")
+    assert set(held(tmp_path)) == wanted
+
+
+def test_a_dry_run_gives_the_size_and_the_months_not_published(server, study):
+    server.put(archive("2024-06-03 12:00"), bytes(2_500_000))
+    add_settings(study, '[periods.later]\nfrom = "2024-06"\nto = "2024-08"')
+    said = tpm("fetch", study, "--dry-run")
+    assert "To download: 1 file (2.5 MB)." in said
+    assert "Not published so far: cases for 2024-07 to 2024-08." in said
+    assert "2024-07" not in tpm("fetch", study, "--dry-run", "--period", "p")
+    assert not held(study) and not server.asked("get")
+
+
+def test_one_case_a_half_hour_stays_one(server, study):
+    for time in ("12:05", "12:10", "12:55"):
+        server.put(archive(f"2024-06-03 {time}"))
+    rerun = server.put(archive("2024-06-03 12:05", serial=200))
+    tpm("fetch", study, "--one-case-a-half-hour")
+    assert set(held(study)) == {rerun, archive("2024-06-03 12:55")}
+    del server.blobs[archive("2024-06-03 12:55")]
+    for time in ("12:00", "12:30", "13:00"):
+        server.put(archive(f"2024-06-03 {time}"))
+    server.requests.clear()
+    add_settings(study, "one_case_a_half_hour = true")
+    tpm("fetch", study)
+    assert server.asked("get") == [(archive("2024-06-03 13:00"), 0)]
+
+
+def test_both_passes_of_the_repeated_hour_get_a_case(server, tmp_path):
+    for stamp in ("1300", "1305", "1400"):  # 02:00, 02:05 and 02:00 again
+        server.put(f"{PRICING}/CaseFiles/RTD/2024/20240407/MSS_6101202404{stamp}100_0X.zip")
+    tpm("fetch", fetching(tmp_path, server.url, first="2024-04", last="2024-04"), "--one-case-a-half-hour")
+    assert len(held(tmp_path)) == 2
+
+
+UNSAFE = ["../x", "a/../../x", "a//x", "a\\x", "C:x", "a/NUL", "com1.zip", "a./x", "x ", "\x1b[2J", "x" * 300]
+
+
+@pytest.mark.parametrize(
+    "name", [*UNSAFE, "/x", "x:stream", "a/./x", "x\n"], ids=lambda name: ascii(name[:12])
+)
+def test_unsafe_names(name):
+    assert not is_safe(name)
+
+
+def test_a_listing_cannot_place_a_file_elsewhere(server, study, tmp_path):
+    good = server.put(archive("2024-06-03 12:00"))
+    day, _, file = good.rpartition("/")
+    for name in [*UNSAFE, "../" * 9 + file, "notes.txt", file.replace(".ZIP", ".zip")]:
+        server.put(f"{day}/{name}")
+    server.strays = [server.put(name) for name in (str(tmp_path / file), f"../../../{file}", "tpm.toml")]
+    said = tpm("fetch", study)
+    assert list(held(study)) == [good] and server.asked("get") == [(good, 0)]
+    assert list(tmp_path.iterdir()) == [study]
+    assert "Refused, as unsafe names" in said and "and 10 more" in said and "notes.txt" in said
+
+
+def test_a_link_out_of_the_study_is_not_followed(server, study, tmp_path):
+    server.put(EXPORTS)
+    (outside := tmp_path / "outside").mkdir()
+    try:
+        (study / "market/emi").symlink_to(outside, target_is_directory=True)
+    except OSError:
+        pytest.skip("this account cannot make links")
+    assert "leads out of the study" in tpm("fetch", study, fails=True)
+    assert not list(outside.iterdir())

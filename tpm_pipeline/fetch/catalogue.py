@@ -1,0 +1,113 @@
+"""Which of the container's files a month needs."""
+
+import re
+from collections.abc import Iterable, Iterator
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from tpm_pipeline.contracts import calendar
+from tpm_pipeline.sources.cases import read_case_id
+
+from .container import Blob, Container
+from .names import is_safe
+
+FINAL_PRICING = "Datasets/Wholesale/DispatchAndPricing/Pre1November2022Archive/CaseFiles/"
+REAL_TIME = "Datasets/Wholesale/DispatchAndPricing/CaseFiles/RTD/"
+DISPATCH = "Datasets/Wholesale/DispatchAndPricing/NodalPricesAndVolumes/"
+FINAL_PRICES = "Datasets/Wholesale/DispatchAndPricing/FinalEnergyPrices/ByMonth/"
+METERED = "Datasets/Wholesale/Metered_data/"
+SUPPLY_POINTS = "Datasets/Wholesale/MappingsAndGeospatial/NetworkSupplyPointsTable/"
+_FIRST_REAL_TIME_MONTH = "2022-11"
+_ARCHIVE = r"MSS_(\d+)_0X\.zip"
+
+
+def _case(name: str) -> tuple[str | None, datetime | None]:
+    found = re.search(rf"{_ARCHIVE}$", name, re.IGNORECASE)
+    return read_case_id(found[1]) if found else (None, None)
+
+
+def _month_of(name: str) -> str | None:
+    begins = _case(name)[1]
+    return f"{begins.astimezone(calendar.NZ):%Y-%m}" if begins else None
+
+
+def _half_hour(name: str) -> datetime | None:
+    begins = _case(name)[1]
+    return begins and begins.replace(minute=begins.minute // 30 * 30)
+
+
+def _one_a_half_hour(blobs: list[Blob], held: set[str]) -> list[Blob]:
+    """The cases already held, and for each other half-hour the last run of its first interval."""
+    chosen = [blob for blob in blobs if blob.name in held]
+    covered = set(map(_half_hour, held))
+    for blob in sorted(sorted(blobs, reverse=True), key=lambda blob: str(_case(blob.name)[1])):
+        if (half_hour := _half_hour(blob.name)) not in covered:
+            covered.add(half_hour)
+            chosen.append(blob)
+    return sorted(chosen)
+
+
+class Catalogue:
+    def __init__(self, container: Container, mirror: Path, one_case_a_half_hour: bool) -> None:
+        self._container, self._mirror, self._thin = container, mirror, one_case_a_half_hour
+        self._years: dict[int, list[Blob]] = {}
+        self.refused: set[str] = set()
+        self.unrecognised: set[str] = set()
+
+    def _list(self, prefix: str, rest: str) -> list[Blob]:
+        """The files whose names are the prefix and then the pattern `rest`."""
+        pattern = re.compile(re.escape(prefix) + f"(?i:{rest})", re.ASCII)
+        found: dict[str, Blob] = {}
+        for blob in self._container.listing(prefix):
+            if not (is_safe(blob.name) and blob.name.startswith(prefix)):
+                self.refused.add(blob.name)
+            elif not pattern.fullmatch(blob.name):
+                self.unrecognised.add(blob.name)
+            elif found.setdefault(blob.name.lower(), blob).name != blob.name:  # one file, on Windows
+                self.refused.add(blob.name)
+        return list(found.values())
+
+    def _archives(self, prefix: str, folder: str) -> list[Blob]:
+        blobs = self._list(prefix, folder + _ARCHIVE)
+        self.unrecognised.update(blob.name for blob in blobs if not _case(blob.name)[1])
+        return blobs
+
+    def _cases(self, month: str) -> list[Blob]:
+        # An id is stamped in UTC, so a month's first and last cases may be filed under the day beside it.
+        before = calendar.first_day(month) - timedelta(days=1)
+        after = calendar.first_day(calendar.add_months(month, 1))
+        if month < _FIRST_REAL_TIME_MONTH:
+            years = sorted({before.year, after.year})
+            for year in set(years) - set(self._years):
+                self._years[year] = self._archives(f"{FINAL_PRICING}{year}/", "")
+            blobs = [b for year in years for b in self._years[year] if _case(b.name)[0] == "final_pricing"]
+            return [blob for blob in blobs if _month_of(blob.name) == month]
+        days = {
+            f"{before:%Y/%Y%m%d}": "/",
+            f"{calendar.first_day(month):%Y/%Y%m}": r"\d\d/",
+            f"{after:%Y/%Y%m%d}": "/",
+        }
+        blobs = [blob for day, folder in days.items() for blob in self._archives(REAL_TIME + day, folder)]
+        blobs = [blob for blob in blobs if _month_of(blob.name) == month]
+        if not self._thin:
+            return blobs
+        held = (path for day in days for path in (self._mirror / REAL_TIME).glob(f"{day}*/*"))
+        return _one_a_half_hour(blobs, {path.relative_to(self._mirror).as_posix() for path in held})
+
+    def of_month(self, month: str, datasets: Iterable[str]) -> Iterator[tuple[str, list[Blob]]]:
+        """Each dataset as a reader would name it, with its files for the month."""
+        stamp = month.replace("-", "")
+        if "cases" in datasets:
+            yield "cases", self._cases(month)
+        if "metered" in datasets:
+            for way in ("export", "import"):
+                yield f"metered {way}s", self._list(f"{METERED}Grid_{way}/{stamp}", rf"_Grid_{way}\.csv")
+        if "dispatch" in datasets:
+            rest = r"\d\d_DispatchNodalPricesAndVolumes\.csv"
+            yield "dispatch volumes", self._list(f"{DISPATCH}{month[:4]}/{stamp}", rest)
+        if "final_prices" in datasets:
+            yield "final prices", self._list(FINAL_PRICES + stamp, r"_FinalEnergyPrices\.csv")
+
+    def supply_points(self) -> list[Blob]:
+        """The newest table, which holds the history too."""
+        return sorted(self._list(SUPPLY_POINTS, r"\d{8}_NetworkSupplyPointsTable\.csv"))[-1:]

@@ -1,0 +1,29 @@
+"""Where a blob goes in the study. A listing is outside text, so its names are checked before they are paths."""
+
+import re
+from pathlib import Path
+
+from tpm_pipeline.storage.study import Study
+
+_FORBIDDEN = re.compile(r'[\\:*?"<>|]')
+_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\..*)?", re.IGNORECASE)
+
+
+def is_safe(name: str) -> bool:
+    """Whether it names a file below a folder, on Windows as elsewhere."""
+    return (
+        name.isprintable()
+        and not _FORBIDDEN.search(name)
+        and all(
+            part
+            and len(part.encode()) <= 255
+            and not part.endswith((".", " "))
+            and not _DEVICE.fullmatch(part)
+            for part in name.split("/")
+        )
+    )
+
+
+def mirror(study: Study) -> Path:
+    """The folder that stands for the container."""
+    return study.market / "emi"
