@@ -1,6 +1,6 @@
 """Market files into the canonical tables, by month."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import polars as pl
 
@@ -17,6 +17,7 @@ from tpm_pipeline.sources.sites import node_sites
 
 GRID = [Intervals, BranchFlows, NodeFlows, Buses]
 TRACED = pl.col("status") == "traced"
+_MOST_BATCHES_KEPT = 5  # a month of half-hours on the national grid
 BALANCED = Check(
     "buses_balance", "Every bus balances. An interval in which one does not is rejected.", warns=True
 )
@@ -35,11 +36,15 @@ def ingest(work: Work) -> None:
     used, notes = without_copies(files)
     work.note(notes)
     batches, nodes = [], []
-    for tables, notes in read_month(
+    traders: dict[str, str] = {}
+    for tables, parts in read_month(
         work.partition.name, used, settings.balance_tolerance_mw, settings.hvdc_branches
     ):
         batches.append(tables.pop(Intervals))
-        work.note(notes)
+        for part in parts:
+            work.note(part.notes)
+            traders |= part.traders
+        del parts, part
         nodes.append(node_sites(tables[NodeFlows], tables[Buses]))
         for table, rows in tables.items():
             work.write(table, rows)
@@ -55,13 +60,20 @@ def ingest(work: Work) -> None:
     gap = worst_gap(traced, ["trading_date", "trading_period"], "hours", 0.5)
     work.check_sums(WEIGHED, gap)
     work.write(Intervals, intervals)
-    work.write(market.Nodes, pl.concat(nodes).group_by("node").min())
+    trader = pl.col("node").replace_strict(traders, default=None, return_dtype=pl.String)
+    work.write(market.Nodes, pl.concat(nodes).group_by("node").min().with_columns(trader=trader))
     work.write(
         MarketFiles, pl.DataFrame([{"path": f.label, "kind": f.kind, "sha256": f.sha256} for f in files])
     )
 
 
-def networks(work: Work) -> Iterator[Network]:
-    """The traced intervals of a step that needs GRID, a batch at a time."""
-    for branches, nodes, buses, intervals in work.batches(BranchFlows, NodeFlows, Buses, Intervals):
-        yield network(intervals.filter(TRACED), branches, nodes, buses)
+def networks(work: Work) -> Iterable[Network]:
+    """The traced intervals of a step that needs GRID, in batches. A month that fits in memory is read once."""
+    files = tuple(path for table in GRID for path in work.files(table))
+    if files not in work.shared:
+        batches = work.batches(BranchFlows, NodeFlows, Buses, Intervals)
+        read = (network(intervals.filter(TRACED), *tables) for *tables, intervals in batches)
+        if len(work.files(BranchFlows)) > _MOST_BATCHES_KEPT:
+            return read
+        work.shared[files] = list(read)
+    return work.shared[files]

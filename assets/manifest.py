@@ -6,7 +6,6 @@ from importlib.metadata import version
 from typing import Any
 
 from tpm_pipeline import __version__
-from tpm_pipeline.contracts.market import MarketFiles
 from tpm_pipeline.engine.step import Step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.storage.files import write_json
@@ -18,6 +17,7 @@ _LIBRARIES = ["dagster", "duckdb", "numba", "numpy", "pandera", "polars", "scipy
 def manifest(work: Work) -> None:
     """The input hashes, settings and versions from which a period's figures can be reproduced."""
     facts: dict[str, dict[str, Any]] = {"settings": {}, "reference": {}, "code": {}}
+    files: dict[str, str] = {}
     results: dict[str, Any] = {}
     for step in work.step.after:
         work.fact(f"step:{step.name}")
@@ -27,12 +27,18 @@ def manifest(work: Work) -> None:
                 kind, _, which = name.partition(":")
                 if kind in facts and which and value is not None:
                     facts[kind][which] = value
+                elif kind == "undated":
+                    files |= value
+                elif kind == "market":
+                    files |= {
+                        f.label: f.sha256
+                        for f in work.state.market.files_of(partition.name, which.split(","))
+                    }
             if partition == work.partition:
                 results |= {
                     table: {"rows": record.rows[table], "files": record.files[table]}
                     for table in record.files
                 }
-    files = work.read(MarketFiles).select("path", "sha256").unique().sort("path")
     content = {
         "measurement_period": work.partition.name,
         "settings": facts["settings"] | {"periods": {work.partition.name: work.fact("period")}},
@@ -45,13 +51,11 @@ def manifest(work: Work) -> None:
         },
         "results": results,
         "reference_files": {file["path"]: file["sha256"] for file in facts["reference"].values()},
-        "market_files": dict(files.iter_rows()),
+        "market_files": dict(sorted(files.items())),
     }
     write_json(work.state.file_of(work.step, work.partition), content)
 
 
 def manifest_of(steps: Sequence[Step], before: Sequence[Step]) -> Step:
     """The step that describes the period's `steps`, and the monthly ones `before` them."""
-    return Step(
-        manifest, "period", "outputs", uses=[MarketFiles], file="manifests/{}.json", after=[*before, *steps]
-    )
+    return Step(manifest, "period", "outputs", file="manifests/{}.json", after=[*before, *steps])

@@ -7,16 +7,27 @@ from tpm_pipeline.engine.state import State, quietly
 from tpm_pipeline.storage.market_index import Progress
 from tpm_pipeline.storage.study import Study
 
-from . import deeper_connection, ingest, simple_method, tracing
+from . import customers, datasets, deeper_connection, ingest, simple_method, tracing, volumes
 from .manifest import manifest_of
 from .warehouse import warehouse_of
 
-_FOR_PERIODS = [ingest.ingest, tracing.flow_traces, tracing.node_days, simple_method.regional_contributions]
+_FOR_PERIODS = [
+    ingest.ingest,
+    tracing.flow_traces,
+    volumes.node_days,
+    datasets.metered_volumes,
+    datasets.dispatch_volumes,
+    customers.supply_points,
+    customers.draft_customers,
+    simple_method.regional_contributions,
+    volumes.dataset_volumes,
+]
+_BY_MONTH = [*_FOR_PERIODS, datasets.final_prices, datasets.volume_reconciliation]
 _BY_PERIOD = [
     tracing.coverage,
     tracing.mean_flow_allocations,
-    tracing.node_peaks,
-    tracing.node_customers,
+    volumes.node_peaks,
+    customers.node_customers,
     deeper_connection.asset_hhi,
     deeper_connection.deeper_connection_charges,
     simple_method.regional_npb,
@@ -24,7 +35,7 @@ _BY_PERIOD = [
     simple_method.customer_allocations,
     simple_method.benefit_based_charges,
 ]
-_RESULTS = [*_FOR_PERIODS, *_BY_PERIOD, manifest_of(_BY_PERIOD, _FOR_PERIODS)]
+_RESULTS = [*_BY_MONTH, *_BY_PERIOD, manifest_of(_BY_PERIOD, _FOR_PERIODS), customers.customers_draft]
 WAREHOUSE = warehouse_of(_RESULTS)
 STEPS = [*_RESULTS, WAREHOUSE]
 REFERENCES = [

@@ -91,20 +91,25 @@ class Run:
             self._materialise([WHOLE_STUDY], showing, 1, 2)
 
 
-def run_study(state: State, instance: dg.DagsterInstance, period: str | None = None) -> Run:
-    """Materialise what is out of date: everything, or one period and its months."""
-    within = Partition("period", period) if period else WHOLE_STUDY
-    if period:
-        state.settings.period(period)
+def run_study(
+    state: State,
+    instance: dg.DagsterInstance,
+    periods: Sequence[str] | None = None,
+    months: Sequence[str] = (),
+) -> Run:
+    """Materialise what is out of date: everything, or only some periods, their months and some other months."""
+    wanted = {*months, *(month for period in periods or () for month in state.settings.period(period).months)}
     check_references(state)
     add_periods(instance, list(state.settings.periods))
     fail_dead_runs(instance, state.study)
     run = Run(state, instance, blocked=state.market.problems(None))
     if not run.blocked:
-        run.bring_up_to_date("month", state.partitions("month", within))
+        run.bring_up_to_date(
+            "month", [p for p in state.partitions("month") if periods is None or p.name in wanted]
+        )
         failed = {outcome.partition for outcome in run.outcomes if outcome.error}
         ready = []
-        for partition in state.partitions("period", within):
+        for partition in (p for p in state.partitions("period") if periods is None or p.name in periods):
             if state.frozen(partition):
                 run.outcomes.append(build(state, partition, []))  # checks that its figures are whole
             elif bad := sorted(failed.intersection(state.partitions("month", partition))):

@@ -2,8 +2,9 @@
 
 import polars as pl
 
+from tpm_pipeline.contracts.datasets import DatasetCustomerVolumes, DraftCustomers
 from tpm_pipeline.contracts.errors import refuse, some
-from tpm_pipeline.contracts.reference import Customers, Investments, IraOverrides, Regions
+from tpm_pipeline.contracts.reference import Investments, IraOverrides, Regions
 from tpm_pipeline.contracts.simple_method import (
     BenefitBasedCharges,
     CustomerAllocations,
@@ -16,7 +17,7 @@ from tpm_pipeline.contracts.simple_method import (
     SimpleMethodFactors,
 )
 from tpm_pipeline.contracts.table import Contract, key_of
-from tpm_pipeline.contracts.tracing import Coverage
+from tpm_pipeline.contracts.tracing import Coverage, NodePeaks
 from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import regions
@@ -26,8 +27,10 @@ from tpm_pipeline.methods.volumes import node_volumes
 from tpm_pipeline.settings import SimpleMethod
 from tpm_pipeline.storage.references import SHIPPED_REGIONS
 
+from .customers import customers_of
 from .ingest import GRID, networks
 from .tracing import traced_hours
+from .volumes import from_source
 
 CONTRIBUTED = Check(
     "contributions_sum_to_1", "In each hour that a region carries power, contributions sum to 1."
@@ -39,9 +42,9 @@ CHARGED = Check("charges_sum_to_covered_cost", "Each investment's charges sum to
 _MONTHLY = [RegionalContributions, RegionalFlows, NodeRegions, CustomerVolumes]
 
 
-@step("month", "simple_method", makes=_MONTHLY, needs=GRID, checks=[CONTRIBUTED])
+@step("month", "simple_method", makes=_MONTHLY, needs=GRID, uses=[DraftCustomers], checks=[CONTRIBUTED])
 def regional_contributions(work: Work) -> None:
-    customers = work.reference(Customers).rows
+    customers = customers_of(work)
     maps = {name: work.reference(Regions, name).rows for name in work.fact("region_maps")}
     parts: dict[Contract, list[pl.DataFrame]] = {table: [] for table in _MONTHLY}
     hours, gap = 0.0, 0.0
@@ -106,11 +109,12 @@ def regional_npb(work: Work) -> None:
     "period",
     "simple_method",
     makes=[SimpleMethodFactors],
-    needs=[RegionalNpb, CustomerVolumes],
+    needs=[RegionalNpb, CustomerVolumes, NodePeaks],
+    uses=[DatasetCustomerVolumes],
     checks=[FACTORS],
 )
 def simple_method_factors(work: Work) -> None:
-    volumes, listed = of_period(work, CustomerVolumes), work.reference(IraOverrides)
+    volumes, listed = of_period(work, from_source(work, CustomerVolumes)), work.reference(IraOverrides)
     refuse(listed.unknown("measurement_period", set(work.state.settings.periods), "tpm.toml"))
     listed = listed.only(pl.col("measurement_period").fill_null(work.partition.name) == work.partition.name)
     refuse(

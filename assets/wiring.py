@@ -64,6 +64,8 @@ def _specs(step: Step) -> Iterator[dg.AssetSpec]:
         dg.AssetDep(name, partition_mapping=None if scopes[name] == step.scope else dg.AllPartitionMapping())
         for name in sorted(before)
     ]
+    if step is STEPS[0]:
+        deps.append(dg.AssetDep("downloads"))
     common = {
         "deps": deps,
         "group_name": step.group,

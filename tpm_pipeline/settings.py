@@ -85,7 +85,9 @@ class Volumes(Section):
         "cases", description="Where AMD, AMI and intra-regional allocators come from."
     )
     reconcile_share: float = Field(
-        0.05, ge=0, description="A point of connection reconciles with the cases if it is within this share..."
+        0.05,
+        ge=0,
+        description="A point of connection reconciles with the cases if it is within this share...",
     )
     reconcile_mw: float = Field(1.0, ge=0, description="...or within this many MW on average.")
 
@@ -97,7 +99,8 @@ class Fetch(Section):
     """Downloading from the Electricity Authority's EMI datasets."""
 
     enabled: bool = Field(
-        False, description="Let Dagster download, in the asset downloads and each month. `tpm fetch` always may."
+        False,
+        description="Let Dagster download, in the asset downloads and each month. `tpm fetch` always may.",
     )
     url: str = Field(
         "https://emidatasets.blob.core.windows.net/publicdata", description="The Azure blob container."
@@ -108,6 +111,16 @@ class Fetch(Section):
     )
     one_case_a_half_hour: bool = Field(
         False, description="Take one five-minute case for each half-hour, about a fifth of the size."
+    )
+
+
+class Schedule(Section):
+    """The Dagster schedule that takes in the month just ended. It is turned on in the UI."""
+
+    cron: str = Field(
+        "0 6 3 * *",
+        pattern=r"^\S+( \S+){4}$",
+        description="When, in New Zealand time. Read when the UI starts.",
     )
 
 
@@ -155,6 +168,7 @@ class Settings(Section):
     market: Market = Market()
     volumes: Volumes = Volumes()
     fetch: Fetch = Fetch()
+    schedule: Schedule = Schedule()
     tracing: Tracing = Tracing()
     deeper_connection: DeeperConnection = DeeperConnection()
     simple_method: SimpleMethod = SimpleMethod()

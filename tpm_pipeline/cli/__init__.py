@@ -110,3 +110,14 @@ def query(study: Path, sql: str, csv: bool) -> None:
     from .query import run_query
 
     run_query(study, sql, csv)
+
+
+@main.command()
+@study_argument
+@click.argument("period")
+@click.argument("folder", type=_FOLDER)
+def reproduce(study: Path, period: str, folder: Path) -> None:
+    """Make a period again in FOLDER from its manifest, and compare."""
+    from .reproduce import reproduce
+
+    reproduce(study, period, folder)

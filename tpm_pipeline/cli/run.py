@@ -21,7 +21,7 @@ def run_and_report(folder: Path, period: str | None = None) -> None:
         with progress_bars() as progress:
             state = state_of(study, progress)
             with open_instance(study) as instance:
-                run = run_study(state, instance, period)
+                run = run_study(state, instance, [period] if period else None)
         failures = run.failures
         if worked := name_partitions(
             o.partition for o in run.outcomes if o.ran and o.partition.name and not o.error

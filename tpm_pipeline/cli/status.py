@@ -10,6 +10,7 @@ from tpm_pipeline.contracts.calendar import name_months, show
 from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.market import Intervals
 from tpm_pipeline.contracts.simple_method import BenefitBasedCharges
+from tpm_pipeline.contracts.table import name_of
 from tpm_pipeline.contracts.tracing import AssetRecovery, Coverage, DeeperConnectionCharges, NodeCustomers
 from tpm_pipeline.engine.state import State
 from tpm_pipeline.methods.customers import unmapped
@@ -147,6 +148,8 @@ _CAUSES = {
     "region_maps": "a period's regions have changed",
     "reference": "reference/{} has changed",
     "market": "market files have changed",
+    "undated": "market files have changed",
+    "table": "tables that it was made from have changed",
     "folder": "the study has moved",
 }
 
@@ -157,7 +160,7 @@ def _causes(changes: Sequence[str]) -> str:
         for kind, _, which in (c.partition(":") for c in changes)
         if kind in _CAUSES
     ]
-    return "; ".join(dict.fromkeys(named)) or "the tables that it was made from have changed"
+    return "; ".join(dict.fromkeys(named)) or "earlier steps have run again"
 
 
 def _freshness(state: State, brief: bool) -> None:
@@ -200,7 +203,7 @@ def summarise(state: State, folder: Path, period: str | None = None, brief: bool
         say("\nReference files", "bold")
         _lines(notes, most, "yellow")
     who_pays = run_sql(
-        "who_pays", {t: state.files(t) for t in (DeeperConnectionCharges, BenefitBasedCharges)}
+        "who_pays", {name_of(t): (t, state.files(t)) for t in (DeeperConnectionCharges, BenefitBasedCharges)}
     )
     for partition in state.partitions("period", Partition("period", period) if period else WHOLE_STUDY):
         _period(state, partition, who_pays, most)

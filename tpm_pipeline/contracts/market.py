@@ -9,7 +9,7 @@ CASE_TYPES = ["final_pricing", "plain", "real_time_dispatch", "real_time", "fore
 
 
 class MarketFiles(MonthTable):
-    """The files in market/ that each month was read from."""
+    """The files in market/ that each month's cases were read from."""
 
     path: str = key("The file, relative to the study.")
     kind: str = column("What its content was recognised as.")
@@ -74,6 +74,7 @@ class Nodes(MonthTable):
 
     node: str = key("The market node.")
     site: str = column("The substation that it is in; the first by name, if it spans several.")
+    trader: str = column("Who offers its generation, where the source says.", nullable=True)
 
 
 class LossBlocks(IntervalTable):

@@ -1,9 +1,11 @@
 """How a table is declared, and what is derived from the declaration."""
 
+from collections.abc import Sequence
 from functools import cache
 from inspect import cleandoc
 from typing import Annotated, Any
 
+import numpy as np
 import pandera.polars as pa
 import polars as pl
 from pandera.engines.polars_engine import DateTime
@@ -88,15 +90,29 @@ def conform(table: Contract, frame: pl.DataFrame) -> pl.DataFrame:
     return filled.select(pl.col(name).cast(dtype) for name, dtype in types_of(table).items())
 
 
+def all_different(rows: pl.DataFrame, keys: Sequence[str]) -> bool:
+    """Whether no two rows have the same keys. Hashes settle the usual case at a fraction of the cost."""
+    hashes = np.sort(rows.select(keys).hash_rows().to_numpy())
+    return bool((hashes[1:] != hashes[:-1]).all()) or not rows.select(keys).is_duplicated().any()
+
+
 @cache
 def _schema(table: Contract) -> pa.DataFrameSchema:
     numbers = [name for name, dtype in types_of(table).items() if dtype.is_float()]
 
-    def finite(data: pa.PolarsData) -> pl.LazyFrame:
-        return data.lazyframe.select(pl.all_horizontal(True, pl.col(numbers).is_finite().fill_null(True)))
+    def finite(data: pa.PolarsData) -> bool:
+        return all(
+            column.is_finite().all() for column in data.lazyframe.select(numbers).collect(engine="in-memory")
+        )
 
-    checks = [pa.Check(finite, name="numbers are finite")] if numbers else []
-    return pa.DataFrameSchema(columns_of(table), checks=checks, unique=key_of(table) or None, strict=True)
+    def unique(data: pa.PolarsData) -> bool:
+        return all_different(data.lazyframe.collect(engine="in-memory"), key_of(table))
+
+    checks = [
+        pa.Check(finite, error="a number is not finite"),
+        pa.Check(unique, error="two rows have one key"),
+    ]
+    return pa.DataFrameSchema(columns_of(table), checks=checks, strict=True)
 
 
 def validate(table: Contract, frame: pl.DataFrame) -> pl.DataFrame:
@@ -108,3 +124,7 @@ def validate(table: Contract, frame: pl.DataFrame) -> pl.DataFrame:
         reasons = "; ".join(" ".join(str(error).split())[:300] for error in errors.schema_errors[:3])
         raise TpmError(f"{name_of(table)} breaks its contract and was not stored: {reasons}") from None
     return frame
+
+
+def in_time_order(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows if rows["interval_start"].is_sorted() else rows.sort("interval_start", maintain_order=True)

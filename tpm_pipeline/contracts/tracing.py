@@ -24,6 +24,7 @@ class NodeDays(MonthTable):
 
     trading_date: date = key("The local trading day.")
     node: str = key("The market node.")
+    half_hours: int = column("The half-hours of that day for which there is data, at any node.", gt=0)
     offtake_mwh: float = column("Load, and negative generation.", ge=0)
     injection_mwh: float = column("Generation, and negative load.", ge=0)
     peak_offtake_mw: float = column("The highest half-hour mean of offtake.", ge=0)

@@ -19,6 +19,8 @@ class Size:
     """HV regions in each island, each with an LV region."""
     hv_sites: int = 3
     lv_sites: int = 3
+    countries: int = 1
+    """How many such two-island grids stand side by side."""
 
 
 NATIONAL = Size(regions=5, hv_sites=19, lv_sites=20)
@@ -83,7 +85,7 @@ class _Builder:
         scale = 12 / (self.size.hv_sites + self.size.lv_sites) / self.size.regions
         self.node(main, "price")
         self.branch(main, supply, 0.04, 1 + (self.rng.random() < 0.13))
-        mw = self.rng.uniform(0.5, 1.5) * scale * (110 if kv == 220 else 45) * (1.5 if island else 0.7)
+        mw = self.rng.uniform(0.5, 1.5) * scale * (110 if kv == 220 else 45) * (1.5 if island % 2 else 0.7)
         self.node(supply, *(("industry", 3 * mw, _SMELTER) if plant == "industry" else ("load", mw, lines)))
         if plant in ("hydro", "thermal", "wind"):
             terminal = self.bus(site, 11)
@@ -101,9 +103,9 @@ class _Builder:
             if i % 8 == 3:
                 self.branch(bus, buses[(i + 4) % len(buses)], 2 * reactance)
 
-    def region(self, island: int, number: int) -> list[int]:
+    def region(self, country: int, island: int, number: int) -> list[int]:
         """An HV region and its LV region. Returns the HV main buses."""
-        index = island * self.size.regions + number
+        index = (2 * country + island) * self.size.regions + number
         name = _PLACES[index % len(_PLACES)] + (
             str(index // len(_PLACES) + 1) if index >= len(_PLACES) else ""
         )
@@ -125,7 +127,7 @@ class _Builder:
                 x, y = centre + radius * np.array([np.sin(turn), np.cos(turn)]) + self.rng.normal(0, 6000, 2)
                 lines = f"{name} {'Networks' if kv == 220 else 'Lines'}"
                 region = f"{name.upper()}_{'HV' if kv == 220 else 'LV'}"
-                ring.append(self.site(region, island, kv, (round(x), round(y)), lines, plant))
+                ring.append(self.site(region, 2 * country + island, kv, (round(x), round(y)), lines, plant))
             self.ring(ring, (0.09 if kv == 220 else 0.4) / sites)
             rings.append(ring)
         for hv, lv in ((0, 0), (self.size.hv_sites // 2, self.size.lv_sites - 1)):
@@ -138,11 +140,13 @@ class _Builder:
 
 def make_grid(size: Size, seed: int = 1) -> Grid:
     builder = _Builder(size, np.random.default_rng(seed))
-    south, north = ([builder.region(island, number) for number in range(size.regions)] for island in (0, 1))
-    for island in (south, north):
-        for lower, upper in pairwise(island):
+    for country in range(size.countries):
+        south, north = (
+            [builder.region(country, i, number) for number in range(size.regions)] for i in (0, 1)
+        )
+        for lower, upper in [*pairwise(south), *pairwise(north)]:
             builder.branch(lower[0], upper[len(upper) // 2], 0.04, circuits=2)
             builder.branch(lower[-1], upper[-1], 0.06)
-    builder.branch(south[-1][0], north[0][-1], 0.06, circuits=2, hvdc=True)
+        builder.branch(south[-1][0], north[0][-1], 0.06, circuits=2, hvdc=True)
     nodes = pl.DataFrame(builder.nodes, infer_schema_length=None)
     return Grid(pl.DataFrame(builder.buses), pl.DataFrame(builder.branches), nodes)

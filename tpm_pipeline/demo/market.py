@@ -11,7 +11,7 @@ from tpm_pipeline.methods.load_flow import LoadFlow
 
 from .grid import Grid
 
-_LINK_LIMIT = 0.16  # of the north's load at its usual peak
+_LINK_LIMIT = 0.32  # of the north's load at its usual peak
 _ROUNDS = 12
 
 
@@ -35,7 +35,7 @@ def _solve_day(grid: Grid, day: date, seed: int) -> tuple[pl.DataFrame, pl.DataF
 
     winter = np.cos(2 * np.pi * (day.timetuple().tm_yday - 200) / 365)
     daily = 0.62 + 0.25 * np.exp(-((hour - 8) ** 2) / 6) + 0.36 * np.exp(-((hour - 18) ** 2) / 9)
-    growth = 1 + 0.02 * (day.year - 2020) * (1 + island[at])
+    growth = 1 + 0.02 * (day.year - 2020) * (1 + island[at] % 2)
     demand = np.where(
         (kind == "load")[:, None],
         growth[:, None] * daily * (1 + 0.14 * winter),
@@ -48,13 +48,15 @@ def _solve_day(grid: Grid, day: date, seed: int) -> tuple[pl.DataFrame, pl.DataF
 
     # Lakes are fullest in late summer, and some years are dry: the link then runs south.
     wetness = 0.5 - 0.35 * winter + np.random.default_rng([seed, day.year]).normal(0, 0.25)
-    limit = _LINK_LIMIT * size[(kind == "load") & (island[at] == 1)].sum() * hvdc.sum()
+    limit = _LINK_LIMIT * size[(kind == "load") & (island[at] % 2 == 1)].sum()
     wanted = limit * (1.5 * wetness - 0.55 + 1.2 * (daily - 0.7))
     link = wanted.clip(-limit, limit)
     offers = size * np.isin(kind, ["hydro", "thermal"]) * rng.uniform(0.6, 1.4, len(at))
     offers *= np.where(kind == "hydro", max(wetness, 0.2), 0.5)
-    dispatch = np.stack([offers * (island[at] == i) / offers[island[at] == i].sum() for i in (0, 1)], axis=1)
-    in_island = np.stack([island == i for i in (0, 1)]).astype(float)
+    dispatch = np.stack(
+        [offers * (island[at] == i) / offers[island[at] == i].sum() for i in np.unique(island)], axis=1
+    )
+    in_island = np.stack([island == i for i in np.unique(island)]).astype(float)
 
     load_flow = LoadFlow(start, end, np.where(hvdc, 0, 1 / branches["reactance_pu"].to_numpy()), len(island))
     flow = np.outer(hvdc / hvdc.sum(), link)
@@ -75,7 +77,7 @@ def _solve_day(grid: Grid, day: date, seed: int) -> tuple[pl.DataFrame, pl.DataF
     south = (70 - 45 * wetness + 90 * (daily - 0.6)).clip(5) / factor[start[pole]]
     separation = 1 + 0.8 * (wanted - link) / limit
     north = south * factor[start[pole]] * np.exp(marginal[pole]) * separation.clip(0.3) / factor[end[pole]]
-    price = factor * np.where(island[:, None] == 1, north, south)
+    price = factor * np.where(island[:, None] % 2 == 1, north, south)
     congestion = np.abs(price[end[pole]] * (1 - 1 / separation.clip(0.3)))
 
     def by_interval(rows: pl.DataFrame, **values: np.ndarray) -> pl.DataFrame:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from typing import Any
 
 import duckdb
 import polars as pl
@@ -79,6 +80,7 @@ def _run(work: Work) -> None:
 def build(state: State, partition: Partition, steps: Sequence[Step]) -> Outcome:
     """Run those of the steps that are out of date. A failure is returned, and leaves their last results."""
     outcome, work = Outcome(partition), None
+    shared: dict[Any, Any] = {}
     try:
         with state.study.lock(str(partition).replace(" ", "-")):
             state.forget(partition if partition.scope == "month" else None)
@@ -86,7 +88,7 @@ def build(state: State, partition: Partition, steps: Sequence[Step]) -> Outcome:
                 state.check_frozen(partition)
             for step in steps:
                 if not frozen and state.changes(step, partition):
-                    work = Work(state, step, partition)
+                    work = Work(state, step, partition, shared)
                     _refuse_stale_inputs(state, step, partition)
                     _run(work)
                     outcome.ran.append(step)
@@ -97,6 +99,7 @@ def build(state: State, partition: Partition, steps: Sequence[Step]) -> Outcome:
     except (Exception, pl.exceptions.PanicException) as error:
         outcome.failed, outcome.error = work, error
         records.set_failure(state.study, partition, explain_failure(error) or repr(error))
+    shared.clear()
     return outcome
 
 

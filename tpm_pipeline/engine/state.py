@@ -18,6 +18,7 @@ import polars as pl
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import Contract, empty, name_of
 from tpm_pipeline.settings import load_settings
+from tpm_pipeline.sources import gdx
 from tpm_pipeline.storage import market_index, records
 from tpm_pipeline.storage.files import digest
 from tpm_pipeline.storage.market_index import MarketIndex, Progress
@@ -57,7 +58,8 @@ class State:
 
     @cached_property
     def market(self) -> MarketIndex:
-        return market_index.scan(self.study, code_version(("contracts", "sources")), self.progress, THREADS)
+        reader = code_version(("contracts", "sources")) + "+gdx" * gdx.installed()
+        return market_index.scan(self.study, reader, self.progress, THREADS)
 
     @cached_property
     def stored_months(self) -> list[str]:
@@ -137,6 +139,8 @@ class State:
                 return self.references.version(which)
             case "market":
                 return self.market.digest(partition.name, which.split(","))
+            case "undated":
+                return {file.label: file.sha256 for file in self.market.files_of_kind(which)}
             case "table" if which in self._tables:
                 return digest([path.name for path in self.files(self._tables[which], partition)])
             case "step" if which in self._steps:

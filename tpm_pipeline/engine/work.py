@@ -22,8 +22,10 @@ _PARTITION_COLUMN = {"month": "month", "period": "measurement_period"}
 
 
 class Work:
-    def __init__(self, state: State, step: Step, partition: Partition) -> None:
+    def __init__(self, state: State, step: Step, partition: Partition, shared: dict[Any, Any]) -> None:
         self.state, self.step, self.partition = state, step, partition
+        self.shared = shared
+        """What the steps of one build of a partition keep in memory for each other."""
         self.record = Record()
         self.fact("code")
 
@@ -75,8 +77,10 @@ class Work:
             span = pl.col("interval_start").is_between(rows["interval_start"][0], rows["interval_start"][-1])
             yield [rows, *(self.read(other, span) for other in others)]
 
-    def sql(self, name: str, *tables: Contract, **parameters: Any) -> pl.DataFrame:
-        return warehouse.run_sql(name, {table: self.files(table) for table in tables}, **parameters)
+    def sql(self, name: str, **given: Any) -> pl.DataFrame:
+        """The result of sql/<name>.sql, given the tables that it reads and its parameters, each by name."""
+        tables = {k: (v, self.files(v)) for k, v in given.items() if isinstance(v, type)}
+        return warehouse.run_sql(name, tables, **{k: v for k, v in given.items() if k not in tables})
 
     def write(self, table: Contract, rows: pl.DataFrame) -> None:
         """Validate and store rows. They are published when the step ends well. Tables by interval come in batches."""

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from tpm_pipeline.contracts.codes import Cells, codes
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.table import in_time_order
 
 _GENERATION, _LOAD = pl.col("generation_mw"), pl.col("load_mw")
 # Negative load is generation, and negative generation is load, node by node.
@@ -55,37 +57,24 @@ class Network:
         return np.repeat(np.arange(self.intervals.height), np.diff(starts))
 
 
-def codes(values: pl.Series, names: pl.Series) -> np.ndarray:
-    """Each value's position among the names, or -1."""
-    found = values.cast(pl.Enum(names), strict=False).to_physical()
-    return found.cast(pl.Int32).fill_null(-1).to_numpy(writable=True)
-
-
 def network(
     intervals: pl.DataFrame, branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFrame
 ) -> Network:
     """`intervals` has interval_start and hours for each interval in the other three tables."""
-    intervals, branches, nodes, buses = (
-        rows if rows["interval_start"].is_sorted() else rows.sort("interval_start", maintain_order=True)
-        for rows in (intervals, branches, nodes, buses)
-    )
+    intervals, branches, nodes, buses = map(in_time_order, (intervals, branches, nodes, buses))
     times = intervals["interval_start"].to_physical().to_numpy()
 
     def starts(rows: pl.DataFrame) -> np.ndarray:
         return np.append(np.searchsorted(rows["interval_start"].to_physical().to_numpy(), times), rows.height)
 
     bus_start, branch_start, node_start = starts(buses), starts(branches), starts(nodes)
-    bus_names = buses["bus"].unique()
-    place = np.full((len(times), len(bus_names) + 1), -1, np.int32)
-
-    def cells(names: pl.Series, start: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.repeat(np.arange(len(times)), np.diff(start)), codes(names, bus_names)
-
-    interval, bus = cells(buses["bus"], bus_start)
-    place[interval, bus] = np.arange(buses.height) - bus_start[interval]
+    cells = Cells(len(times), buses["bus"])
+    interval = np.repeat(np.arange(len(times)), np.diff(bus_start))
+    place = np.full(cells.size, -1, np.int32)
+    place[cells.of(interval, buses["bus"])] = np.arange(buses.height) - bus_start[interval]
 
     def places(names: pl.Series, start: np.ndarray) -> np.ndarray:
-        found = place[cells(names, start)]
+        found = place[cells.of(np.repeat(np.arange(len(times)), np.diff(start)), names)]
         if (found < 0).any():
             raise TpmError(
                 f"Bus {names[int(found.argmin())]} has a branch or a node but is not among the buses."

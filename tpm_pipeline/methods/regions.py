@@ -10,9 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from tpm_pipeline.contracts.codes import codes
 from tpm_pipeline.contracts.simple_method import HVDC
 
-from .network import Arrays, Network, codes
+from .customers import POINT_OF_CONNECTION
+from .network import Arrays, Network
 from .sweep import compiled, group
 
 
@@ -98,4 +100,19 @@ def node_regions(net: Network, placed: Placement) -> pl.DataFrame:
             "inferred": inferred[found],
             "mwh": mwh[found],
         }
+    )
+
+
+def with_regions(rows: pl.DataFrame, region_map: pl.DataFrame, inferred: pl.DataFrame) -> pl.DataFrame:
+    """Rows by node, from outside the cases, with a region: the map's, else where the cases mostly had the node,
+    else that of another node at the same point of connection."""
+    usual = inferred.drop_nulls("region").sort("mwh", "region", descending=True)
+    known = pl.concat(r.select("node", "region") for r in (region_map, usual)).unique(
+        "node", keep="first", maintain_order=True
+    )
+    beside = known.group_by(point=POINT_OF_CONNECTION).agg(beside=pl.min("region"))
+    nodes = rows.select(pl.col("node").unique()).with_columns(point=POINT_OF_CONNECTION)
+    nodes = nodes.join(known, on="node", how="left").join(beside, on="point", how="left")
+    return rows.join(
+        nodes.select("node", region=pl.coalesce("region", "beside")), on="node", maintain_order="left"
     )

@@ -11,12 +11,13 @@ import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts import calendar
+from tpm_pipeline.contracts.codes import codes
 from tpm_pipeline.contracts.table import GROUPS
 
 from .customers import POINT_OF_CONNECTION, owners
-from .network import Network, codes
+from .network import Network
 from .regions import Placement
-from .sums import share_of, total, totals
+from .sums import mw_totals, share_of, total, totals
 
 DemandScaling = Literal["each_group", "overall"]
 _GROUP = ["region", "customer_group"]
@@ -39,9 +40,9 @@ def netted(volumes: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
 
     `volumes` has interval_start, hours, node, region, offtake_mw and injection_mw.
     """
-    volumes = volumes.drop_nulls("region").with_columns(
-        trading_date=calendar.trading_date(pl.col("interval_start"))
-    )
+    starts = volumes.select(pl.col("interval_start").unique())
+    starts = starts.with_columns(trading_date=calendar.trading_date(pl.col("interval_start")))
+    volumes = volumes.drop_nulls("region").join(starts, on="interval_start", maintain_order="left")
     days = ["trading_date", "node", "region"]
     owned = owners(volumes.select(days).unique(), customers).with_columns(
         point_of_connection=POINT_OF_CONNECTION
@@ -50,7 +51,8 @@ def netted(volumes: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
     parties = owned.select(party).unique().sort(party).with_row_index("party")
     rows = volumes.join(owned.join(parties, on=party).select(*days, "share", "party"), on=days)
     mw = (pl.col("injection_mw") - pl.col("offtake_mw")) * pl.col("share")
-    net = totals(rows, ["interval_start", "hours", "party"], mw=mw)
+    net = mw_totals(rows, ["interval_start", "hours", "party"], mw=mw)
+    net = net.sort("party")  # so that sums over parties are made in one order
     return net.join(parties, on="party", maintain_order="left").select(
         "interval_start",
         "hours",

@@ -16,6 +16,18 @@ def totals(rows: pl.DataFrame, by: Sequence[str], *names: str, **values: pl.Expr
     return rows.group_by(by).agg(**sums).sort(by)
 
 
+def mw_totals(rows: pl.DataFrame, by: Sequence[str], **values: pl.Expr) -> pl.DataFrame:
+    """As totals, for millions of small groups: MW are added as whole microwatts, which needs no sorting.
+
+    The groups come in no particular order.
+    """
+    whole = rows.select(
+        *by, **{name: (value * 1e12).round().cast(pl.Int64) for name, value in values.items()}
+    )
+    sums = whole.group_by(by).sum()
+    return sums.with_columns(pl.Series(name, sums[name].to_numpy() / 1e12) for name in values)
+
+
 def share_of(value: pl.Expr | str, *by: str) -> pl.Expr:
     """Each row's part of its group's total: the one way in which a sum is shared out."""
     value = pl.col(value) if isinstance(value, str) else value

@@ -4,6 +4,7 @@ A bus's through-flow is its generation, any reported deficit, and what it receiv
 that belongs to no one.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -72,22 +73,39 @@ def trace_direction(net: Network, direction: str, substations: Substations = "co
     return Sums(users, *sums)
 
 
-def as_rows(net: Network, direction: str, sums: Sums) -> pl.DataFrame:
-    frames = []
+def _as_rows(net: Network, direction: str, sums: Sums) -> Iterator[pl.DataFrame]:
+    """With names as categories, which are quicker to sum by."""
+    nodes = net.node_names.gather(sums.users).cast(pl.Categorical)
     for kind, names, mwh in (
         ("branch", net.branch_names, sums.on_branches),
         ("substation", net.site_names, sums.on_sites),
     ):
-        asset, user = np.nonzero(mwh)
-        found = {
-            "asset": names.gather(asset),
-            "node": net.node_names.gather(sums.users[user]),
-            "mwh": mwh[asset, user],
-        }
-        frames.append(pl.DataFrame(found).with_columns(asset_kind=pl.lit(kind), direction=pl.lit(direction)))
-    return pl.concat(frames).select("asset", "asset_kind", "direction", "node", "mwh")
+        cells = np.flatnonzero(mwh > 0)
+        asset, user = np.divmod(cells, max(len(nodes), 1))
+        yield pl.select(
+            asset=names.cast(pl.Categorical).gather(asset),
+            asset_kind=pl.lit(kind, pl.Categorical),
+            direction=pl.lit(direction, pl.Categorical),
+            node=nodes.gather(user),
+            mwh=mwh.ravel()[cells],
+        )
+
+
+def trace_all(networks: Iterable[Network], substations: Substations = "count_once") -> pl.DataFrame:
+    """Each node's MWh on each branch and substation, in each direction, summed over batches of intervals."""
+    sums: list[pl.DataFrame] = []
+    for net in networks:
+        new = [rows for d in DIRECTIONS for rows in _as_rows(net, d, trace_direction(net, d, substations))]
+        # Each sum has two terms at most, so their order cannot show in it.
+        sums = [
+            pl.concat(pair)
+            .group_by("asset", "node")
+            .agg(pl.first("asset_kind", "direction"), pl.sum("mwh"))
+            .select(new[0].columns)
+            for pair in zip(sums, new, strict=False)
+        ] or new
+    return pl.concat(sums).with_columns(pl.exclude("mwh").cast(pl.String))
 
 
 def trace(net: Network, substations: Substations = "count_once") -> pl.DataFrame:
-    """Each node's MWh on each branch and substation, in each direction, summed over the intervals."""
-    return pl.concat(as_rows(net, d, trace_direction(net, d, substations)) for d in DIRECTIONS)
+    return trace_all([net], substations)

@@ -6,12 +6,14 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts import calendar
+from tpm_pipeline.contracts.codes import Cells
 from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.contracts.market import CASE_TYPES, BranchFlows, Buses, Intervals, NodeFlows
-from tpm_pipeline.contracts.table import Contract, conform
+from tpm_pipeline.contracts.table import Contract, conform, in_time_order
 
 _CASE_ID = re.compile(r"(\d{1,2})(\d{3})(20\d\d)(\d\d)(\d\d)(\d\d)\d{3}")
 _TYPE_CODES = {111: "final_pricing", 101: "real_time_dispatch", 110: "real_time"}
@@ -41,6 +43,8 @@ class Cases:
     replay: bool = False
     """A replay of a case gives way to the system operator's own solution of the same kind."""
     notes: list[str] = field(default_factory=list)
+    traders: dict[str, str] = field(default_factory=dict)
+    """Who offers each node's generation."""
 
 
 def without_a_bus(nodes: pl.DataFrame) -> list[str]:
@@ -66,8 +70,8 @@ def read_case_id(case_id: str) -> tuple[str | None, datetime | None]:
         return case_type(code), None
 
 
-def bus_mismatch(branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
-    """For each case and bus, the MW that arrive less the MW that leave."""
+def bus_mismatch(branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFrame) -> pl.Series:
+    """For each row of `buses`, the MW that arrive less the MW that leave; null for a bus with nothing on it."""
     flow, half_fixed = pl.col("flow_mw"), pl.col("fixed_loss_mw") / 2
     lost_at_start = pl.when(flow < 0).then("loss_mw").otherwise(0.0)
     lost_at_end = pl.col("loss_mw") - lost_at_start
@@ -76,17 +80,18 @@ def bus_mismatch(branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
         branches.select("case", bus="from_bus", mw=-flow - lost_at_start - half_fixed),
         branches.select("case", bus="to_bus", mw=flow - lost_at_end - half_fixed),
     ]
-    # Rounded, so that the order of addition cannot show in a result.
-    return pl.concat(terms).group_by("case", "bus").agg(pl.col("mw").sum().round(9))
+    cells = Cells(max(rows["case"].to_numpy().max(initial=0) for rows in (buses, *terms)) + 1, buses["bus"])
+    where = np.concatenate([cells.of(rows["case"], rows["bus"]) for rows in terms])
+    sums = np.bincount(where, np.concatenate([rows["mw"].to_numpy() for rows in terms]), cells.size)
+    used, own = np.bincount(where, minlength=cells.size) > 0, cells.of(buses["case"], buses["bus"])
+    return pl.Series(np.where(used[own], sums[own], np.nan), nan_to_null=True)
 
 
 def _reject_unbalanced(part: Cases, tolerance_mw: float) -> pl.DataFrame:
-    mismatch = bus_mismatch(part.tables[BranchFlows], part.tables[NodeFlows])
-    deficits = part.tables[Buses].filter(pl.col("deficit_mw") != 0).select("case", "bus", "deficit_mw")
-    size = (pl.col("mw") + pl.col("deficit_mw").fill_null(0)).abs().round(6)
+    buses = part.tables[Buses]
+    size = (bus_mismatch(part.tables[BranchFlows], part.tables[NodeFlows], buses) + buses["deficit_mw"]).abs()
     worst = (
-        mismatch.join(deficits, on=["case", "bus"], how="left")
-        .select("case", "bus", imbalance_mw=size)
+        buses.select("case", "bus", imbalance_mw=size.round(6))
         .filter(pl.col("imbalance_mw") == pl.col("imbalance_mw").max().over("case"))
         .group_by("case")
         .min()
@@ -100,6 +105,14 @@ def _reject_unbalanced(part: Cases, tolerance_mw: float) -> pl.DataFrame:
     unbalanced = pl.when(pl.col("imbalance_mw") > tolerance_mw).then(reason)
     cases = part.cases.join(worst, on="case", how="left")
     return cases.with_columns(reason=pl.coalesce("reason", unbalanced)).drop("bus")
+
+
+def hours_in_force() -> pl.Expr:
+    """For intervals in time order: until the next, within the half-hour. The first reaches back to its start."""
+    start, half_hour = pl.col("interval_start"), pl.col("interval_start").dt.truncate("30m")
+    since = pl.when(half_hour.is_first_distinct()).then(half_hour).otherwise(start)
+    until = pl.min_horizontal(start.shift(-1), half_hour + pl.duration(minutes=30))
+    return (until - since).dt.total_microseconds() / 3.6e9
 
 
 def _choose(cases: pl.DataFrame) -> pl.DataFrame:
@@ -116,9 +129,7 @@ def _choose(cases: pl.DataFrame) -> pl.DataFrame:
     sound = ranked.filter(pl.col("reason").is_null())
     best = sound.filter(pl.col("rank") == pl.col("rank").min().over("half_hour"))
     traced = best.unique("interval_start", keep="first", maintain_order=True)
-    since = pl.when(pl.col("half_hour").is_first_distinct()).then("half_hour").otherwise(start)
-    until = start.shift(-1).over("half_hour").fill_null(pl.col("half_hour") + pl.duration(minutes=30))
-    weights = traced.select("part", "case", hours=(until - since).dt.total_seconds() / 3600)
+    weights = traced.select("part", "case", hours=hours_in_force())
     winners = traced.group_by("half_hour").agg(
         winner=pl.col("case_type").first(), best=pl.col("rank").first()
     )
@@ -158,11 +169,14 @@ def settle(parts: Sequence[Cases], tolerance_mw: float) -> dict[Contract, pl.Dat
     intervals = _choose(pl.concat(checked))
     pieces: dict[Contract, list[pl.DataFrame]] = {}
     for number, part in enumerate(parts):
-        traced = intervals.filter(part=number, status="traced").select("case", "interval_start")
+        traced = intervals.filter(part=number, status="traced")
+        # A part may have rows of cases that it no longer lists, from outside the days being read.
+        count = max(rows["case"].to_numpy().max(initial=0) for rows in part.tables.values()) + 1
+        starts = pl.DataFrame({"case": pl.Series(range(count), dtype=pl.UInt32)}).join(
+            traced, on="case", how="left", maintain_order="left"
+        )["interval_start"]
         for table, rows in part.tables.items():
-            kept = rows.join(traced, on="case", maintain_order="left")
+            kept = rows.with_columns(starts.gather(rows["case"])).drop_nulls("interval_start")
             pieces.setdefault(table, []).append(conform(table, kept))
-    tables = {
-        t: pl.concat(frames).sort("interval_start", maintain_order=True) for t, frames in pieces.items()
-    }
+    tables = {table: in_time_order(pl.concat(frames)) for table, frames in pieces.items()}
     return {Intervals: conform(Intervals, intervals), **tables}

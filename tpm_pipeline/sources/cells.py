@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, time
 from functools import lru_cache
 from typing import Any, Literal
 
+import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.calendar import INSTANT, NZ, local_instant
@@ -147,11 +148,12 @@ _BY_VALUE: dict[Kind, tuple[Callable[[str], tuple[Any, ...]], dict[str, Any]]] =
 def by_value(text: pl.Series, kind: Kind) -> pl.DataFrame:
     """Times, dates or flags as `value`, with `mend` where there is none. Each distinct text is read once."""
     parse, types = _BY_VALUE[kind]
-    rows = []
-    for cell in text.drop_nulls().unique():
+    runs, rows = text.rle().struct.unnest(), []
+    for cell in runs["value"].drop_nulls().unique():
         try:
             rows.append((cell, *parse(cell), None))
         except ValueError as error:
             rows.append((cell, *[None] * len(types), str(error)))
     known = pl.DataFrame(rows, {"cell": pl.String, **types, "mend": pl.String}, orient="row")
-    return text.to_frame("cell").join(known, on="cell", how="left", maintain_order="left").drop("cell")
+    parsed = runs.select(cell="value").join(known, on="cell", how="left", maintain_order="left").drop("cell")
+    return parsed[np.repeat(np.arange(runs.height), runs["len"].to_numpy())]

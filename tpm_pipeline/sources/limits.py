@@ -15,6 +15,7 @@ MEMBER_LINES = 3_000_000
 MEMBERS = 10_000
 LINE_BYTES = 100_000
 
+_ENTRY_BYTES = 46  # the least that a member takes in a zip's directory
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, OverflowError)
 _AGAIN = "Download or copy it again."
 
@@ -37,7 +38,7 @@ def open_archive(path: Path, label: str) -> zipfile.ZipFile:
         raise beyond(f"exceeds the size limit of {ARCHIVE_BYTES // MB} MB")
     data = path.read_bytes()
     # Counted by signature, because zipfile builds the whole directory before anything can be asked of it.
-    if data.count(b"PK\x01\x02") > MEMBERS:
+    if len(data) > _ENTRY_BYTES * MEMBERS and data.count(b"PK\x01\x02") > MEMBERS:
         raise beyond(f"has more than the limit of {MEMBERS:,} members")
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))

@@ -11,13 +11,13 @@ import polars as pl
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.table import Contract
 
-from . import plain, spd, spd_archive
+from . import plain, spd, spd_archive, vspd
 from .cases import Cases, settle
 from .tables import Layout
 
-BATCH_ROWS = 600_000
-CASE_KINDS = (spd_archive.KIND, plain.BRANCHES.kind, plain.NODES.kind)
-_ANCHORS = (spd_archive.KIND, plain.BRANCHES.kind)
+BATCH_ROWS = 450_000
+_COMPANIONS = [layout.kind for layout in (vspd.NODES, vspd.BUSES, vspd.NODE_BUSES, vspd.OFFERS)]
+CASE_KINDS = (spd_archive.KIND, plain.BRANCHES.kind, plain.NODES.kind, vspd.BRANCHES.kind, *_COMPANIONS)
 
 
 @dataclass(frozen=True)
@@ -35,25 +35,25 @@ def staged(files: Sequence[MarketFile], layout: Layout, days: Sequence[date]) ->
     """The rows that the files of one layout have for a run of days within a month, each with its `source`."""
     when, start, end = layout.fields[0], days[0], days[-1] + timedelta(days=1)
     bounds = (calendar.midnight(start), calendar.midnight(end)) if when.kind == "time" else (start, end)
-    frames = [
-        pl.scan_parquet(part, glob=False)
-        .filter(pl.col(when.name).is_between(*bounds, closed="left"))
-        .collect(engine="in-memory")
-        .with_columns(source=pl.lit(file.label))
-        for file in files
-        if file.kind == layout.kind and not set(days).isdisjoint(file.days)
-        for part in sorted(file.staging.glob(f"{start:%Y-%m}.*.parquet"))
-    ]
-    return pl.concat([layout.empty(), *frames], how="diagonal")
+    frames = []
+    for file in (f for f in files if f.kind == layout.kind and not set(days).isdisjoint(f.days)):
+        for part in sorted(file.staging.glob(f"{start:%Y-%m}.*.parquet")):
+            first, last = map(int, part.name.split(".")[2:4])  # a part is named after its first and last days
+            if first <= days[-1].day and last >= start.day:
+                rows = pl.read_parquet(part, glob=False, hive_partitioning=False)
+                rows = rows.filter(pl.col(when.name).is_between(*bounds, closed="left"))
+                frames.append(rows.with_columns(source=pl.lit(file.label)))
+    return pl.concat([layout.empty(), *frames], how="diagonal", rechunk=True)
 
 
 def days_of(month: str, files: Sequence[MarketFile]) -> list[date]:
     return sorted(day for day in {day for file in files for day in file.days} if f"{day:%Y-%m}" == month)
 
 
-def _batches(month: str, files: Sequence[MarketFile]) -> Iterator[list[date]]:
+def batches(month: str, files: Sequence[MarketFile]) -> Iterator[list[date]]:
+    """The days of the month that the files cover, in runs small enough to hold in memory."""
     rows: Counter[date] = Counter()
-    for file in (file for file in files if file.kind in _ANCHORS):
+    for file in (file for file in files if file.days and file.kind not in _COMPANIONS):
         rows.update(dict.fromkeys(file.days, file.rows // len(file.days)))
     batch: list[date] = []
     for day in days_of(month, files):
@@ -75,20 +75,28 @@ def _cases(
     branches, nodes = staged(files, plain.BRANCHES, days), staged(files, plain.NODES, days)
     if branches.height or nodes.height:
         yield plain.read(branches, nodes, hvdc_patterns)
+    tables = {layout.kind: staged(files, layout, days) for layout in vspd.LAYOUTS}
+    if tables[vspd.BRANCHES.kind].height or tables[vspd.NODES.kind].height:
+        part = vspd.read(tables, hvdc_patterns)
+        offers = staged(files, vspd.OFFERS, days).unique("node", keep="last")
+        part.traders = dict(offers.select("node", "trader").iter_rows())
+        yield part
 
 
 def read_month(
     month: str, files: Sequence[MarketFile], tolerance_mw: float, hvdc_patterns: Sequence[str]
-) -> Iterator[tuple[dict[Contract, pl.DataFrame], list[str]]]:
-    """Batches of canonical tables, in time order, each with its notes for the user."""
-    for days in _batches(month, files):
+) -> Iterator[tuple[dict[Contract, pl.DataFrame], list[Cases]]]:
+    """Batches of canonical tables, in time order, each with the cases that it was chosen from."""
+    for days in batches(month, files):
         if parts := list(_cases(files, days, hvdc_patterns)):
-            yield settle(parts, tolerance_mw), [note for part in parts for note in part.notes]
+            yield settle(parts, tolerance_mw), parts
 
 
 def without_copies(files: Sequence[MarketFile]) -> tuple[list[MarketFile], list[str]]:
     """Each file once, however many copies of it there are, and a note on each copy."""
     first: dict[str, MarketFile] = {}
-    copies = [file for file in files if first.setdefault(file.sha256, file) is not file]
+    # Two vSPD runs may each have the same companion file beside them.
+    copies = [f for f in files if f.kind not in _COMPANIONS and first.setdefault(f.sha256, f) is not f]
     notes = [f"{file.label} is a copy of {first[file.sha256].label}, and was read once." for file in copies]
-    return list(first.values()), notes
+    labels = {file.label for file in copies}
+    return [file for file in files if file.label not in labels], notes

@@ -129,6 +129,10 @@ def _region_problems(rows: pl.DataFrame, label: str) -> list[str]:
 
 _RULES: dict[Contract, Callable[[pl.DataFrame, str], list[str]]] = {
     reference.Customers: _customer_problems,
+    reference.GridAssets: lambda rows, label: [
+        f"{label}, row {row}: a total would be counted as an asset. Delete the row."
+        for row in rows.filter(pl.col("asset").str.contains(r"(?i)^(grand |sub-?)?totals?:?$"))["row"]
+    ],
     reference.Regions: _region_problems,
     reference.Investments: lambda rows, label: _spelt_two_ways(rows, "investment", label),
 }

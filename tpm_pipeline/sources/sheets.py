@@ -14,13 +14,14 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO, cast
 
+import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError
 
 from . import limits
 
-BLOCK_BYTES = 32 * limits.MB
+BLOCK_BYTES = 24 * limits.MB
 BLOCK_ROWS = 250_000
 HEADER_ROWS = 30
 SURPLUS = "(beyond the header)"
@@ -148,23 +149,16 @@ class _Text:
         """The file in chunks that end at line ends, with UTF-16 turned into UTF-8."""
         try:
             with cast(IO[bytes], gzip.open(self.path) if self.zipped else self.path.open("rb")) as stream:
-                data, rest = stream.read(size), b""
-                wide = _wide_encoding(data)
-                decoder = codecs.getincrementaldecoder(wide)() if wide else None
-                while data:
-                    data = rest + (decoder.decode(data).encode() if decoder else data)
-                    if b"\n" not in data:  # old Macs end lines with a return alone
-                        data = data.replace(b"\r", b"\n")
-                    end = data.rfind(b"\n") + 1
-                    if len(data) - end > limits.LINE_BYTES:
-                        end = len(data)
-                    if end:
-                        yield data[:end]
-                    rest, data = data[end:], stream.read(size)
-                if decoder:
-                    decoder.decode(b"", final=True)
-                if rest:
-                    yield rest
+                start = stream.read(limits.LINE_BYTES)
+                wide = _wide_encoding(start)
+                stream.seek(0)
+                if wide or b"\n" not in start:  # old Macs end lines with a return alone
+                    text = io.TextIOWrapper(stream, wide or "latin-1")
+                    while lines := text.read(size) + text.readline(limits.LINE_BYTES + 1):
+                        yield lines.encode("utf-8" if wide else "latin-1")
+                    return
+                while data := stream.read(size) + stream.readline(limits.LINE_BYTES + 1):
+                    yield data
         except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError):
             raise TpmError(f"{self.label}: truncated or damaged. Download or save it again.") from None
 
@@ -200,7 +194,7 @@ class _Text:
             limits.check_line_lengths(data, self.label, done)
             if not done:
                 data, done = b"".join(data.split(b"\n", skip)[skip:]), skip
-            lines = data.count(b"\n")
+            lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
             quick = _plain_block(data, wanted, width, lines) if mark == "," else None
             if quick is not None:
                 yield quick.with_columns(row=pl.int_range(pl.len()) + done + 1)
@@ -253,7 +247,9 @@ def _plain_block(data: bytes, wanted: dict[int, bool], width: int, lines: int) -
     types = {str(i): pl.Float64 if wanted.get(i) else pl.String for i in range(width)} | {SURPLUS: pl.String}
     try:
         block = pl.read_csv(
-            ",".join(types).encode() + b"\n" + data,
+            data,
+            has_header=False,
+            missing_columns="insert",
             schema=types,
             columns=[*sorted(wanted), width],
             truncate_ragged_lines=True,

@@ -3,9 +3,11 @@
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.calendar import INSTANT, show
+from tpm_pipeline.contracts.codes import Cells
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.market import (
     BranchFlows,
@@ -151,7 +153,25 @@ class _Batch:
         for archive in self.archives:  # last, because the checks above say more exactly what is wrong
             archive.check_counts()
         reason = pl.when("repeated").then(pl.lit(repeated_hour.AMBIGUOUS))
-        return Cases(self.cases.with_columns(reason=reason), tables, notes=without_a_bus(listed))
+        return Cases(
+            self.cases.with_columns(reason=reason),
+            tables,
+            notes=without_a_bus(listed),
+            traders=self._traders(),
+        )
+
+    def _traders(self) -> dict[str, str]:
+        """From the batch's last solution alone: they seldom change, and only a draft rests on them."""
+        types = dict.fromkeys(["TRADERID", "TRADETYPE", "PNODENAME"], _TEXT)
+        offers = parse(self.solutions[-1:], "TRADERPERIOD", types, ["TRADERPERIOD"]).filter(TRADETYPE="ENOF")
+        names = parse(
+            self.markets[-1:], "TRADER", dict.fromkeys(["TRADERID", "TRADERNAME"], _TEXT), ["TRADER"]
+        )
+        return dict(
+            offers.join(names, on="TRADERID", maintain_order="left")
+            .select("PNODENAME", "TRADERNAME")
+            .iter_rows()
+        )
 
     def _branch_names(self) -> pl.DataFrame:
         """For each pair of equipment and market members: the solution's name, the keys and the market's name."""
@@ -224,8 +244,9 @@ class _Batch:
         places = places.rename(keys).select("equipment", "ID_ENODE", *_KEYS).unique(maintain_order=True)
         types = {"ID_ENODE": _TEXT, "ID_BUS": _TEXT, "ELECTRICAL_ISLAND": _WHOLE}
         buses = self._static(self.topologies, "topology", "ENODEBUS", types)
-        refuse(repeats(buses, ["topology", "ID_ENODE"], "ENODEBUS {ID_ENODE}"))
         parts = _left(self._with(parts, "equipment", "topology"), places, ["equipment", *_KEYS])
+        buses = buses.filter(pl.col("ID_ENODE").is_in(parts["ID_ENODE"].unique().implode()))
+        refuse(repeats(buses, ["topology", "ID_ENODE"], "ENODEBUS {ID_ENODE}"))
         live = _left(parts, buses, ["topology", "ID_ENODE"]).filter(pl.col("ELECTRICAL_ISLAND") != 0)
         factor = live.group_by("case", "PNODENAME", bus="ID_BUS", maintain_order=True).agg(
             pl.col("FACTOR").sum()
@@ -251,11 +272,18 @@ class _Batch:
         values = {"ID_ST": _TEXT, "ID_KV": _TEXT, "MW_IMBALANCE": _NUMBER, "PRICE": _NUMBER}
         listed = self._timed(self.solutions, "BUS", {"ID_BUS": _TEXT}, values, strict=True)
         listed = listed.rename({"ID_BUS": "bus"})
-        used = bus_mismatch(branches, nodes)
-        rows = listed.join(used, on=["case", "bus"], maintain_order="left")
-        if rows.height < used.height:
-            case, bus, _ = used.join(listed, on=["case", "bus"], how="anti").sort("case", "bus").row(0)
-            raise TpmError(f"{self.cases['source'][case]}: bus {bus} is missing from the table BUS. {_AGAIN}")
+        rows = listed.with_columns(mw=bus_mismatch(branches, nodes, listed)).drop_nulls("mw")
+        named = [
+            nodes.select("case", "bus"),
+            *(branches.select("case", bus=end) for end in ("from_bus", "to_bus")),
+        ]
+        places = Cells(self.cases.height, listed["bus"])
+        known = np.bincount(places.of(listed["case"], listed["bus"]), minlength=places.size) > 0
+        for unknown in (some.filter(~known[places.of(some["case"], some["bus"])]) for some in named):
+            for case, bus in unknown.iter_rows():
+                raise TpmError(
+                    f"{self.cases['source'][case]}: bus {bus} is missing from the table BUS. {_AGAIN}"
+                )
         return rows.select(
             "case",
             "bus",

@@ -4,7 +4,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from datetime import datetime
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from tpm_pipeline.contracts.errors import TpmError
 
@@ -32,7 +32,7 @@ class Archive:
         self.label = label
         self._zip = archive or limits.open_archive(path, label)
         self._members = [
-            (PurePosixPath(member.filename).name, member)
+            (member.filename.rpartition("/")[2], member)
             for member in self._zip.infolist()
             if not member.filename.startswith("__MACOSX/")
         ]

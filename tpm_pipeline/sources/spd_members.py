@@ -3,6 +3,7 @@
 A month has thousands of archives, so a table is parsed once for many archives together.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from tpm_pipeline.contracts.errors import TpmError
 from . import limits
 
 _AGAIN = "Download the archive again."
+_RUNS = re.compile(rb"(D+)|[^C\r\n]")
 Types = Mapping[str, Any]
 
 
@@ -23,23 +25,23 @@ class Member:
 
     def __init__(self, data: bytes, where: str) -> None:
         self.data, self.where = data, where
-        body = data.rstrip()
-        last = body[body.rfind(b"\n") + 1 :]
+        end = len(data) - len(data[-200:]) + len(data[-200:].rstrip())
+        last = data[data.rfind(b"\n", 0, end) + 1 : end]
         if not last.startswith(b"C,END OF REPORT,"):
             raise TpmError(f"{where}: truncated, for it does not end with END OF REPORT. {_AGAIN}")
-        codes = np.frombuffer(body, np.uint8)
+        codes = np.frombuffer(data, np.uint8, end)
         ends = codes == 10
-        self.lines = int(np.count_nonzero(ends)) + 1
-        if self.lines > limits.MEMBER_LINES:
+        if end > limits.MEMBER_LINES and np.count_nonzero(ends) >= limits.MEMBER_LINES:
             raise TpmError(f"{where}: has more than the limit of {limits.MEMBER_LINES:,} rows. {_AGAIN}")
         self._declared = last.rpartition(b",")[2].strip().decode(errors="replace")[:20]
-        self._starts = np.concatenate([[0], np.flatnonzero(ends) + 1])
-        self._kinds = codes[self._starts]
+        self._starts = np.concatenate([[0], ends.nonzero()[0] + 1])
+        self.lines = len(self._starts)
+        self._kinds = codes[self._starts].tobytes()
+        """The first letter of each row."""
         self._tables: dict[bytes, list[tuple[int, int]]] = {}
-        heads = np.flatnonzero(self._kinds == ord("I")).tolist()
-        for head, following in zip(heads, [*heads[1:], self.lines - 1], strict=False):
-            name = b"".join(self._line(head).split(b",", 3)[2:3])
-            self._tables.setdefault(name, []).append((head, following))
+        for table in re.finditer(b"I[^I]*", self._kinds):
+            name = b"".join(self._line(table.start()).split(b",", 3)[2:3])
+            self._tables.setdefault(name, []).append(table.span())
 
     def _line(self, line: int) -> bytes:
         return self.data[self._starts[line] : self._starts[line + 1]].rstrip(b"\r\n")
@@ -57,12 +59,10 @@ class Member:
             raise TpmError(f"{self.where}: the table {table} is missing. {_AGAIN}")
         found = []
         for head, following in self._tables.get(table.encode(), []):
-            kinds = self._kinds[head + 1 : following]
-            strange = np.flatnonzero(~np.isin(kinds, (ord("D"), ord("C"), 10, 13)))
-            if len(strange):
-                raise TpmError(f"{self.where}, row {head + 2 + strange[0]}: not a row of {table}. {_AGAIN}")
-            edges = np.flatnonzero(np.diff(kinds == ord("D"), prepend=False, append=False)) + head + 1
-            for first, last in edges.reshape(-1, 2).tolist():
+            for run in _RUNS.finditer(self._kinds, head + 1, following):
+                first, last = run.span()
+                if not run[1]:
+                    raise TpmError(f"{self.where}, row {first + 1}: not a row of {table}. {_AGAIN}")
                 text = self.data[self._starts[first] : self._starts[last]]
                 found.append(Section(self.where, self._line(head), head + 1, text, first + 1, last - first))
         return found
@@ -166,10 +166,13 @@ def parse(
 
 
 def distinct(members: Sequence[Member], *tables: str) -> tuple[list[tuple[int, Member]], list[int]]:
-    """The members whose tables differ, numbered, and each member's number. The grid seldom changes."""
-    seen: dict[tuple[bytes, ...], tuple[int, Member]] = {}
-    numbers = []
+    """The members whose tables differ from the one before, numbered, and each member's number. The grid seldom changes."""
+    kept: list[tuple[int, Member]] = []
+    numbers, previous = [], None
     for member in members:
-        content = tuple(x for table in tables for s in member.sections(table) for x in (s.header, s.text))
-        numbers.append(seen.setdefault(content, (len(seen), member))[0])
-    return list(seen.values()), numbers
+        content = [(s.header, s.text) for table in tables for s in member.sections(table)]
+        if content != previous:
+            kept.append((len(kept), member))
+        numbers.append(len(kept) - 1)
+        previous = content
+    return kept, numbers

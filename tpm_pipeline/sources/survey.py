@@ -15,12 +15,12 @@ import polars as pl
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.errors import MOST_PROBLEMS, TpmError
 
-from . import limits, plain, spd_archive
+from . import emi, gdx, limits, plain, spd_archive, vspd
 from .tables import Layout, open_table
 
 UNRECOGNISED = "unrecognised"
 UNREADABLE = "unreadable"
-LAYOUTS = {layout.kind: layout for layout in (plain.BRANCHES, plain.NODES)}
+LAYOUTS = [plain.BRANCHES, plain.NODES, *vspd.LAYOUTS, vspd.OFFERS, *emi.LAYOUTS]
 
 
 @dataclass
@@ -57,11 +57,19 @@ def _day(instant: datetime) -> date:
 def _read(path: Path, label: str, staging: Path, found: Survey) -> None:
     try:
         with path.open("rb") as stream:
-            magic = stream.read(4)
+            magic = stream.read(40)
     except OSError as error:
         raise TpmError(f"{label}: cannot be read ({error.strerror}). Close it elsewhere.") from None
-    if path.name.startswith((".", "~$")) or magic == b"\xd0\xcf\x11\xe0":
+    if path.name.startswith((".", "~$")) or magic.startswith(b"\xd0\xcf\x11\xe0"):
         found.kind = UNRECOGNISED
+        return
+    if gdx.MAGIC in magic:
+        rows = gdx.read(path, label) if gdx.installed() else None
+        found.kind = vspd.NODE_BUSES.kind if rows is not None and rows.height else UNRECOGNISED
+        if rows is None:
+            found.notes = [f"{label}: reading a GDX file needs the gdx extra."]
+        else:
+            _stage([rows], vspd.NODE_BUSES, staging, found)
         return
     if magic.startswith(b"PK\x03") or path.suffix.lower() == ".zip":
         archive = limits.open_archive(path, label)
@@ -76,9 +84,10 @@ def _read(path: Path, label: str, staging: Path, found: Survey) -> None:
         if "xl/workbook.xml" not in archive.namelist():
             found.kind, found.notes = UNRECOGNISED, [f"{label}: if it holds market files, unzip it."]
             return
-    if file := open_table(path, label, list(LAYOUTS.values())):
+    if file := open_table(path, label, LAYOUTS):
         found.kind = file.layout.kind
-        _stage(file.blocks(), file.layout, staging, found)
+        stage = _stage_undated if file.layout is emi.SUPPLY_POINTS else _stage
+        stage(file.blocks(), file.layout, staging, found)
         found.notes = file.notes + [f"{label}: has a header and no rows."] * (not found.rows)
     else:
         found.kind = UNRECOGNISED
@@ -102,6 +111,17 @@ def _stage(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, found:
                 found.problems += [(month, text) for text in rows["problem"].drop_nulls().head(MOST_PROBLEMS)]
             if month and re.fullmatch(r"\d{4}-\d\d", month):
                 staging.mkdir(parents=True, exist_ok=True)
-                rows.drop("problem").write_parquet(
-                    staging / f"{month}.{number:06d}.parquet", compression="lz4"
+                rows = rows if layout.keep is None else rows.filter(layout.keep)
+                absent = [column.name for column in rows if column.null_count() == rows.height > 0]
+                name = f"{month}.{number:06d}.{times['day'].min():%d}.{times['day'].max():%d}.parquet"
+                rows.drop({"problem", *absent} - {when.name}).write_parquet(
+                    staging / name, compression="lz4", statistics=False
                 )
+
+
+def _stage_undated(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, found: Survey) -> None:
+    for number, block in enumerate(blocks):
+        found.rows += block.height
+        found.problems += [(None, text) for text in block["problem"].drop_nulls().head(MOST_PROBLEMS)]
+        staging.mkdir(parents=True, exist_ok=True)
+        block.drop("problem").write_parquet(staging / f"all.{number:06d}.parquet")

@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError, nearest, refuse
+from tpm_pipeline.contracts.table import all_different
 
 from . import cells
 from .sheets import SURPLUS, Sheet, open_sheet
@@ -36,7 +37,7 @@ class Field:
         return self.headers[0] if self.headers else self.name
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
     """The columns of one kind of file. In a file that people write, other columns are reported."""
 
@@ -44,6 +45,8 @@ class Layout:
     fields: Sequence[Field]
     name_hint: str = ""
     by_people: bool = False
+    keep: pl.Expr | None = None
+    """The rows worth keeping, where that is not all."""
 
     def find(self, header: Sequence[str]) -> dict[Field, list[int]]:
         plain = [_plain(cell) for cell in header]
@@ -144,9 +147,9 @@ class TableFile:
 
 
 def _tidied(column: pl.Series) -> pl.Series:
-    if column.dtype != pl.String:
+    if column.dtype != pl.String or column.null_count() == len(column):
         return column
-    distinct = column.drop_nulls().unique()
+    distinct = column.unique().drop_nulls()
     tidy = pl.select(cells.tidy(pl.lit(distinct))).to_series()
     return column if tidy.equals(distinct) else column.replace(distinct, tidy)
 
@@ -163,14 +166,14 @@ def open_table(path: Path, label: str, layouts: Sequence[Layout]) -> TableFile |
         return not layout.missing(sheet.header), named, len(layout.find(sheet.header))
 
     best = max(layouts, key=fit)
-    whole, named, found = fit(best)
-    nearly = len(best.missing(sheet.header)) == 1 and found >= 4
+    whole, named, _ = fit(best)
+    nearly = len(best.missing(sheet.header)) == 1 and sum(f.required for f in best.fields) >= 4
     return TableFile(best, sheet, label) if whole or named or nearly or len(layouts) == 1 else None
 
 
 def repeats(rows: pl.DataFrame, keys: Sequence[str], what: str) -> list[str]:
     """A problem for each row whose keys an earlier row has. `rows` has `source` and `row`."""
-    if rows.select(pl.struct(keys).hash().n_unique()).item() == rows.height:
+    if all_different(rows, keys):
         return []
     first = rows.with_columns(pl.col("source", "row").first().over(keys).name.prefix("first_"))
     again = first.filter(~pl.struct(keys).is_first_distinct()).head(10)

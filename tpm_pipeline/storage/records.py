@@ -75,7 +75,7 @@ def read_records(study: Study, partition: Partition) -> dict[str, Record]:
 
 def store_rows(folder: Path, table: str, rows: pl.DataFrame) -> str:
     with scratch(folder) as partial:
-        rows.rechunk().write_parquet(partial, compression="zstd", compression_level=1, row_group_size=1 << 17)
+        rows.rechunk().write_parquet(partial, compression="lz4", row_group_size=1 << 17)
         name = f"{table}.{sha256_of(partial)[:20]}.parquet"
         if not (folder / name).exists():
             put_in_place(partial, folder / name)

@@ -45,10 +45,14 @@ def connect(tables: Stored) -> duckdb.DuckDBPyConnection:
     return db
 
 
-def run_sql(name: str, tables: Stored, **parameters: Any) -> pl.DataFrame:
+def run_sql(
+    name: str, tables: Mapping[str, tuple[Contract, Sequence[Path]]], **parameters: Any
+) -> pl.DataFrame:
     """The result of sql/<name>.sql. On one thread, so that sums come out the same to the last bit."""
     text = (files("tpm_pipeline.sql") / f"{name}.sql").read_text(encoding="utf-8")
-    with connect(tables) as db:
+    with connect({}) as db:
+        for view, stored in tables.items():
+            _relation(db, *stored).create_view(view)
         db.execute("SET threads = 1; SET memory_limit = '1GB'")
         return db.sql(text, params=parameters or None).pl()
 

@@ -1,0 +1,95 @@
+"""Who the customers are: reference/customers.csv, or else a draft from the supply points table."""
+
+import polars as pl
+
+from tpm_pipeline.contracts.datasets import DraftCustomers, MeteredVolumes, SupplyPoints
+from tpm_pipeline.contracts.errors import some
+from tpm_pipeline.contracts.market import Nodes
+from tpm_pipeline.contracts.reference import Customers
+from tpm_pipeline.contracts.table import conform
+from tpm_pipeline.contracts.tracing import Coverage, NodeCustomers, NodeDays
+from tpm_pipeline.engine.step import Check, Skip, step
+from tpm_pipeline.engine.work import Work
+from tpm_pipeline.methods import customers, datasets
+from tpm_pipeline.methods.sums import worst_gap
+from tpm_pipeline.sources import emi
+from tpm_pipeline.storage.files import replacing
+
+MAPPED = Check("nodes_have_customers", "Every node with energy has a customer.", warns=True)
+SHARED = Check("shares_sum_to_1", "Each node's customers' shares sum to 1.")
+DRAFT_FILE = "drafts/customers.csv"
+
+
+@step("month", "customers", makes=[SupplyPoints], needs=[Nodes], quiet=True)
+def supply_points(work: Work) -> None:
+    work.fact(f"undated:{emi.SUPPLY_POINTS.kind}")
+    files = sorted(work.state.market.files_of_kind(emi.SUPPLY_POINTS.kind), key=lambda file: file.path.name)
+    parts = sorted(files[-1].staging.glob("*.parquet")) if files else []
+    if not parts:
+        raise Skip("market/ has no network supply points table")
+    if len(files) > 1:
+        work.note([f"Of the supply points tables, {files[-1].label} is used: its name sorts last."])
+    work.write(SupplyPoints, emi.supply_points(pl.read_parquet(parts, glob=False), work.partition.name))
+
+
+@step(
+    "month",
+    "customers",
+    makes=[DraftCustomers],
+    needs=[SupplyPoints, Nodes],
+    uses=[MeteredVolumes],
+    quiet=True,
+)
+def draft_customers(work: Work) -> None:
+    work.write(
+        DraftCustomers, datasets.draft_customers(*map(work.read, (Nodes, SupplyPoints, MeteredVolumes)))
+    )
+
+
+@step("study", "customers", needs=[DraftCustomers], file=DRAFT_FILE, quiet=True)
+def customers_draft(work: Work) -> None:
+    """drafts/customers.csv: each node's latest drafted customers, to correct and save in reference/."""
+    latest = work.read(DraftCustomers).filter(pl.col("month") == pl.col("month").max().over("node"))
+    with replacing(work.state.file_of(work.step, work.partition)) as partial:
+        rows = latest.select("node", "customer", pl.col("share").round(6)).sort("node", "customer")
+        rows.with_columns(pl.col(pl.String).str.replace(r"^([=+@-])", "'$1")).write_csv(
+            partial, include_bom=True
+        )
+
+
+def customers_of(work: Work) -> pl.DataFrame:
+    """The rows of customers.csv or, if it has none, of the draft. The step must use DraftCustomers."""
+    listed = work.reference(Customers).rows
+    if listed.height:
+        return listed
+    start = (pl.col("month") + "-01").str.to_date("%Y-%m-%d")
+    return conform(
+        Customers, work.read(DraftCustomers).with_columns(from_date=start, to_date=start.dt.month_end())
+    )
+
+
+@step(
+    "period",
+    "customers",
+    makes=[NodeCustomers],
+    needs=[Coverage, NodeDays, Nodes],
+    uses=[DraftCustomers],
+    checks=[SHARED, MAPPED],
+)
+def node_customers(work: Work) -> None:
+    listed, rows = work.reference(Customers), customers_of(work)
+    if rows.height and not listed.rows.height:
+        work.note(
+            [
+                f"Customers are drafted from the supply points table. Correct {DRAFT_FILE} and save it in reference/."
+            ]
+        )
+    owners = customers.node_customers(work.read(NodeDays), rows)
+    work.check_sums(SHARED, worst_gap(owners, ["node", "direction"], "share"))
+    unmapped = customers.unmapped(owners)
+    largest = [f"{node} ({mwh:,.0f} MWh)" for node, mwh in unmapped.iter_rows()]
+    work.check(MAPPED, not largest, f"{len(largest)} nodes have no customer. {some(largest)}")
+    work.note(
+        listed.unknown("node", set(work.read(Nodes)["node"]), "the period's cases", set(unmapped["node"]))
+    )
+    work.write(NodeCustomers, owners)

@@ -1,0 +1,104 @@
+"""The EMI datasets by month, and their reconciliation with the cases."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from tpm_pipeline.contracts.datasets import DispatchVolumes, FinalPrices, MeteredVolumes, VolumeReconciliation
+from tpm_pipeline.contracts.errors import some
+from tpm_pipeline.contracts.market import NodeFlows
+from tpm_pipeline.engine.step import Check, Skip, step
+from tpm_pipeline.engine.work import Work
+from tpm_pipeline.methods import datasets, volumes
+from tpm_pipeline.settings import Volumes
+from tpm_pipeline.sources import emi
+from tpm_pipeline.sources.market import batches, staged
+from tpm_pipeline.sources.tables import Layout
+
+from .ingest import GRID, networks
+
+RECONCILED = Check(
+    "volumes_agree_with_the_cases", "Each point of connection is within tolerance.", warns=True
+)
+
+
+def _rows(work: Work, layout: Layout) -> Iterator[pl.DataFrame]:
+    files = work.market_files([layout.kind])
+    if not files:
+        raise Skip(f"market/ has no {layout.kind.replace('_', ' ')} for this month")
+    for days in batches(work.partition.name, files):
+        yield staged(files, layout, days)
+
+
+@step("month", "datasets", makes=[MeteredVolumes], quiet=True)
+def metered_volumes(work: Work) -> None:
+    for rows in _rows(work, emi.METERED):
+        readings, notes = emi.metered(rows)
+        work.note(notes)
+        work.write(MeteredVolumes, readings)
+
+
+@step("month", "datasets", makes=[DispatchVolumes], quiet=True)
+def dispatch_volumes(work: Work) -> None:
+    for rows in _rows(work, emi.DISPATCH):
+        work.write(DispatchVolumes, emi.dispatch(rows))
+
+
+@step("month", "datasets", makes=[FinalPrices], uses=GRID, quiet=True)
+def final_prices(work: Work) -> None:
+    prices = pl.concat(map(emi.final_prices, _rows(work, emi.FINAL_PRICES)))
+    own = [datasets.case_prices(net.intervals, net.nodes) for net in networks(work)]
+    if own:
+        prices = prices.join(pl.concat(own), on=own[0].columns[:2], how="left", maintain_order="left")
+    work.write(FinalPrices, prices)
+
+
+def half_hourly(work: Work, source: str) -> pl.DataFrame:
+    """The month's half-hourly volumes by node, from the cases or the dispatch dataset."""
+    if source == "cases":
+        batches = ((net.intervals, net.nodes) for net in networks(work))
+    else:
+        batches = ((rows.unique("interval_start"), rows) for (rows,) in work.batches(DispatchVolumes))
+    return pl.concat(volumes.half_hours(volumes.node_volumes(*batch)) for batch in batches)
+
+
+@step(
+    "month",
+    "datasets",
+    makes=[VolumeReconciliation],
+    uses=[*GRID, MeteredVolumes, DispatchVolumes],
+    checks=[RECONCILED],
+    quiet=True,
+)
+def volume_reconciliation(work: Work) -> None:
+    others = {}
+    if work.files(MeteredVolumes):
+        metered = work.read(MeteredVolumes)
+        others["metered"] = (
+            datasets.metered_by_point(metered),
+            metered.select("interval_start", "direction").unique(),
+        )
+    if work.files(DispatchVolumes):
+        rows = half_hourly(work, "dispatch")
+        sides = pl.DataFrame({"direction": ["offtake", "injection"]})
+        others["dispatch"] = rows, rows.select("interval_start").unique().join(sides, how="cross")
+    if not others or not work.files(NodeFlows):
+        raise Skip("it needs both cases and metered or dispatch volumes")
+    settings, cases = work.settings(Volumes), half_hourly(work, "cases")
+    found = pl.concat(
+        datasets.reconcile(cases, *other, settings.reconcile_share, settings.reconcile_mw).with_columns(
+            source=pl.lit(name)
+        )
+        for name, other in others.items()
+    )
+    if not found.height:
+        raise Skip("the cases and the datasets have no half-hour in common")
+    apart = found.filter(~pl.col("agrees")).sort(
+        (pl.col("cases_mwh") - pl.col("source_mwh")).abs(), descending=True
+    )
+    worst = [
+        f"{r['point_of_connection']} {r['direction']} ({r['source_mwh']:,.1f} MWh {r['source']}, {r['cases_mwh']:,.1f} in cases)"
+        for r in apart.iter_rows(named=True)
+    ]
+    work.check(RECONCILED, not worst, f"{len(worst)} of {found.height} differ. {some(worst, 3)}")
+    work.write(VolumeReconciliation, found)

@@ -1,0 +1,116 @@
+"""Nodes' offtake and injection, from the cases or from the dataset that the settings name; AMD and AMI."""
+
+import polars as pl
+
+from tpm_pipeline.contracts.datasets import (
+    DatasetCustomerVolumes,
+    DatasetNodeDays,
+    DispatchVolumes,
+    DraftCustomers,
+    MeteredVolumes,
+)
+from tpm_pipeline.contracts.errors import TpmError, some
+from tpm_pipeline.contracts.reference import Regions
+from tpm_pipeline.contracts.simple_method import CustomerVolumes, NodeRegions
+from tpm_pipeline.contracts.table import Contract
+from tpm_pipeline.contracts.tracing import Coverage, NodeDays, NodePeaks
+from tpm_pipeline.engine.step import Skip, step
+from tpm_pipeline.engine.work import Work
+from tpm_pipeline.methods import datasets, regions, simple_method, volumes
+from tpm_pipeline.settings import Volumes
+
+from .customers import customers_of
+from .datasets import half_hourly
+from .ingest import GRID
+from .tracing import shortfall
+
+_IN_PLACE_OF: dict[Contract, Contract] = {NodeDays: DatasetNodeDays, CustomerVolumes: DatasetCustomerVolumes}
+
+
+@step("month", "volumes", makes=[NodeDays], needs=GRID)
+def node_days(work: Work) -> None:
+    work.write(NodeDays, volumes.node_days(half_hourly(work, "cases")))
+
+
+def _metered(work: Work, known_nodes: pl.Series) -> pl.DataFrame:
+    """The half-hours that have both directions: with one alone, the other's peaks would be zero."""
+    readings = work.read(MeteredVolumes)
+    both = pl.col("direction").n_unique().over("interval_start") == 2
+    if lone := readings.filter(~both)["interval_start"].n_unique():
+        work.note([f"{lone} metered half-hours lack either Grid_export or Grid_import, and are not used."])
+    return datasets.metered_by_node(readings.filter(both), work.read(NodeDays), known_nodes)
+
+
+@step(
+    "month",
+    "volumes",
+    makes=[DatasetNodeDays, DatasetCustomerVolumes],
+    uses=[MeteredVolumes, DispatchVolumes, NodeDays, NodeRegions, DraftCustomers],
+    quiet=True,
+)
+def dataset_volumes(work: Work) -> None:
+    source = work.settings(Volumes).source
+    if source == "cases" or not work.files(MeteredVolumes if source == "metered" else DispatchVolumes):
+        raise Skip("[volumes] source names no dataset that this month has")
+    customers, inferred = customers_of(work), work.read(NodeRegions)
+    maps = {name: work.reference(Regions, name).rows for name in work.fact("region_maps")}
+    known = pl.concat([customers["node"], maps["regions"]["node"]])
+    rows = _metered(work, known) if source == "metered" else half_hourly(work, source)
+    work.write(DatasetNodeDays, volumes.node_days(rows))
+    by_map = []
+    for name, region_map in maps.items():
+        placed = regions.with_regions(rows, region_map, inferred.filter(region_map=name))
+        lost = placed.filter(pl.col("region").is_null(), pl.col("offtake_mw") + pl.col("injection_mw") > 0)
+        if lost.height and lost.height < placed.height:
+            work.note(
+                [f"In no region of {name}, so without an allocator: {some(lost['node'].unique().sort())}."]
+            )
+        netted = simple_method.customer_volumes(simple_method.netted(placed, customers))
+        by_map.append(
+            netted.with_columns(region_map=pl.lit(name), hours=rows["interval_start"].n_unique() / 2)
+        )
+    work.write(DatasetCustomerVolumes, pl.concat(by_map))
+
+
+def from_source(work: Work, table: Contract) -> Contract:
+    """The table of the cases, or its twin from the chosen dataset. The step must use both."""
+    return table if work.settings(Volumes).source == "cases" else _IN_PLACE_OF[table]
+
+
+def _refuse_gaps(work: Work, days: pl.DataFrame) -> None:
+    source, least = work.settings(Volumes).source, work.period.min_coverage
+    have = (
+        days.group_by("month", "trading_date")
+        .agg(pl.col("half_hours").max())
+        .group_by("month")
+        .agg(have=pl.sum("half_hours"))
+    )
+    months = work.read(Coverage).join(have, on="month", how="left").with_columns(pl.col("have").fill_null(0))
+    found, whole = months.select("have", "half_hours").sum().row(0)
+    if not found or found / whole < least:
+        files = "Grid_export and Grid_import" if source == "metered" else "DispatchNodalPricesAndVolumes"
+        raise TpmError(
+            f"The {source} volumes cover {found:,} of {whole:,} half-hours.{shortfall(months, 'have', least)} "
+            f"Add their {files} files to market/, or change [volumes] source in tpm.toml."
+        )
+    if gaps := shortfall(months.filter(pl.col("traced_half_hours") > 0), "have", 0):
+        work.note([f"The {source} volumes do not cover all of the cases.{gaps}"])
+
+
+@step("period", "volumes", makes=[NodePeaks], needs=[Coverage, NodeDays], uses=[DatasetNodeDays])
+def node_peaks(work: Work) -> None:
+    table = from_source(work, NodeDays)
+    peaks = work.sql("node_peaks", node_days=table)
+    if table is not NodeDays:
+        _refuse_gaps(work, work.read(table))
+        both = work.sql("node_peaks", node_days=NodeDays).join(peaks, on="node", how="left").fill_null(0.0)
+        lacking = both.filter(
+            pl.any_horizontal((pl.col(p) > 0) & (pl.col(f"{p}_right") == 0) for p in ("amd_mw", "ami_mw"))
+        )
+        if lacking.height:
+            work.note(
+                [
+                    f"Traced in a direction in which the dataset gives no peak, so not charged for it: {some(lacking['node'].sort())}."
+                ]
+            )
+    work.write(NodePeaks, peaks)

@@ -1,0 +1,40 @@
+"""`make bench` runs all but five-years, which needs 30 GB of disk; `make bench ONLY="five-years"` picks."""
+
+import os
+import platform
+import sys
+import tempfile
+from datetime import date
+from pathlib import Path
+
+from . import runs
+from .archives import write_archives
+from .inputs import national_grid, new_study
+from .measure import tpm_run
+from .tracer import tracer
+
+PARTS = {
+    "tracer": tracer,
+    "archives": runs.archives,
+    "buses": runs.buses,
+    "year": runs.year,
+    "five-years": runs.five_years,
+}
+
+
+def warm_up(folder: Path) -> None:
+    """Compiling happens once for an installation, so it is left out of every figure."""
+    study = new_study(folder, national_grid(), "2024-06", "2024-06")
+    write_archives(study, national_grid(), date(2024, 6, 1), 30)
+    tpm_run(study)
+
+
+chosen = sys.argv[1:] or [name for name in PARTS if name != "five-years"]
+if not set(chosen) <= set(PARTS):
+    sys.exit(f"Choose from: {', '.join(PARTS)}")
+print(
+    f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; all inputs are synthetic"
+)
+for part in [warm_up, *(PARTS[name] for name in chosen)]:
+    with tempfile.TemporaryDirectory(prefix="tpm-bench-") as scratch:
+        part(Path(scratch))

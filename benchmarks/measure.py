@@ -1,0 +1,66 @@
+"""Timing, and printing a figure beside its target."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from tpm_pipeline.assets.pipeline import STEPS, state_of
+from tpm_pipeline.engine.build import build_all
+from tpm_pipeline.storage.study import Study
+
+
+class Usage(NamedTuple):
+    seconds: float
+    peak_gb: float
+
+
+def timed(work: Callable[[], object], repeats: int = 1) -> float:
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def process(*arguments: object) -> Usage:
+    """A new Python process, from start-up to exit."""
+    # A child's peak starts from that of the process that forked it, so a small one stands in between.
+    between = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    began = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", between, sys.executable, *map(str, arguments)], capture_output=True, text=True
+    )
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return Usage(time.perf_counter() - began, int(done.stdout) / (1e9 if sys.platform == "darwin" else 1e6))
+
+
+def tpm_run(study: Path) -> Usage:
+    os.sync()
+    return process("-m", "tpm_pipeline", "run", study)
+
+
+def build_months(study: Path, *names: str) -> None:
+    """The monthly steps, or only the named ones, in this process."""
+    state = state_of(Study.open(study))
+    for outcome in build_all(
+        state,
+        state.partitions("month"),
+        [step for step in STEPS if step.scope == "month" and step.name in (names or [step.name])],
+    ):
+        if outcome.error:
+            raise outcome.error
+
+
+def report(work: str, figure: str, target: str = "", met: bool = True) -> None:
+    print(
+        f"{work}: {figure}" + f"  [target {target}: {'met' if met else 'MISSED'}]" * bool(target), flush=True
+    )

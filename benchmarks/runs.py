@@ -1,0 +1,133 @@
+"""Whole runs at national size."""
+
+import shutil
+import zipfile
+from datetime import date
+from functools import partial
+from pathlib import Path
+
+import duckdb
+
+from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.contracts.tracing import FlowTraces
+from tpm_pipeline.storage.study import Study
+
+from .archives import write_archives
+from .inputs import days_in, months_from, national_grid, new_study, write_vspd
+from .measure import Usage, build_months, process, report, timed, tpm_run
+
+MOST_GB = 2
+
+
+def _study(folder: Path, months: int) -> Path:
+    """Every half-hour of the months, in one set of files. The period has room for one month more."""
+    grid = national_grid()
+    study = new_study(folder / f"{months}-months", grid, months_from(months + 1)[-1])
+    write_vspd(study, grid, days_in(months_from(months)))
+    return study
+
+
+def _memory(what: str, usage: Usage) -> None:
+    report(f"Peak memory, {what}", f"{usage.peak_gb:.2f} GB", f"under {MOST_GB} GB", usage.peak_gb < MOST_GB)
+
+
+def _changes(study: Path, months: int) -> None:
+    start_up = process("-c", "import tpm_pipeline.cli.run").seconds
+    for change, text in (
+        ("nothing changed", ""),
+        ("a changed threshold", "[deeper_connection]\nhhi_lower = 3000\n"),
+    ):
+        with (study / "tpm.toml").open("a", encoding="utf-8") as settings:
+            settings.write(text)
+        beyond = tpm_run(study).seconds - start_up
+        report(
+            f"{months} months, {change}",
+            f"{beyond:.1f} s beyond {start_up:.1f} s of start-up",
+            "under 10 s",
+            beyond < 10,
+        )
+    write_vspd(study, national_grid(), days_in(months_from(months + 1)[-1:]), "one_more")
+    before = {path: path.stat().st_mtime_ns for path in study.glob("store/months/*/*.json")}
+    seconds = tpm_run(study).seconds
+    again = sum(path.stat().st_mtime_ns != then for path, then in before.items())
+    report(
+        f"{months} months, one more month",
+        f"{seconds:.0f} s; {again} earlier monthly steps ran again",
+        "none",
+        not again,
+    )
+
+
+def year(folder: Path) -> None:
+    study = _study(folder, 12)
+    files = sorted((study / "market").iterdir())
+    with duckdb.connect() as db:
+        db.execute("SET enable_progress_bar = false")
+        converted = timed(
+            lambda: [db.read_csv(str(path)).write_parquet(str(folder / "x.parquet")) for path in files]
+        )
+    cold = tpm_run(study)
+    size, ratio = sum(path.stat().st_size for path in files) / 1e9, cold.seconds / converted
+    figure = f"{cold.seconds:.0f} s against DuckDB's {converted:.0f} s, {ratio:.1f} times"
+    report(f"Cold run on 12 months of vSPD CSV ({size:.1f} GB)", figure, "at most 3 times", ratio <= 3)
+    _memory("12 months in one file", cold)
+    _changes(study, 12)
+
+
+def five_years(folder: Path) -> None:
+    short = tpm_run(_study(folder, 6))
+    _memory("6 months in one file", short)
+    study = _study(folder, 60)
+    cold = tpm_run(study)
+    _memory("60 months in one file", cold)
+    ratio = cold.seconds / short.seconds
+    report(
+        "Ten times the months",
+        f"{cold.seconds:.0f} s against {short.seconds:.0f} s, {ratio:.1f} times",
+        "at most 10 times",
+        ratio <= 10,
+    )
+    shutil.rmtree(study / "store/periods")
+    for record in study.glob("store/months/*/*.json"):
+        if record.stem != "ingest":
+            record.unlink()
+    seconds = tpm_run(study).seconds
+    report("60 ingested months to all charges", f"{seconds:.0f} s", "under 180 s", seconds < 180)
+    _changes(study, 60)
+
+
+def buses(folder: Path) -> None:
+    found = []
+    for times in (1, 10):
+        grid = national_grid(times)
+        study = new_study(folder / f"grid-{times}", grid, months_from(1)[0])
+        write_vspd(study, grid, days_in(months_from(1))[:8])
+        seconds = timed(partial(build_months, study))
+        found.append((seconds, state_of(Study.open(study)).rows(FlowTraces)))
+    ratio, results = (large / small for small, large in zip(*found, strict=True))
+    figure = f"{found[1][0]:.1f} s against {found[0][0]:.1f} s, {ratio:.1f} times, for {results:.1f} times the results"
+    report("Ten times the buses", figure, "no faster than input and results", ratio <= max(10, results))
+
+
+def archives(folder: Path) -> None:
+    grid = national_grid()
+    study = new_study(folder / "archives", grid, "2024-06", "2024-05")
+    paths = [
+        path for day in (date(2024, 5, 31), date(2024, 6, 1)) for path in write_archives(study, grid, day)
+    ]
+
+    def inflate() -> None:
+        for path in paths:
+            with zipfile.ZipFile(path) as archive:
+                for name in archive.namelist():
+                    archive.read(name)
+
+    bare, ours = timed(inflate, 2) / len(paths), timed(lambda: build_months(study, "ingest")) / len(paths)
+    figure = (
+        f"{ours * 1e3:.1f} ms an archive against {bare * 1e3:.1f} ms to inflate it, {ours / bare:.1f} times"
+    )
+    report(f"Ingest of {len(paths)} five-minute archives", figure, "at most 4 times", ours / bare <= 4)
+    report(
+        "The same again, unchanged",
+        f"{timed(lambda: build_months(study, 'ingest')) / len(paths) * 1e3:.3f} ms an archive",
+    )

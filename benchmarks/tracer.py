@@ -1,0 +1,64 @@
+"""The sweep against SciPy's sparse LU, from the same arrays."""
+
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from tpm_pipeline.contracts.table import DIRECTIONS
+from tpm_pipeline.demo.market import solve
+from tpm_pipeline.methods.network import Arrays, Network, network
+from tpm_pipeline.methods.tracing import trace_direction
+
+from .inputs import national_grid
+from .measure import report, timed
+
+
+def by_sparse_lu(a: Arrays, t: int) -> float:
+    """One interval in both directions, for branches alone. Returns the MWh traced, to compare."""
+    rows, nodes = slice(*a.branch_start[t : t + 2]), slice(*a.node_start[t : t + 2])
+    buses, flow = a.bus_start[t + 1] - a.bus_start[t], a.flow[rows]
+    sender, receiver = np.where(
+        flow >= 0, [a.from_bus[rows], a.to_bus[rows]], [a.to_bus[rows], a.from_bus[rows]]
+    )
+    sent = np.abs(flow) * (sender != receiver)
+    received = (sent - a.loss[rows]).clip(0)
+    through = np.bincount(a.node_bus[nodes], a.injection[nodes], buses) + np.bincount(
+        receiver, received, buses
+    )
+    mwh = 0.0
+    for own, feeder, fed, carried in (
+        (a.injection, sender, receiver, sent),
+        (a.offtake, receiver, sender, received),
+    ):
+        part, busy = carried / np.where(through > 0, through, np.inf)[feeder], own[nodes] > 0
+        users, user = np.unique(a.node[nodes][busy], return_inverse=True)
+        at_buses = np.zeros((buses, len(users)))
+        at_buses[a.node_bus[nodes][busy], user] = own[nodes][busy]
+        matrix = sparse.eye_array(buses, format="csc") - sparse.csc_array(
+            (part, (fed, feeder)), shape=(buses, buses)
+        )
+        mwh += a.hours[t] * (part[:, None] * splu(matrix).solve(at_buses)[feeder]).sum()
+    return mwh
+
+
+def compare(net: Network, name: str) -> None:
+    count = net.intervals.height
+    ours = sum(trace_direction(net, direction).on_branches.sum() for direction in DIRECTIONS)
+    np.testing.assert_allclose(ours, sum(by_sparse_lu(net.arrays, t) for t in range(count)), rtol=1e-6)
+    sweep = timed(lambda: [trace_direction(net, direction) for direction in DIRECTIONS], 5) / count
+    lu = timed(lambda: [by_sparse_lu(net.arrays, t) for t in range(count)], 3) / count
+    figure = f"{sweep * 1e3:.3f} ms an interval against {lu * 1e3:.2f} ms, {lu / sweep:.0f} times"
+    report(f"Tracer, {name}", figure, "at least 20 times", lu / sweep >= 20)
+
+
+def tracer(_: Path) -> None:
+    grid = national_grid()
+    branches, nodes = solve(grid, [date(2020, month, 15) for month in (1, 4, 7, 10)])
+    intervals = branches.select(pl.col("interval_start").unique().sort(), hours=0.5)
+    buses = intervals.join(grid.buses, how="cross").with_columns(deficit_mw=0.0)
+    size = f"{grid.buses.height} buses, {grid.branches.height} branches and {grid.nodes.height} nodes"
+    compare(network(intervals, branches, nodes, buses), size)
