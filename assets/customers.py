@@ -6,13 +6,13 @@ from tpm_pipeline.contracts.datasets import DraftCustomers, MeteredVolumes, Supp
 from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.contracts.market import Nodes
 from tpm_pipeline.contracts.reference import Customers
-from tpm_pipeline.contracts.table import conform
 from tpm_pipeline.contracts.tracing import Coverage, NodeCustomers, NodeDays
 from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import customers, datasets
 from tpm_pipeline.methods.sums import worst_gap
 from tpm_pipeline.sources import emi
+from tpm_pipeline.sources.cells import as_text
 from tpm_pipeline.storage.files import replacing
 
 MAPPED = Check("nodes_have_customers", "Every node with energy has a customer.", warns=True)
@@ -46,26 +46,19 @@ def draft_customers(work: Work) -> None:
     )
 
 
-@step("study", "customers", needs=[DraftCustomers], file=DRAFT_FILE, quiet=True)
+@step("study", "customers", needs=[DraftCustomers], file=DRAFT_FILE, shows_stale=True, quiet=True)
 def customers_draft(work: Work) -> None:
     """drafts/customers.csv: each node's latest drafted customers, to correct and save in reference/."""
     latest = work.read(DraftCustomers).filter(pl.col("month") == pl.col("month").max().over("node"))
     with replacing(work.state.file_of(work.step, work.partition)) as partial:
         rows = latest.select("node", "customer", pl.col("share").round(6)).sort("node", "customer")
-        rows.with_columns(pl.col(pl.String).str.replace(r"^([=+@-])", "'$1")).write_csv(
-            partial, include_bom=True
-        )
+        rows.with_columns(as_text(pl.col(pl.String))).write_csv(partial, include_bom=True)
 
 
 def customers_of(work: Work) -> pl.DataFrame:
     """The rows of customers.csv or, if it has none, of the draft. The step must use DraftCustomers."""
     listed = work.reference(Customers).rows
-    if listed.height:
-        return listed
-    start = (pl.col("month") + "-01").str.to_date("%Y-%m-%d")
-    return conform(
-        Customers, work.read(DraftCustomers).with_columns(from_date=start, to_date=start.dt.month_end())
-    )
+    return listed if listed.height else customers.listed_or_drafted(listed, work.read(DraftCustomers))
 
 
 @step(

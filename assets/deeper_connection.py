@@ -14,9 +14,11 @@ from tpm_pipeline.contracts.tracing import (
 from tpm_pipeline.engine.step import Check, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import deeper_connection as method
+from tpm_pipeline.methods.scenarios import Case
 from tpm_pipeline.methods.sums import totals, worst_gap
 from tpm_pipeline.settings import DeeperConnection
 
+BASE_CASE = [MeanFlowAllocations, AssetHhi, NodePeaks, NodeCustomers]
 ALL_OWNED = Check("shares_sum_to_1", "Customers' MW make up the whole of each asset's traced MW.")
 RECOVERED = Check("charged_plus_unrecovered_is_revenue", "For each asset, charged + unrecovered = revenue.")
 RATIOS = Check(
@@ -42,28 +44,33 @@ def asset_hhi(work: Work) -> None:
 
 
 def assets_with_revenue(work: Work, traced: pl.Series) -> pl.DataFrame:
-    """grid_assets.csv, with names as the market spaces them. An asset that was not traced is reported."""
-    listed = work.reference(GridAssets, needed=True)
+    """grid_assets.csv, with names as the market spaces them."""
     names = {" ".join(name.split()): name for name in traced.unique()}
-    work.note(
-        listed.unknown("asset", set(names), "the period's traced assets, so its revenue is unrecovered")
-    )
-    return listed.rows.with_columns(pl.col("asset").replace(names))
+    return work.reference(GridAssets, needed=True).rows.with_columns(pl.col("asset").replace(names))
+
+
+def base_case(work: Work) -> Case:
+    """For a step that needs BASE_CASE."""
+    flows = work.read(MeanFlowAllocations)
+    assets = assets_with_revenue(work, flows["asset"])
+    flows = flows.join(assets, on="asset", how="semi", maintain_order="left")
+    tables = flows, work.read(NodeCustomers), work.read(NodePeaks), assets, work.read(AssetHhi)
+    return Case(*tables, **work.settings(DeeperConnection).model_dump())
 
 
 @step(
     "period",
     "deeper_connection",
     makes=[DeeperConnectionCharges, AssetRecovery],
-    needs=[MeanFlowAllocations, AssetHhi, NodePeaks, NodeCustomers],
+    needs=BASE_CASE,
     checks=[RECOVERED, RATIOS],
 )
 def deeper_connection_charges(work: Work) -> None:
-    flows, threshold = work.read(MeanFlowAllocations), work.settings(DeeperConnection).usage_threshold
-    assets = assets_with_revenue(work, flows["asset"])
-    used = method.usage(flows, work.read(NodePeaks), work.read(AssetHhi), threshold)
-    charges = method.charges(used, work.read(NodeCustomers), assets)
-    recovery = method.recovery(used, charges, assets)
+    case = base_case(work)
+    flows, used, charges = case.flows, case.usage, case.charges
+    traced = {" ".join(name.split()) for name in case.indices["asset"]}
+    work.note(work.reference(GridAssets).unknown("asset", traced, "the traced assets, so its revenue is unrecovered"))
+    recovery = method.recovery(used, charges, case.assets)
     gap = worst_gap(
         recovery, ["asset"], pl.col("charged") + pl.col("unrecovered") - pl.col("annual_revenue"), 0
     )

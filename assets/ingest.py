@@ -45,7 +45,7 @@ def ingest(work: Work) -> None:
             work.note(part.notes)
             traders |= part.traders
         del parts, part
-        nodes.append(node_sites(tables[NodeFlows], tables[Buses]))
+        nodes.append(node_sites(tables[BranchFlows], tables[NodeFlows], tables[Buses]))
         for table, rows in tables.items():
             work.write(table, rows)
     if not batches:
@@ -61,7 +61,7 @@ def ingest(work: Work) -> None:
     work.check_sums(WEIGHED, gap)
     work.write(Intervals, intervals)
     trader = pl.col("node").replace_strict(traders, default=None, return_dtype=pl.String)
-    work.write(market.Nodes, pl.concat(nodes).group_by("node").min().with_columns(trader=trader))
+    work.write(market.Nodes, pl.concat(nodes).unique("node", keep="last").with_columns(trader=trader))
     work.write(
         MarketFiles, pl.DataFrame([{"path": f.label, "kind": f.kind, "sha256": f.sha256} for f in files])
     )

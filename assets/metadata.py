@@ -12,6 +12,8 @@ from tpm_pipeline.engine.state import State
 from tpm_pipeline.engine.step import Step
 from tpm_pipeline.storage.records import Partition, Record
 
+from .charts import CHARTS, bar_chart
+
 PREVIEW_ROWS = 5
 
 
@@ -51,6 +53,9 @@ def _of_table(state: State, partition: Partition, record: Record, table: Contrac
             [dg.TableRecord({k: _cell(v) for k, v in row.items()}) for row in rows.iter_rows(named=True)],
             dg.TableSchema([dg.TableColumn(column) for column in rows.columns]),
         )
+        if table in CHARTS:
+            title, bars = CHARTS[table]
+            metadata["chart"] = dg.MetadataValue.md(bar_chart(title, bars(state.read(table, partition))))
     return metadata
 
 

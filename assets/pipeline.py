@@ -7,8 +7,9 @@ from tpm_pipeline.engine.state import State, quietly
 from tpm_pipeline.storage.market_index import Progress
 from tpm_pipeline.storage.study import Study
 
-from . import customers, datasets, deeper_connection, ingest, simple_method, tracing, volumes
+from . import analysis, customers, datasets, deeper_connection, ingest, simple_method, tracing, volumes
 from .manifest import manifest_of
+from .report import report_after
 from .warehouse import warehouse_of
 
 _FOR_PERIODS = [
@@ -22,7 +23,7 @@ _FOR_PERIODS = [
     simple_method.regional_contributions,
     volumes.dataset_volumes,
 ]
-_BY_MONTH = [*_FOR_PERIODS, datasets.final_prices, datasets.volume_reconciliation]
+_BY_MONTH = [*_FOR_PERIODS, datasets.final_prices, datasets.volume_reconciliation, tracing.interval_traces]
 _BY_PERIOD = [
     tracing.coverage,
     tracing.mean_flow_allocations,
@@ -34,10 +35,14 @@ _BY_PERIOD = [
     simple_method.simple_method_factors,
     simple_method.customer_allocations,
     simple_method.benefit_based_charges,
+    analysis.node_classes,
+    analysis.scenario_charges,
+    analysis.yearly_flows,
+    analysis.yearly_charges,
 ]
 _RESULTS = [*_BY_MONTH, *_BY_PERIOD, manifest_of(_BY_PERIOD, _FOR_PERIODS), customers.customers_draft]
 WAREHOUSE = warehouse_of(_RESULTS)
-STEPS = [*_RESULTS, WAREHOUSE]
+STEPS = [*_RESULTS, WAREHOUSE, report_after(WAREHOUSE)]
 REFERENCES = [
     reference.Customers,
     reference.GridAssets,

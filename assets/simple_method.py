@@ -10,6 +10,7 @@ from tpm_pipeline.contracts.simple_method import (
     CustomerAllocations,
     CustomerVolumes,
     InterfaceFlows,
+    InvestmentRegions,
     NodeRegions,
     RegionalContributions,
     RegionalFlows,
@@ -159,7 +160,7 @@ def customer_allocations(work: Work) -> None:
     work.write(CustomerAllocations, allocations)
 
 
-@step("period", "simple_method", makes=[BenefitBasedCharges], needs=[CustomerAllocations], checks=[CHARGED])
+@step("period", "simple_method", makes=[BenefitBasedCharges, InvestmentRegions], needs=[CustomerAllocations], checks=[CHARGED])
 def benefit_based_charges(work: Work) -> None:
     investments, allocations = work.reference(Investments, needed=True), work.read(CustomerAllocations)
     known = set(allocations["investment_region"])
@@ -171,3 +172,4 @@ def benefit_based_charges(work: Work) -> None:
     gap = worst_gap(pl.concat([charges.select(owed.columns), owed]), ["investment"], "charge", 0)
     work.check_sums(CHARGED, gap, 0.005)
     work.write(BenefitBasedCharges, charges)
+    work.write(InvestmentRegions, investments.rows)

@@ -2,17 +2,20 @@
 
 import polars as pl
 
+from tpm_pipeline.contracts import analysis
 from tpm_pipeline.contracts.calendar import half_hours_in, name_months
+from tpm_pipeline.contracts.errors import nearest
 from tpm_pipeline.contracts.market import Intervals
+from tpm_pipeline.contracts.table import key_of
 from tpm_pipeline.contracts.tracing import (
     Coverage,
     FlowTraces,
     MeanFlowAllocations,
 )
-from tpm_pipeline.engine.step import Check, step
+from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import tracing
-from tpm_pipeline.settings import Tracing
+from tpm_pipeline.settings import IntervalTraces, Tracing
 
 from .ingest import GRID, networks
 
@@ -23,6 +26,21 @@ COVERED = Check("coverage_is_met", "Enough of the period's half-hours were trace
 def flow_traces(work: Work) -> None:
     substations = work.settings(Tracing).substations
     work.write(FlowTraces, tracing.trace_all(networks(work), substations))
+
+
+@step("month", "flow_tracing", makes=[analysis.IntervalTraces], needs=GRID, quiet=True)
+def interval_traces(work: Work) -> None:
+    wanted = work.settings(IntervalTraces)
+    if not (wanted.assets or wanted.dates):
+        raise Skip("[interval_traces] in tpm.toml asks for none")
+    substations, known = work.settings(Tracing).substations, set[str]()
+    for net in networks(work):
+        known |= {*net.branch_names, *net.site_names}
+        for (day,), chosen in net.intervals.with_row_index().group_by("trading_date", maintain_order=True):
+            if day in wanted.dates or not wanted.dates:
+                rows = (tracing.by_interval(net.only(t), substations, wanted.assets) for t in chosen["index"])
+                work.write(analysis.IntervalTraces, pl.concat(rows).sort(key_of(analysis.IntervalTraces)))
+    work.note(f"[interval_traces] names '{a}', which is no asset.{nearest(a, known)}" for a in wanted.assets if a not in known)
 
 
 def shortfall(months: pl.DataFrame, have: str, least: float) -> str:

@@ -100,17 +100,17 @@ def _refuse_gaps(work: Work, days: pl.DataFrame) -> None:
 @step("period", "volumes", makes=[NodePeaks], needs=[Coverage, NodeDays], uses=[DatasetNodeDays])
 def node_peaks(work: Work) -> None:
     table = from_source(work, NodeDays)
-    peaks = work.sql("node_peaks", node_days=table)
+    peaks = work.sql("node_peaks", node_days=table, months=work.period.months)
     if table is not NodeDays:
         _refuse_gaps(work, work.read(table))
-        both = work.sql("node_peaks", node_days=NodeDays).join(peaks, on="node", how="left").fill_null(0.0)
+        both = work.sql("node_peaks", node_days=NodeDays, months=work.period.months).join(peaks, on="node", how="left").fill_null(0.0)
         lacking = both.filter(
             pl.any_horizontal((pl.col(p) > 0) & (pl.col(f"{p}_right") == 0) for p in ("amd_mw", "ami_mw"))
         )
         if lacking.height:
             work.note(
                 [
-                    f"Traced in a direction in which the dataset gives no peak, so not charged for it: {some(lacking['node'].sort())}."
+                    f"Traced, but with no peak in the dataset, so not charged: {some(lacking['node'].sort())}."
                 ]
             )
     work.write(NodePeaks, peaks)

@@ -1,3 +1,13 @@
 """Who pays for the grid. docs/python.md lists the public names; all others are private."""
 
 __version__ = "0.1.0"
+__all__ = ["Results", "TpmError", "open_study", "trace_flows"]
+
+
+def __getattr__(name: str) -> object:
+    """The API is imported on first use, so that the command line starts quickly."""
+    if name not in __all__:
+        raise AttributeError(f"module 'tpm_pipeline' has no attribute '{name}'")
+    from tpm_pipeline import api
+
+    return getattr(api, name)

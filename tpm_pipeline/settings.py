@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
@@ -162,6 +163,50 @@ class SimpleMethod(Section):
     )
 
 
+class IntervalTraces(Section):
+    """Single intervals' traces to store, in the table interval_traces. With both lists, where they meet."""
+
+    assets: list[str] = Field([], description="Branches and sites.")
+    dates: list[Annotated[date, Field(strict=False)]] = Field([], description="Trading days.")
+
+
+class Analysis(Section):
+    """What would change the deeper connection charge."""
+
+    scientia_grid: bool = Field(True, description="Include Scientia's nine scenarios of thresholds.")
+    discount_rate: float = Field(0.07, ge=0, le=1, description="For the present value of a peak charge.")
+    peak_years: int = Field(5, gt=0, le=100, description="The years for which a peak sets charges.")
+
+
+class PeakChange(Section):
+    customer: str | None = None
+    node: str | None = None
+    amd_scale: float | None = Field(None, ge=0)
+    ami_scale: float | None = Field(None, ge=0)
+    amd_mw: float | None = Field(None, ge=0)
+    ami_mw: float | None = Field(None, ge=0)
+
+    @model_validator(mode="after")
+    def _is_one_change(self) -> Self:
+        if bool(self.customer) == bool(self.node) or len(self.model_fields_set) < 2:
+            raise ValueError("give a customer or a node, with amd_scale, ami_scale, amd_mw or ami_mw")
+        if self.customer and (self.amd_mw, self.ami_mw) != (None, None):
+            raise ValueError("amd_mw and ami_mw are for a node; for a customer, use amd_scale or ami_scale")
+        return self
+
+
+class Scenario(Section):
+    """An alternative deeper connection charge. What it leaves out is as in the base case."""
+
+    hhi_lower: float | None = Field(None, ge=0, le=10000, description="As in [deeper_connection].")
+    hhi_upper: float | None = Field(None, ge=0, le=10000, description="As in [deeper_connection].")
+    usage_threshold: float | None = Field(None, ge=0, le=1, description="As in [deeper_connection].")
+    peaks: list[PeakChange] = Field(
+        [], description='Changes of AMD or AMI: `{customer = "X", amd_scale = 1.01}` or `{node = "Y", ami_mw = 420}`.'
+    )
+    period: str | None = Field(None, description="The one period that it is for; by default all.")
+
+
 class Settings(Section):
     title: str = ""
     periods: dict[Name, Period] = Field({})
@@ -172,11 +217,17 @@ class Settings(Section):
     tracing: Tracing = Tracing()
     deeper_connection: DeeperConnection = DeeperConnection()
     simple_method: SimpleMethod = SimpleMethod()
+    interval_traces: IntervalTraces = IntervalTraces()
+    analysis: Analysis = Analysis()
+    scenarios: dict[Name, Scenario] = Field({})
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
         if len({name.lower() for name in self.periods}) < len(self.periods):
             raise ValueError("two periods' names differ only in case; rename one")
+        for name, scenario in self.scenarios.items():
+            if scenario.period and scenario.period not in self.periods:
+                raise ValueError(f"scenarios.{name} is for '{scenario.period}', which is not a period")
         return self
 
     def period(self, name: str) -> Period:
@@ -190,7 +241,7 @@ def _known_beside(place: Sequence[Any]) -> list[str]:
     """The names that are allowed where the last one of `place` stands."""
     holder: Any = Settings
     for part in place[:-1]:
-        holder = get_args(holder)[1] if get_origin(holder) is dict else holder.model_fields[part].annotation
+        holder = get_args(holder)[-1] if get_origin(holder) in (dict, list) else holder.model_fields[part].annotation
     return [field.alias or name for name, field in holder.model_fields.items()]
 
 

@@ -40,9 +40,9 @@ def main() -> None:
     """Work out who pays for an electricity grid. STUDY is a folder with a tpm.toml."""
 
 
-@main.command()
+@main.command("demo")
 @click.argument("study", type=_FOLDER, default="tpm-demo")
-def demo(study: Path) -> None:
+def _demo(study: Path) -> None:
     """Make a synthetic study (in ./tpm-demo) and run it."""
     from .new import make_demo
     from .run import run_and_report
@@ -51,73 +51,112 @@ def demo(study: Path) -> None:
     run_and_report(study)
 
 
-@main.command()
+@main.command("init")
 @study_argument
-def init(study: Path) -> None:
+def _init(study: Path) -> None:
     """Start a study: a commented tpm.toml and reference templates."""
     from .new import make_study
 
     make_study(study)
 
 
-@main.command()
+@main.command("fetch")
 @study_argument
 @click.option("--period", help="Only what this period needs.")
 @click.option("--one-case-a-half-hour", is_flag=True, help="Take one five-minute case for each half-hour.")
 @click.option("--dry-run", is_flag=True, help="Say how much would be downloaded, and stop.")
-def fetch(study: Path, period: str | None, one_case_a_half_hour: bool, dry_run: bool) -> None:
+def _fetch(study: Path, period: str | None, one_case_a_half_hour: bool, dry_run: bool) -> None:
     """Download the cases and datasets that the periods need."""
     from .fetch import fetch_and_report
 
     fetch_and_report(study, period, one_case_a_half_hour, dry_run)
 
 
-@main.command()
+@main.command("run")
 @study_argument
 @click.option("--period", help="Only this period and its months.")
-def run(study: Path, period: str | None) -> None:
+def _run(study: Path, period: str | None) -> None:
     """Materialise whatever is out of date."""
     from .run import run_and_report
 
     run_and_report(study, period)
 
 
-@main.command()
+@main.command("ui")
 @study_argument
 @click.option("--port", default=3000, show_default=True, type=click.IntRange(1, 65535))
-def ui(study: Path, port: int) -> None:
+def _ui(study: Path, port: int) -> None:
     """Start the Dagster UI and daemon, on this machine only."""
     from .ui import serve
 
     serve(study, port)
 
 
-@main.command()
+@main.command("status")
 @study_argument
-def status(study: Path) -> None:
+def _status(study: Path) -> None:
     """Show coverage, and what is out of date, rejected or unmapped."""
     from .status import show_status
 
     show_status(study)
 
 
-@main.command()
+@main.command("query")
 @study_argument
 @click.argument("sql")
 @click.option("--csv", is_flag=True, help="Write all rows as CSV, for pipes.")
-def query(study: Path, sql: str, csv: bool) -> None:
+def _query(study: Path, sql: str, csv: bool) -> None:
     """Run SQL on the study's tables."""
     from .query import run_query
 
     run_query(study, sql, csv)
 
 
-@main.command()
+@main.command("reproduce")
 @study_argument
 @click.argument("period")
 @click.argument("folder", type=_FOLDER)
-def reproduce(study: Path, period: str, folder: Path) -> None:
+def _reproduce(study: Path, period: str, folder: Path) -> None:
     """Make a period again in FOLDER from its manifest, and compare."""
     from .reproduce import reproduce
 
     reproduce(study, period, folder)
+
+
+@main.command("explain")
+@study_argument
+@click.argument("names", nargs=-1, required=True, metavar="CUSTOMER ASSET_OR_INVESTMENT")
+@click.option("--period", help="The period; by default the latest.")
+@click.option("--interval", help="Show who used the asset at this time, such as '2025-02-26 11:30'.")
+def _explain(study: Path, names: tuple[str, ...], period: str | None, interval: str | None) -> None:
+    """Print the working behind a customer's charge, or why there is none."""
+    from .explain import explain
+
+    explain(study, names, period, interval)
+
+
+@main.command("export")
+@study_argument
+@click.argument("target", type=click.Path(path_type=Path), required=False)
+@click.option("--format", "form", type=click.Choice(["xlsx", "csv", "parquet"]), help="By default, a workbook.")
+@click.option("--period", help="Only this period and its months.")
+@click.option("--table", "tables", multiple=True, help="Only this table. Repeat it for several.")
+def _export(study: Path, target: Path | None, form: str | None, period: str | None, tables: tuple[str, ...]) -> None:
+    """Write the results as a workbook, or a folder of CSV or Parquet (in STUDY/export)."""
+    from .export import export
+
+    export(study, target, form, period, tables)
+
+
+@main.command("compare")
+@study_argument
+@click.argument("other", type=_FOLDER, required=False)
+@click.option("--period", help="The first period; by default the latest.")
+@click.option("--with-period", "against", help="The second period, where its name differs.")
+@click.option("--by", type=click.Choice(["customer", "class", "asset"]), default="customer", show_default=True)
+@click.option("--pooled", is_flag=True, help="Pool nodes by region.")
+def _compare(study: Path, other: Path | None, period: str | None, against: str | None, by: str, pooled: bool) -> None:
+    """Set two periods' or two studies' charges side by side."""
+    from .compare import compare
+
+    compare(study, other, period, against, by, pooled)

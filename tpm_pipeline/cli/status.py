@@ -19,7 +19,7 @@ from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, last_failure, n
 from tpm_pipeline.storage.study import Study
 from tpm_pipeline.storage.warehouse import run_sql
 
-from .terminal import money, progress_bars, say, table
+from .terminal import complain, money, progress_bars, say, table
 
 _BRIEF, _FULL = 5, 200
 
@@ -31,6 +31,27 @@ def show_status(folder: Path) -> None:
             state = state_of(study, progress)
             _ = state.months
         summarise(state, folder)
+
+
+def who_pays(state: State) -> pl.DataFrame:
+    return run_sql("who_pays", {name_of(t): (t, state.files(t)) for t in (DeeperConnectionCharges, BenefitBasedCharges)})
+
+
+def chosen_period(state: State, name: str | None) -> Partition:
+    """The named period, or else the one with results that ends last."""
+    names = [name] if name and state.settings.period(name) else list(state.settings.periods)
+    done = [n for n in names if state.files(Coverage, Partition("period", n))]
+    if not done:
+        raise TpmError(f"{f'Period {name} has no' if name else 'No period has'} results yet. Run `tpm run` first.")
+    return Partition("period", max(done, key=lambda n: state.settings.period(n).months[-1]))
+
+
+def warn_if_stale(state: State) -> str:
+    stale = name_partitions(state.plan())
+    warning = f"Results are out of date for {stale}. `tpm status` says why." * bool(stale)
+    if warning:
+        complain(warning)
+    return warning
 
 
 def _lines(lines: Sequence[str], most: int, style: str = "") -> None:
@@ -75,7 +96,7 @@ def _market(state: State, most: int) -> None:
         )
 
 
-def _period(state: State, partition: Partition, who_pays: pl.DataFrame, most: int) -> None:
+def _period(state: State, partition: Partition, payers: pl.DataFrame, most: int) -> None:
     coverage, months = state.read(Coverage, partition), state.settings.period(partition.name).months
     months = coverage["month"].to_list() if state.frozen(partition) else months
     say(f"\nPeriod {partition.name}: {name_months(months)}{', frozen' * state.frozen(partition)}", "bold")
@@ -98,7 +119,7 @@ def _period(state: State, partition: Partition, who_pays: pl.DataFrame, most: in
             money, recovery.select("annual_revenue", "charged", "unrecovered").sum().row(0)
         )
         say(f"  Deeper connection: {charged} charged + {left} unrecovered = {revenue} revenue.")
-    if (largest := who_pays.filter(measurement_period=partition.name).head(_BRIEF)).height:
+    if (largest := payers.filter(measurement_period=partition.name).head(_BRIEF)).height:
         rows = ([name, *map(money, amounts)] for _, name, *amounts in largest.iter_rows())
         table(
             [" Largest annual charges", "Deeper connection", "Benefit-based", "Total"],
@@ -202,11 +223,9 @@ def summarise(state: State, folder: Path, period: str | None = None, brief: bool
     if notes:
         say("\nReference files", "bold")
         _lines(notes, most, "yellow")
-    who_pays = run_sql(
-        "who_pays", {name_of(t): (t, state.files(t)) for t in (DeeperConnectionCharges, BenefitBasedCharges)}
-    )
+    payers = who_pays(state)
     for partition in state.partitions("period", Partition("period", period) if period else WHOLE_STUDY):
-        _period(state, partition, who_pays, most)
+        _period(state, partition, payers, most)
     if not state.settings.periods:
         say("\ntpm.toml has no periods, so there are no charges. Add one under [periods.NAME].", "yellow")
     _freshness(state, brief)

@@ -83,3 +83,13 @@ def trading_period(instant: pl.Expr) -> pl.Expr:
 
 def period_start(day: pl.Expr, period: pl.Expr) -> pl.Expr:
     return day_start(day) + pl.duration(minutes=(period - 1) * 30)
+
+
+def capacity_year_start(month: str) -> str:
+    """The September in which a month's capacity year starts."""
+    return f"{add_months(month, -8)[:4]}-09"
+
+
+def capacity_year(month: str) -> str:
+    year = int(capacity_year_start(month)[:4])
+    return f"{year}/{(year + 1) % 100:02d}"

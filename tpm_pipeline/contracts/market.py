@@ -73,7 +73,8 @@ class Nodes(MonthTable):
     """The market nodes in a month's traced intervals, whether or not they had any energy."""
 
     node: str = key("The market node.")
-    site: str = column("The substation that it is in; the first by name, if it spans several.")
+    site: str = column("The substation that it is in; one of them, if it spans several.")
+    island: str = column("NI, SI, or the first site of the part of the AC grid that it is in.")
     trader: str = column("Who offers its generation, where the source says.", nullable=True)
 
 

@@ -13,6 +13,7 @@ class Customers(Table):
     share: float = fraction("The customer's part of a shared node; blank means all.", nullable=True)
     from_date: date = key("The first day on which the row holds; blank means always.", nullable=True)
     to_date: date = column("The last day on which the row holds; blank means still.", nullable=True)
+    customer_class: str = column("What to sum the customer under in scenarios, such as industrial.", nullable=True)
 
 
 class GridAssets(Table):
@@ -27,6 +28,7 @@ class Regions(Table):
 
     node: str = key("The market node.")
     region: str = column("Its connection region.")
+    island: str = column("Its island's name, where that is not NI or SI.", nullable=True)
 
 
 class Investments(Table):

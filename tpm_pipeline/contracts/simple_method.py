@@ -88,6 +88,14 @@ class CustomerAllocations(PeriodTable):
     individual_npb: float = column("The sum over the customer's groups of regional NPB × smf.", ge=0)
 
 
+class InvestmentRegions(PeriodTable):
+    """The part of each investment's covered cost that lies in each region."""
+
+    investment: str = key("From investments.csv.")
+    region: str = key(_INVESTMENT_REGION)
+    covered_cost: float = column("The annual covered cost in this region.", ge=0)
+
+
 class BenefitBasedCharges(PeriodTable):
     """Each customer's annual benefit-based charge for each investment."""
 

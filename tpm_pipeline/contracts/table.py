@@ -9,7 +9,7 @@ import numpy as np
 import pandera.polars as pa
 import polars as pl
 from pandera.engines.polars_engine import DateTime
-from pandera.errors import SchemaErrors
+from pandera.errors import SchemaError
 
 from .errors import TpmError
 
@@ -119,10 +119,10 @@ def validate(table: Contract, frame: pl.DataFrame) -> pl.DataFrame:
     """The conformed frame, or an error that says how it breaks the contract."""
     frame = conform(table, frame)
     try:
-        _schema(table).validate(frame, lazy=True)
-    except SchemaErrors as errors:
-        reasons = "; ".join(" ".join(str(error).split())[:300] for error in errors.schema_errors[:3])
-        raise TpmError(f"{name_of(table)} breaks its contract and was not stored: {reasons}") from None
+        _schema(table).validate(frame)
+    except SchemaError as error:
+        reason = " ".join(str(error).split())[:300]
+        raise TpmError(f"{name_of(table)} breaks its contract and was not stored: {reason}") from None
     return frame
 
 

@@ -5,13 +5,15 @@ from pathlib import Path
 
 import polars as pl
 
+from tpm_pipeline.methods.customers import POINT_OF_CONNECTION
+
 from .grid import Grid, Size, make_grid
 from .market import solve
 
 MARK = "# A SYNTHETIC study, written by `tpm demo`."
-_DAYS = [date(year + (month < 9), month, 15) for year in range(2016, 2022) for month in (10, 1, 4, 7)]
+_DAYS = [date(year + (month < 9), month, 15) for year in range(2016, 2022) for month in (11, 3, 7)]
 _SETTINGS = f"""{MARK} The grid, the customers and every figure are invented.
-# Its market files are a sample: one whole day in each quarter. That is why min_coverage is 0.
+# Its market files are a sample: three whole days in each year. That is why min_coverage is 0.
 
 title = "Synthetic demo"
 
@@ -24,6 +26,9 @@ min_coverage = 0
 from = "2017-09"
 to = "2022-08"
 min_coverage = 0
+
+[scenarios.higher-peak]
+peaks = [{{ customer = "Cobalt Networks", amd_scale = 1.06 }}]
 """
 
 
@@ -52,7 +57,9 @@ def reference_tables(grid: Grid) -> dict[str, pl.DataFrame]:
                 sites.select(asset="site", annual_revenue=pl.col("voltage_kv") * 3000),
             ]
         ),
-        "regions": grid.nodes.select("node", "region"),
+        "regions": grid.nodes.select("node", "region").with_columns(
+            island=grid.buses["island"].gather(grid.nodes["at"]).replace_strict({0: "South", 1: "North"}, default=None)
+        ),
         "investments": pl.DataFrame(investments, ["investment", "region", "covered_cost"], orient="row"),
     }
 
@@ -65,6 +72,14 @@ def write_demo(folder: Path, seed: int = 1) -> None:
         files[f"market/synthetic_{name}_flows.csv"] = rows.select(
             "interval_start", pl.exclude("interval_start")
         )
+    points = grid.nodes.drop_nulls("customer").select(POINT_OF_CONNECTION, "customer", "kind", "at")
+    files["market/synthetic_NetworkSupplyPointsTable.csv"] = points.select(
+        pl.col("node").alias("POC code"),
+        pl.col("customer").alias("Network participant"),
+        pl.when(pl.col("kind").is_in(["load", "industry"])).then(pl.lit("GN")).otherwise(pl.lit("GG")).alias("Reconciliation type"),
+        *(grid.buses[side].gather(points["at"]).alias(f"NZTM {side}") for side in ("easting", "northing")),
+        pl.lit("2010-01-01").alias("Start date"),
+    )
     for name, rows in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         rows.write_csv(folder / name, datetime_format="%Y-%m-%dT%H:%M:%S%:z")

@@ -15,7 +15,7 @@ from typing import Any
 
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.contracts.table import Contract, empty, name_of
 from tpm_pipeline.settings import load_settings
 from tpm_pipeline.sources import gdx
@@ -76,6 +76,8 @@ class State:
         """The partitions of a scope that a step in `within` draws on. `stored` spares a look at market/."""
         if scope == within.scope:
             return [within]
+        if scope == "study":
+            return [WHOLE_STUDY]
         if scope == "period":
             return [Partition("period", name) for name in self.settings.periods]
         months = self.stored_months if stored else self.months
@@ -114,6 +116,11 @@ class State:
 
     def read(self, table: Contract, within: Partition = WHOLE_STUDY) -> pl.DataFrame:
         return self.scan(table, within).collect(engine="in-memory")
+
+    def table(self, name: str) -> Contract:
+        if name not in self._tables:
+            raise TpmError(f"There is no table '{name}'.{nearest(name, self._tables)}")
+        return self._tables[name]
 
     def rows(self, table: Contract) -> int:
         return sum(record.rows.get(name_of(table), 0) for _, record in self.made(self.maker[table]))

@@ -2,6 +2,9 @@
 
 import polars as pl
 
+from tpm_pipeline.contracts.reference import Customers
+from tpm_pipeline.contracts.table import conform
+
 from .sums import share_of, totals
 
 UNMAPPED = "unmapped:"
@@ -37,3 +40,9 @@ def unmapped(owned: pl.DataFrame) -> pl.DataFrame:
     """From node_customers: the nodes without a customer and their MWh, largest first."""
     nodes = totals(owned.filter(pl.col("customer").str.starts_with(UNMAPPED)), ["node"], "mwh")
     return nodes.sort("mwh", descending=True, maintain_order=True)
+
+
+def listed_or_drafted(listed: pl.DataFrame, drafted: pl.DataFrame) -> pl.DataFrame:
+    """The rows of customers.csv or, if it has none, each month's draft for that month."""
+    start = (pl.col("month") + "-01").str.to_date("%Y-%m-%d")
+    return listed if listed.height else conform(Customers, drafted.with_columns(from_date=start, to_date=start.dt.month_end()))

@@ -52,6 +52,12 @@ class Network:
     site_names: pl.Series
     node_names: pl.Series
 
+    def only(self, t: int) -> "Network":
+        """One of its intervals."""
+        a = self.arrays
+        tables = zip((self.branches, self.nodes, self.buses), (a.branch_start, a.node_start, a.bus_start), strict=True)
+        return network(self.intervals[t : t + 1], *(rows[start[t] : start[t + 1]] for rows, start in tables))
+
     def interval_of(self, starts: np.ndarray) -> np.ndarray:
         """The interval of each row, given one of the arrays' `*_start`."""
         return np.repeat(np.arange(self.intervals.height), np.diff(starts))

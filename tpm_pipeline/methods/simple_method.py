@@ -167,11 +167,6 @@ def regional_npb(
     return means.with_columns(npb=pl.when(demand).then(smc * demand_factor * balance).otherwise(smc))
 
 
-def _capacity_year(month: str) -> str:
-    """The September in which a month's capacity year starts."""
-    return f"{calendar.add_months(month, -8)[:4]}-09"
-
-
 def intra_regional_allocators(
     volumes: pl.DataFrame, months: Sequence[str], by: Sequence[str] = ("region",)
 ) -> pl.DataFrame:
@@ -183,7 +178,7 @@ def intra_regional_allocators(
     hours = dict(volumes.select("month", "hours").unique().iter_rows())
     scale: dict[str, float] = {}
     weights = 0.0
-    for year in sorted({_capacity_year(month) for month in hours}):
+    for year in sorted({calendar.capacity_year_start(month) for month in hours}):
         whole = calendar.months_between(year, calendar.add_months(year, 11))
         within = sum(calendar.half_hours_in(month) for month in whole if month in months) / 2
         weights += within / (sum(map(calendar.half_hours_in, whole)) / 2)

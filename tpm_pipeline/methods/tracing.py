@@ -4,7 +4,7 @@ A bus's through-flow is its generation, any reported deficit, and what it receiv
 that belongs to no one.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -109,3 +109,13 @@ def trace_all(networks: Iterable[Network], substations: Substations = "count_onc
 
 def trace(net: Network, substations: Substations = "count_once") -> pl.DataFrame:
     return trace_all([net], substations)
+
+
+def by_interval(net: Network, substations: Substations, assets: Sequence[str] = ()) -> pl.DataFrame:
+    """Each node's MW in each interval, on the given assets or on all."""
+    frames = []
+    for t, (start, hours) in enumerate(net.intervals.select("interval_start", "hours").iter_rows()):
+        rows = trace(net.only(t), substations)
+        rows = rows.filter(pl.col("asset").is_in(assets)) if assets else rows
+        frames.append(rows.select("asset", "direction", "node", mw=pl.col("mwh") / hours, interval_start=start))
+    return pl.concat(frames)

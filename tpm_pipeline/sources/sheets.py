@@ -50,7 +50,7 @@ def open_sheet(path: Path, label: str, score: Score) -> Sheet:
     with path.open("rb") as stream:
         magic = stream.read(4)
     if magic == b"PAR1":
-        return _parquet(path, label)
+        return frame_sheet(path, label)
     if magic == b"PK\x03\x04":
         return _workbook(path, label, score)
     if magic == b"\xd0\xcf\x11\xe0":
@@ -71,11 +71,12 @@ def _named(cells: Sequence[str]) -> list[str]:
     return list(cells[: max((i + 1 for i, cell in enumerate(cells) if cell.strip()), default=0)])
 
 
-def _parquet(path: Path, label: str) -> Sheet:
+def frame_sheet(source: Path | pl.DataFrame, label: str) -> Sheet:
+    """A Parquet file, or a frame in memory."""
     damaged = TpmError(f"{label}: the Parquet file is truncated or damaged. Download or write it again.")
     failures = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError)
     try:
-        scan = pl.scan_parquet(path, glob=False)
+        scan = pl.scan_parquet(source, glob=False, hive_partitioning=False) if isinstance(source, Path) else source.lazy()
         types, height = scan.collect_schema(), scan.select(pl.len()).collect().item()
     except failures:
         raise damaged from None

@@ -6,6 +6,8 @@ in (ABY_T2.T2), and a node after its point of connection (ABY0111), which may be
 
 import polars as pl
 
+from tpm_pipeline.contracts.calendar import INSTANT
+
 _LINE = r"^[A-Z]{3}(_[A-Z]{3})+\d*[A-Z]?\.\w+$"
 _WITHIN_A_SITE = r"^[A-Z]{3}_(TIE|LNK|SVC|STC|MXT|RCT)"
 _BUS = ["case", "bus"]
@@ -80,7 +82,23 @@ def fill_sites(buses: pl.DataFrame, branches: pl.DataFrame) -> pl.DataFrame:
     return buses.with_columns(site=pl.when(clash).then(site + " (site)").otherwise(site))
 
 
-def node_sites(nodes: pl.DataFrame, buses: pl.DataFrame) -> pl.DataFrame:
-    """From the canonical tables: each node and its site, where it is first seen."""
-    first = nodes.filter(pl.col("interval_start") == pl.col("interval_start").min().over("node"))
-    return first.join(buses, on=["interval_start", "bus"]).group_by("node").agg(pl.col("site").min())
+def _islands(branches: pl.DataFrame, buses: pl.DataFrame) -> dict[str, str]:
+    """Each site's island, from the AC branches in one interval."""
+    site = dict(buses.select("bus", "site").iter_rows())
+    joined = {name: {name} for name in site.values()}
+    for start, end in branches.filter(~pl.col("is_hvdc")).select("from_bus", "to_bus").iter_rows():
+        smaller, larger = sorted((joined[site[start]], joined[site[end]]), key=len)
+        if smaller is not larger:
+            larger |= smaller
+            joined |= dict.fromkeys(smaller, larger)
+    names = {id(sites): sites for sites in joined.values()}
+    named = {key: "NI" if "HAY" in sites else "SI" if "BEN" in sites else min(sites) for key, sites in names.items()}
+    return {name: named[id(sites)] for name, sites in joined.items()}
+
+
+def node_sites(branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFrame) -> pl.DataFrame:
+    """From the canonical tables: each node's site and island, where it is first seen."""
+    first = nodes.unique("node", keep="first").join(buses, on=["interval_start", "bus"])
+    start = pl.col("interval_start") == pl.lit(buses["interval_start"].first(), INSTANT)
+    islands = _islands(branches.filter(start), buses.filter(start))
+    return first.select("node", "site", island=pl.col("site").replace(islands))

@@ -113,7 +113,7 @@ def _stage(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, found:
                 staging.mkdir(parents=True, exist_ok=True)
                 rows = rows if layout.keep is None else rows.filter(layout.keep)
                 absent = [column.name for column in rows if column.null_count() == rows.height > 0]
-                name = f"{month}.{number:06d}.{times['day'].min():%d}.{times['day'].max():%d}.parquet"
+                name = f"{month}.{number:06d}.{min(times['day'].unique()):%d}.{max(times['day'].unique()):%d}.parquet"
                 rows.drop({"problem", *absent} - {when.name}).write_parquet(
                     staging / name, compression="lz4", statistics=False
                 )

@@ -11,7 +11,7 @@ from tpm_pipeline.contracts.errors import TpmError, nearest, refuse
 from tpm_pipeline.contracts.table import all_different
 
 from . import cells
-from .sheets import SURPLUS, Sheet, open_sheet
+from .sheets import SURPLUS, Sheet, frame_sheet, open_sheet
 
 _NUMERIC = ("number", "share", "integer")
 
@@ -169,6 +169,13 @@ def open_table(path: Path, label: str, layouts: Sequence[Layout]) -> TableFile |
     whole, named, _ = fit(best)
     nearly = len(best.missing(sheet.header)) == 1 and sum(f.required for f in best.fields) >= 4
     return TableFile(best, sheet, label) if whole or named or nearly or len(layouts) == 1 else None
+
+
+def read_frame(rows: pl.DataFrame, label: str, layout: Layout) -> pl.DataFrame:
+    """A frame in memory, read as a file of the layout would be."""
+    blocks = list(TableFile(layout, frame_sheet(rows, label), label).blocks())
+    refuse([text for block in blocks for text in block["problem"].drop_nulls()] if blocks else [f"{label} has no rows."])
+    return pl.concat(blocks).drop("problem").with_columns(source=pl.lit(label))
 
 
 def repeats(rows: pl.DataFrame, keys: Sequence[str], what: str) -> list[str]:

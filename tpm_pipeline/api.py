@@ -1,0 +1,85 @@
+"""The public Python API, for notebooks. docs/python.md has examples."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+from pydantic import ValidationError
+
+from tpm_pipeline.assets.deeper_connection import base_case, deeper_connection_charges
+from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.contracts.analysis import NodeClasses
+from tpm_pipeline.contracts.errors import TpmError, refuse
+from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, NodeFlows
+from tpm_pipeline.contracts.table import name_of
+from tpm_pipeline.engine.step import Skip
+from tpm_pipeline.engine.work import Work
+from tpm_pipeline.methods import scenarios, tracing
+from tpm_pipeline.methods.network import network
+from tpm_pipeline.settings import Market, Scenario
+from tpm_pipeline.sources import plain
+from tpm_pipeline.sources.cases import settle
+from tpm_pipeline.sources.tables import read_frame
+from tpm_pipeline.storage.records import Partition
+from tpm_pipeline.storage.study import Study
+from tpm_pipeline.storage.warehouse import connect
+
+_ANY_TIME = "2020-01-01 00:00"
+
+
+def trace_flows(branch_flows: Any, node_flows: Any, substations: tracing.Substations = "count_once") -> pl.DataFrame:
+    """Each node's mean MW on each asset, from frames (Polars, pandas or dicts) in the plain format.
+
+    interval_start may be left out for a single interval. One that does not balance is an error.
+    """
+    frames = []
+    for given, layout, label in ((branch_flows, plain.BRANCHES, "branch_flows"), (node_flows, plain.NODES, "node_flows")):
+        rows = pl.DataFrame(given, strict=False)
+        rows = rows if "interval_start" in rows.columns else rows.with_columns(interval_start=pl.lit(_ANY_TIME))
+        frames.append(read_frame(rows, label, layout))
+    tables = settle([plain.read(frames[0], frames[1], Market().hvdc_branches)], Market().balance_tolerance_mw)
+    refuse([f"An interval cannot be traced: {reason}." for reason in tables[Intervals]["reason"].drop_nulls()])
+    net = network(*(tables[table] for table in (Intervals, BranchFlows, NodeFlows, Buses)))
+    traced = tracing.trace(net, substations).with_columns(pl.col("mwh") / net.arrays.hours.sum())
+    return traced.rename({"mwh": "mw"}).sort("asset", "direction", "node")
+
+
+class Results:
+    """A study's stored results. Each call reads what is stored at that moment."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self._study = Study.open(folder)
+
+    @property
+    def tables(self) -> list[str]:
+        return sorted(map(name_of, state_of(self._study).maker))
+
+    def table(self, name: str) -> pl.DataFrame:
+        with self._study.working():
+            state = state_of(self._study)
+            return state.read(state.table(name))
+
+    def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> pl.DataFrame:
+        with self._study.working(), connect(state_of(self._study).tables()) as db:
+            return db.sql(query, params=parameters).pl()
+
+    def scenario(self, period: str, **changes: Any) -> pl.DataFrame:
+        """Deeper connection charges beside the base case, given the settings of a [scenarios.NAME] section."""
+        try:
+            checked = Scenario.model_validate(changes).model_dump(exclude={"period"})
+        except ValidationError as errors:
+            raise TpmError("; ".join(f"{e['loc']}: {e['msg']}" for e in errors.errors())) from None
+        with self._study.working():
+            state, partition = state_of(self._study), Partition("period", period)
+            if state.changes(deeper_connection_charges, partition):
+                raise TpmError(f"{partition} is not up to date with its inputs. `tpm status` says why.")
+            try:
+                base = base_case(Work(state, deeper_connection_charges, partition, {}))
+            except Skip as skip:
+                raise TpmError(f"There are no deeper connection charges: {skip}.") from None
+            return scenarios.by_class(base, scenarios.vary(base, **checked), state.read(NodeClasses, partition))
+
+
+def open_study(folder: str | Path) -> Results:
+    return Results(folder)

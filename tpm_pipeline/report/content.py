@@ -1,0 +1,90 @@
+"""The data that the report shows: small tables whole, and large ones summed."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+import polars as pl
+
+from tpm_pipeline.contracts import analysis, calendar, simple_method, tracing
+from tpm_pipeline.contracts.datasets import SupplyPoints
+from tpm_pipeline.contracts.market import Intervals, Nodes
+from tpm_pipeline.contracts.table import Contract, name_of
+from tpm_pipeline.methods import customers, deeper_connection
+from tpm_pipeline.methods.sums import totals
+
+Scan = Callable[[Contract], pl.LazyFrame]
+MOST_USERS, MOST_ROWS = 10, 500
+_PERIOD = "measurement_period"
+_WHOLE: list[Contract] = [
+    tracing.Coverage,
+    tracing.AssetHhi,
+    tracing.AssetRecovery,
+    tracing.NodeCustomers,
+    simple_method.InterfaceFlows,
+    simple_method.CustomerAllocations,
+    simple_method.BenefitBasedCharges,
+    analysis.NodeClasses,
+    analysis.ScenarioCharges,
+    analysis.ScenarioPeakCharges,
+    analysis.PeakCharges,
+    analysis.YearlyCharges,
+]
+TABLES = [
+    *_WHOLE,
+    *(tracing.DeeperConnectionCharges, tracing.MeanFlowAllocations, analysis.CliffEdges),
+    *(Intervals, Nodes, SupplyPoints),
+]
+
+
+def _columns(rows: pl.DataFrame) -> dict[str, Any]:
+    """By column, with each distinct text once, and numbers to the cent or to six figures."""
+    packed: dict[str, Any] = {}
+    for column in rows:
+        if column.dtype == pl.String:
+            names = column.drop_nulls().unique().sort()
+            packed[column.name] = {"names": names.to_list(), "codes": column.cast(pl.Enum(names)).to_physical().to_list()}
+        elif column.dtype.is_float():
+            packed[column.name] = column.round(2).zip_with(column.abs().fill_null(0) >= 1e4, column.round_sig_figs(6)).to_list()
+        else:
+            packed[column.name] = column.to_list()
+    return packed
+
+
+def _users(flows: pl.DataFrame, owners: pl.DataFrame, period: str) -> pl.DataFrame:
+    shares = deeper_connection.flow_shares(flows.filter(**{_PERIOD: period}), owners.filter(**{_PERIOD: period}))
+    rank = pl.col("mw").rank("ordinal", descending=True).over("asset", "direction")
+    return shares.filter(rank <= MOST_USERS, pl.col("flow_share") >= 0.001).with_columns(pl.lit(period).alias(_PERIOD))
+
+
+def _provenance(period: Mapping[str, Any]) -> dict[str, Any]:
+    manifest = dict(period["manifest"] or {})
+    listed = list(manifest.pop("market_files", {}).items())
+    return {**period, "manifest": manifest, "market_files": listed[:MOST_ROWS], "market_file_count": len(listed)}
+
+
+def content(scan: Scan, periods: Sequence[Mapping[str, Any]], out_of_date: Sequence[str]) -> dict[str, Any]:
+    tables = {name_of(table): scan(table).collect() for table in _WHOLE}
+    flows, owners = scan(tracing.MeanFlowAllocations).collect(), tables["node_customers"]
+    charges, intervals = scan(tracing.DeeperConnectionCharges).collect(), scan(Intervals)
+    traced = pl.col("status") == "traced"
+    when = pl.col("interval_start").dt.convert_time_zone(calendar.TIME_ZONE).dt.strftime("%Y-%m-%d %H:%M")
+    places = scan(SupplyPoints).drop_nulls("easting_m").sort("month").unique("point_of_connection", keep="last")
+    tables |= {
+        "deeper": totals(charges, [_PERIOD, "asset", "direction", "node", "customer"], "charge"),
+        "cliff_edges": scan(analysis.CliffEdges).filter(pl.col("at_stake").rank("ordinal", descending=True).over(_PERIOD, "measure") <= MOST_ROWS).collect(),
+        "days": intervals.group_by("month", day=pl.col("trading_date").dt.day()).agg(
+            hours=pl.col("hours").filter(traced).sum().round(3), rejected=(pl.col("status") == "rejected").sum()
+        ).collect(),
+        "rejected": intervals.filter(status="rejected").head(MOST_ROWS).select("month", "source", "reason", when=when).collect(),
+        "places": scan(Nodes).select("node").unique().with_columns(point_of_connection=customers.POINT_OF_CONNECTION)
+        .join(places, on="point_of_connection").select("node", "point_of_connection", "description", "easting_m", "northing_m").collect(),
+    }
+    if users := [_users(flows, owners, period["name"]) for period in periods]:
+        tables["users"] = pl.concat(users)
+    return {
+        "made": datetime.now(calendar.NZ).strftime("%d %B %Y"),
+        "out_of_date": out_of_date,
+        "periods": [_provenance(period) for period in periods],
+        "tables": {name: _columns(rows) for name, rows in tables.items()},
+    }
