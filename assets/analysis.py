@@ -31,11 +31,16 @@ def node_classes(work: Work) -> None:
     mapped = work.reference(Regions, work.period.region_map).rows.select("node", stated="island")
     islands = work.read(Nodes).sort("month").unique("node", keep="last").select("node", "island")
     usual = totals(of_period(work, NodeRegions), ["node", "region"], "mwh").sort("mwh", maintain_order=True)
-    rows = work.read(NodeCustomers).join(listed.select("customer", "customer_class"), on="customer", how="left")
+    rows = work.read(NodeCustomers).join(
+        listed.select("customer", "customer_class"), on="customer", how="left"
+    )
     for other in (mapped, islands, usual.unique("node", keep="last").drop("mwh")):
         rows = rows.join(other, on="node", how="left")
     by_direction = pl.col("direction").replace({"upstream": "generation", "downstream": "load"})
-    named = {"customer_class": pl.coalesce("customer_class", by_direction), "island": pl.coalesce("stated", "island")}
+    named = {
+        "customer_class": pl.coalesce("customer_class", by_direction),
+        "island": pl.coalesce("stated", "island"),
+    }
     work.write(NodeClasses, rows.with_columns(**named))
 
 
@@ -50,8 +55,14 @@ def scenario_charges(work: Work) -> None:
     base, classes, settings = base_case(work), work.read(NodeClasses), work.settings(Analysis)
     work.fact("settings:scenarios")
     changes = {name: scenario.model_dump() for name, scenario in work.state.settings.scenarios.items()}
-    for (lower, upper), usage in product(scenarios.SCIENTIA_BANDS, scenarios.SCIENTIA_USAGE) if settings.scientia_grid else ():
-        changes[f"HHI {lower}-{upper}, usage {usage:.0%}"] = {"hhi_lower": lower, "hhi_upper": upper, "usage_threshold": usage}
+    for (lower, upper), usage in (
+        product(scenarios.SCIENTIA_BANDS, scenarios.SCIENTIA_USAGE) if settings.scientia_grid else ()
+    ):
+        changes[f"HHI {lower}-{upper}, usage {usage:.0%}"] = {
+            "hhi_lower": lower,
+            "hhi_upper": upper,
+            "usage_threshold": usage,
+        }
     charges, costs = [], []
     for name, change in changes.items():
         if change.pop("period", None) not in (None, work.partition.name):
@@ -79,11 +90,18 @@ def _years(work: Work) -> pl.DataFrame:
     return months.select("month", "year", hours=pl.sum("traced_half_hours").over("year") / 2)
 
 
-@step("period", "analysis", makes=[YearlyFlows], needs=[Coverage, FlowTraces, MeanFlowAllocations], quiet=True)
+@step(
+    "period", "analysis", makes=[YearlyFlows], needs=[Coverage, FlowTraces, MeanFlowAllocations], quiet=True
+)
 def yearly_flows(work: Work) -> None:
     assets = assets_with_revenue(work, work.read(MeanFlowAllocations)["asset"])["asset"].to_list()
     months, years, hours = (column.to_list() for column in _years(work))
-    work.write(YearlyFlows, work.sql("yearly_flows", flow_traces=FlowTraces, assets=assets, months=months, years=years, hours=hours))
+    work.write(
+        YearlyFlows,
+        work.sql(
+            "yearly_flows", flow_traces=FlowTraces, assets=assets, months=months, years=years, hours=hours
+        ),
+    )
 
 
 @step(
@@ -104,7 +122,9 @@ def yearly_charges(work: Work) -> None:
     work.write(
         YearlyCharges,
         pl.concat(
-            totals(each.charges, ["customer"], "charge").with_columns(capacity_year=pl.lit(year), pooled=each is not case)
+            totals(each.charges, ["customer"], "charge").with_columns(
+                capacity_year=pl.lit(year), pooled=each is not case
+            )
             for year, case in cases.items()
             for each in (case, scenarios.pooled(case, classes))
         ),

@@ -69,7 +69,11 @@ def deeper_connection_charges(work: Work) -> None:
     case = base_case(work)
     flows, used, charges = case.flows, case.usage, case.charges
     traced = {" ".join(name.split()) for name in case.indices["asset"]}
-    work.note(work.reference(GridAssets).unknown("asset", traced, "the traced assets, so its revenue is unrecovered"))
+    work.note(
+        work.reference(GridAssets).unknown(
+            "asset", traced, "the traced assets, so its revenue is unrecovered"
+        )
+    )
     recovery = method.recovery(used, charges, case.assets)
     gap = worst_gap(
         recovery, ["asset"], pl.col("charged") + pl.col("unrecovered") - pl.col("annual_revenue"), 0

@@ -1,13 +1,28 @@
 """Every step, in the order in which they run."""
 
-from tpm_pipeline.contracts import reference
+from tpm_pipeline.contracts import investment_inputs, reference
+from tpm_pipeline.contracts import other_methods as other_inputs
+from tpm_pipeline.contracts import rentals as rental_inputs
 from tpm_pipeline.contracts.errors import TpmError, refuse
-from tpm_pipeline.contracts.table import name_of
+from tpm_pipeline.contracts.table import Contract, name_of
 from tpm_pipeline.engine.state import State, quietly
 from tpm_pipeline.storage.market_index import Progress
 from tpm_pipeline.storage.study import Study
 
-from . import analysis, customers, datasets, deeper_connection, ingest, simple_method, tracing, volumes
+from . import (
+    analysis,
+    boundaries,
+    customers,
+    datasets,
+    deeper_connection,
+    ingest,
+    other_methods,
+    register,
+    rentals,
+    simple_method,
+    tracing,
+    volumes,
+)
 from .manifest import manifest_of
 from .report import report_after
 from .warehouse import warehouse_of
@@ -22,8 +37,17 @@ _FOR_PERIODS = [
     customers.draft_customers,
     simple_method.regional_contributions,
     volumes.dataset_volumes,
+    other_methods.compared_traces,
 ]
-_BY_MONTH = [*_FOR_PERIODS, datasets.final_prices, datasets.volume_reconciliation, tracing.interval_traces]
+_BY_MONTH = [
+    *_FOR_PERIODS,
+    datasets.final_prices,
+    datasets.volume_reconciliation,
+    tracing.interval_traces,
+    rentals.branch_rentals,
+    rentals.ftr_rentals,
+    rentals.rental_allocations,
+]
 _BY_PERIOD = [
     tracing.coverage,
     tracing.mean_flow_allocations,
@@ -39,16 +63,39 @@ _BY_PERIOD = [
     analysis.scenario_charges,
     analysis.yearly_flows,
     analysis.yearly_charges,
+    boundaries.region_tests,
+    boundaries.regions_draft,
+    other_methods.measure_usage,
+    other_methods.generator_tariffs,
 ]
-_RESULTS = [*_BY_MONTH, *_BY_PERIOD, manifest_of(_BY_PERIOD, _FOR_PERIODS), customers.customers_draft]
+_RESULTS = [
+    *_BY_MONTH,
+    *_BY_PERIOD,
+    manifest_of(_BY_PERIOD, _FOR_PERIODS),
+    register.investment_charges,
+    rentals.regional_rental_allocations,
+    other_methods.irish_bills,
+    customers.customers_draft,
+]
 WAREHOUSE = warehouse_of(_RESULTS)
 STEPS = [*_RESULTS, WAREHOUSE, report_after(WAREHOUSE)]
-REFERENCES = [
+REFERENCES: list[Contract] = [
     reference.Customers,
     reference.GridAssets,
     reference.Regions,
     reference.Investments,
     reference.IraOverrides,
+    investment_inputs.Interfaces,
+    investment_inputs.InvestmentRegister,
+    *register.INPUTS,
+    *(
+        rental_inputs.FtrPatterns,
+        rental_inputs.RentalsReceived,
+        rental_inputs.ConnectionAssets,
+        rental_inputs.RentalAllocators,
+    ),
+    *(other_inputs.Generators, other_inputs.BranchLengths, other_inputs.TariffRates),
+    *(other_inputs.DemandAccounts, other_inputs.MeterReadings, other_inputs.UnitTrips),
 ]
 
 

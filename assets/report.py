@@ -1,6 +1,5 @@
 """report/index.html."""
 
-
 from tpm_pipeline.engine.step import Step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.report import page
@@ -31,9 +30,20 @@ def report(work: Work) -> None:
         )
     title = state.settings.title or state.study.root.name
     with replacing(state.file_of(work.step, work.partition)) as partial:
-        partial.write_text(page.render(title, content(state.scan, periods, work.fact("out_of_date"))), encoding="utf-8")
+        partial.write_text(
+            page.render(title, content(state.scan, periods, work.fact("out_of_date"))), encoding="utf-8"
+        )
 
 
 def report_after(warehouse: Step) -> Step:
     code = ("report", "methods")
-    return Step(report, "study", "outputs", uses=TABLES, file="report/index.html", after=[warehouse], shows_stale=True, code=code)
+    return Step(
+        report,
+        "study",
+        "outputs",
+        uses=TABLES,
+        file="report/index.html",
+        after=[warehouse],
+        shows_stale=True,
+        code=code,
+    )

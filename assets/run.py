@@ -81,12 +81,10 @@ class Run:
     def finish(self) -> None:
         """The steps for the whole study that can run, and then those that show whatever there is."""
         self.state.forget()
-        stale = self.state.stale(WHOLE_STUDY)
-        ready = not any(
-            p != WHOLE_STUDY for step in stale for _, p in self.state.stale_before(step, WHOLE_STUDY)
-        )
-        if stale and ready:
-            self._materialise([WHOLE_STUDY], stale, 0, 2)
+        if ready := [
+            step for step in self.state.stale(WHOLE_STUDY) if not self.state.stale_before(step, WHOLE_STUDY)
+        ]:
+            self._materialise([WHOLE_STUDY], ready, 0, 2)
         if showing := [step for step in STEPS if step.shows_stale and self.state.changes(step, WHOLE_STUDY)]:
             self._materialise([WHOLE_STUDY], showing, 1, 2)
 

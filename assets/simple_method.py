@@ -7,6 +7,7 @@ from tpm_pipeline.contracts.errors import refuse, some
 from tpm_pipeline.contracts.reference import Investments, IraOverrides, Regions
 from tpm_pipeline.contracts.simple_method import (
     BenefitBasedCharges,
+    BranchRegions,
     CustomerAllocations,
     CustomerVolumes,
     InterfaceFlows,
@@ -23,7 +24,8 @@ from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import regions
 from tpm_pipeline.methods import simple_method as method
-from tpm_pipeline.methods.sums import total, totals, worst_gap
+from tpm_pipeline.methods.investments.selection import regions_of_branches
+from tpm_pipeline.methods.sums import share_of, total, totals, worst_gap
 from tpm_pipeline.methods.volumes import node_volumes
 from tpm_pipeline.settings import SimpleMethod
 from tpm_pipeline.storage.references import SHIPPED_REGIONS
@@ -40,7 +42,7 @@ PLACED = Check("nodes_have_regions", "Every node with energy is in a region.", w
 FACTORS = Check("shares_sum_to_1", "Each group's simple method factors sum to 1.")
 ALLOCATED = Check("shares_sum_to_1", "Each investment region's allocations sum to 1.")
 CHARGED = Check("charges_sum_to_covered_cost", "Each investment's charges sum to its covered cost.")
-_MONTHLY = [RegionalContributions, RegionalFlows, NodeRegions, CustomerVolumes]
+_MONTHLY = [RegionalContributions, RegionalFlows, NodeRegions, BranchRegions, CustomerVolumes]
 
 
 @step("month", "simple_method", makes=_MONTHLY, needs=GRID, uses=[DraftCustomers], checks=[CONTRIBUTED])
@@ -59,7 +61,11 @@ def regional_contributions(work: Work) -> None:
             contributions = method.contributions(flows)
             gap = max(gap, method.unshared(flows, contributions))
             made = contributions, method.interface_energy(flows), regions.node_regions(net, placed)
-            for table, rows in zip(_MONTHLY, [*made, method.customer_volumes(netted)], strict=True):
+            for table, rows in zip(
+                _MONTHLY,
+                [*made, regions.branch_regions(net, placed), method.customer_volumes(netted)],
+                strict=True,
+            ):
                 parts[table].append(rows.with_columns(region_map=pl.lit(name)))
     work.check_sums(CONTRIBUTED, gap, 1e-6)
     for table, frames in parts.items():
@@ -160,16 +166,35 @@ def customer_allocations(work: Work) -> None:
     work.write(CustomerAllocations, allocations)
 
 
-@step("period", "simple_method", makes=[BenefitBasedCharges, InvestmentRegions], needs=[CustomerAllocations], checks=[CHARGED])
+@step(
+    "period",
+    "simple_method",
+    makes=[BenefitBasedCharges, InvestmentRegions],
+    needs=[CustomerAllocations, BranchRegions],
+    checks=[CHARGED],
+)
 def benefit_based_charges(work: Work) -> None:
     investments, allocations = work.reference(Investments, needed=True), work.read(CustomerAllocations)
     known = set(allocations["investment_region"])
     refuse(
         investments.unknown("region", known, f"the regions that carried power ({some(sorted(known), 30)})")
     )
-    charges = method.benefit_based_charges(allocations, investments.rows)
+    lies = investments.rows.drop_nulls("region")
+    if (named := investments.rows.drop_nulls("branch")).height:
+        parts = regions_of_branches(of_period(work, BranchRegions)).filter(
+            pl.col("region").is_in(sorted(known))
+        )
+        refuse(
+            investments.unknown("branch", set(parts["branch"]), "the period's branches that lie in a region")
+        )
+        named = named.drop("region").join(parts.with_columns(share_of("part", "branch")), on="branch")
+        lies = pl.concat(
+            [lies, named.with_columns(pl.col("covered_cost") * pl.col("part")).select(lies.columns)]
+        )
+    lies = totals(lies, ["investment", "region"], "covered_cost")
+    charges = method.benefit_based_charges(allocations, lies)
     owed = investments.rows.group_by("investment").agg(charge=-total("covered_cost"))
     gap = worst_gap(pl.concat([charges.select(owed.columns), owed]), ["investment"], "charge", 0)
     work.check_sums(CHARGED, gap, 0.005)
     work.write(BenefitBasedCharges, charges)
-    work.write(InvestmentRegions, investments.rows)
+    work.write(InvestmentRegions, lies)

@@ -6,6 +6,7 @@ from tpm_pipeline.contracts import analysis
 from tpm_pipeline.contracts.calendar import half_hours_in, name_months
 from tpm_pipeline.contracts.errors import nearest
 from tpm_pipeline.contracts.market import Intervals
+from tpm_pipeline.contracts.other_methods import BranchLengths
 from tpm_pipeline.contracts.table import key_of
 from tpm_pipeline.contracts.tracing import (
     Coverage,
@@ -14,18 +15,27 @@ from tpm_pipeline.contracts.tracing import (
 )
 from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
-from tpm_pipeline.methods import tracing
-from tpm_pipeline.settings import IntervalTraces, Tracing
+from tpm_pipeline.methods import measures
+from tpm_pipeline.methods.measures.options import Options
+from tpm_pipeline.settings import IntervalTraces, Measures, Tracing
 
 from .ingest import GRID, networks
 
 COVERED = Check("coverage_is_met", "Enough of the period's half-hours were traced.")
 
 
+def measure_options(work: Work, name: str) -> Options:
+    substations = work.settings(Tracing).substations
+    if name == measures.DEFAULT:
+        return Options(substations)
+    lengths = dict(work.reference(BranchLengths).rows.select("branch", "length_km").iter_rows())
+    return Options(substations, **work.settings(Measures).model_dump(), lengths_km=lengths)
+
+
 @step("month", "flow_tracing", makes=[FlowTraces], needs=GRID)
 def flow_traces(work: Work) -> None:
-    substations = work.settings(Tracing).substations
-    work.write(FlowTraces, tracing.trace_all(networks(work), substations))
+    name = work.settings(Tracing).measure
+    work.write(FlowTraces, measures.measure_all(name, networks(work), measure_options(work, name)))
 
 
 @step("month", "flow_tracing", makes=[analysis.IntervalTraces], needs=GRID, quiet=True)
@@ -33,14 +43,21 @@ def interval_traces(work: Work) -> None:
     wanted = work.settings(IntervalTraces)
     if not (wanted.assets or wanted.dates):
         raise Skip("[interval_traces] in tpm.toml asks for none")
-    substations, known = work.settings(Tracing).substations, set[str]()
+    name, known = work.settings(Tracing).measure, set[str]()
+    options = measure_options(work, name)
     for net in networks(work):
         known |= {*net.branch_names, *net.site_names}
         for (day,), chosen in net.intervals.with_row_index().group_by("trading_date", maintain_order=True):
             if day in wanted.dates or not wanted.dates:
-                rows = (tracing.by_interval(net.only(t), substations, wanted.assets) for t in chosen["index"])
+                rows = (
+                    measures.at_interval(name, net.only(t), options, wanted.assets) for t in chosen["index"]
+                )
                 work.write(analysis.IntervalTraces, pl.concat(rows).sort(key_of(analysis.IntervalTraces)))
-    work.note(f"[interval_traces] names '{a}', which is no asset.{nearest(a, known)}" for a in wanted.assets if a not in known)
+    work.note(
+        f"[interval_traces] names '{a}', which is no asset.{nearest(a, known)}"
+        for a in wanted.assets
+        if a not in known
+    )
 
 
 def shortfall(months: pl.DataFrame, have: str, least: float) -> str:

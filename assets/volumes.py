@@ -103,14 +103,16 @@ def node_peaks(work: Work) -> None:
     peaks = work.sql("node_peaks", node_days=table, months=work.period.months)
     if table is not NodeDays:
         _refuse_gaps(work, work.read(table))
-        both = work.sql("node_peaks", node_days=NodeDays, months=work.period.months).join(peaks, on="node", how="left").fill_null(0.0)
+        both = (
+            work.sql("node_peaks", node_days=NodeDays, months=work.period.months)
+            .join(peaks, on="node", how="left")
+            .fill_null(0.0)
+        )
         lacking = both.filter(
             pl.any_horizontal((pl.col(p) > 0) & (pl.col(f"{p}_right") == 0) for p in ("amd_mw", "ami_mw"))
         )
         if lacking.height:
             work.note(
-                [
-                    f"Traced, but with no peak in the dataset, so not charged: {some(lacking['node'].sort())}."
-                ]
+                [f"Traced, but with no peak in the dataset, so not charged: {some(lacking['node'].sort())}."]
             )
     work.write(NodePeaks, peaks)

@@ -1,5 +1,10 @@
 """Who pays for the grid. docs/python.md lists the public names; all others are private."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tpm_pipeline.api import Results, TpmError, open_study, trace_flows
+
 __version__ = "0.1.0"
 __all__ = ["Results", "TpmError", "open_study", "trace_flows"]
 

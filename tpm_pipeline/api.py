@@ -28,18 +28,27 @@ from tpm_pipeline.storage.warehouse import connect
 _ANY_TIME = "2020-01-01 00:00"
 
 
-def trace_flows(branch_flows: Any, node_flows: Any, substations: tracing.Substations = "count_once") -> pl.DataFrame:
+def trace_flows(
+    branch_flows: Any, node_flows: Any, substations: tracing.Substations = "count_once"
+) -> pl.DataFrame:
     """Each node's mean MW on each asset, from frames (Polars, pandas or dicts) in the plain format.
 
     interval_start may be left out for a single interval. One that does not balance is an error.
     """
     frames = []
-    for given, layout, label in ((branch_flows, plain.BRANCHES, "branch_flows"), (node_flows, plain.NODES, "node_flows")):
+    for given, layout, label in (
+        (branch_flows, plain.BRANCHES, "branch_flows"),
+        (node_flows, plain.NODES, "node_flows"),
+    ):
         rows = pl.DataFrame(given, strict=False)
-        rows = rows if "interval_start" in rows.columns else rows.with_columns(interval_start=pl.lit(_ANY_TIME))
+        rows = (
+            rows if "interval_start" in rows.columns else rows.with_columns(interval_start=pl.lit(_ANY_TIME))
+        )
         frames.append(read_frame(rows, label, layout))
     tables = settle([plain.read(frames[0], frames[1], Market().hvdc_branches)], Market().balance_tolerance_mw)
-    refuse([f"An interval cannot be traced: {reason}." for reason in tables[Intervals]["reason"].drop_nulls()])
+    refuse(
+        [f"An interval cannot be traced: {reason}." for reason in tables[Intervals]["reason"].drop_nulls()]
+    )
     net = network(*(tables[table] for table in (Intervals, BranchFlows, NodeFlows, Buses)))
     traced = tracing.trace(net, substations).with_columns(pl.col("mwh") / net.arrays.hours.sum())
     return traced.rename({"mwh": "mw"}).sort("asset", "direction", "node")
@@ -78,7 +87,9 @@ class Results:
                 base = base_case(Work(state, deeper_connection_charges, partition, {}))
             except Skip as skip:
                 raise TpmError(f"There are no deeper connection charges: {skip}.") from None
-            return scenarios.by_class(base, scenarios.vary(base, **checked), state.read(NodeClasses, partition))
+            return scenarios.by_class(
+                base, scenarios.vary(base, **checked), state.read(NodeClasses, partition)
+            )
 
 
 def open_study(folder: str | Path) -> Results:

@@ -45,6 +45,9 @@ class Period(Section):
         0.95, ge=0, le=1, description="The share of its half-hours that must have been traced; 0 for samples."
     )
     regions: Name = Field("regions", description="The file in reference/ that puts nodes in regions.")
+    applies_from: Annotated[date, Field(strict=False)] | None = Field(
+        None, description="From when it is the simple method period in force; by default, once it has ended."
+    )
     frozen: bool = Field(False, description="Keep the figures as they are, whatever changes.")
 
     @model_validator(mode="after")
@@ -128,6 +131,11 @@ class Schedule(Section):
 class Tracing(Section):
     """Flow tracing."""
 
+    measure: str = Field(
+        "gross_and_net",
+        description="The measure of use: gross_and_net, average_flows, shift_factors or minimum_distance.",
+    )
+
     substations: Literal["count_once", "sum_of_buses"] = Field(
         "count_once", description="Count power once at a site, or sum over its buses as the Authority did."
     )
@@ -202,9 +210,100 @@ class Scenario(Section):
     hhi_upper: float | None = Field(None, ge=0, le=10000, description="As in [deeper_connection].")
     usage_threshold: float | None = Field(None, ge=0, le=1, description="As in [deeper_connection].")
     peaks: list[PeakChange] = Field(
-        [], description='Changes of AMD or AMI: `{customer = "X", amd_scale = 1.01}` or `{node = "Y", ami_mw = 420}`.'
+        [],
+        description='Changes of AMD or AMI: `{customer = "X", amd_scale = 1.01}` or `{node = "Y", ami_mw = 420}`.',
     )
     period: str | None = Field(None, description="The one period that it is for; by default all.")
+
+
+class Comparison(Section):
+    """Other measures of use, to set beside the study's own."""
+
+    measures: list[str] = Field([], description="Their names, as for measure in [tracing].")
+
+
+class Measures(Section):
+    """How the other measures of use work."""
+
+    counter_flows: Literal["zero", "absolute"] = Field(
+        "zero",
+        description="Under shift factors, a flow against the branch's own counts as nothing, or in full.",
+    )
+    sample_every: int = Field(
+        1, ge=1, description="The minimum power distance is solved for one interval in this many."
+    )
+
+
+class RegionDetermination(Section):
+    """Determining connection regions from each period's flows."""
+
+    enabled: bool = Field(
+        False, description="Do so from proposed boundaries, even without reference/interfaces.csv."
+    )
+
+
+class StandardMethods(Section):
+    """The resiliency and price-quantity methods."""
+
+    high_value: float = Field(20_000_000, ge=0, description="Above this value, a standard method applies.")
+    discount_rate: float = Field(0.07, ge=0, le=1, description="The standard method rate.")
+    min_coverage: float = Field(
+        0.95, ge=0, le=1, description="The share of the five capacity years that must have data."
+    )
+    peak_periods: int = Field(
+        100, ge=1, le=100, description="T: the half-hours a year that make coincident peak offtake."
+    )
+    energy_deficit_cost: float = Field(600, gt=0, description="Per MWh. It also caps prices under clause 52.")
+    capacity_deficit_cost: float = Field(10_000, gt=0, description="Per MWh, in a capacity shortage.")
+    carbon_price: float = Field(0, ge=0, description="Per tonne, in the cost of self-supply by diesel.")
+
+
+class Ftr(Section):
+    """FTR rentals."""
+
+    flow_decimals: int = Field(
+        3, ge=0, le=12, description="Flows and loss breakpoints are compared at this many decimals."
+    )
+    hvdc_fixed_losses: bool = Field(
+        False, description="Count fixed losses on the link, as was done in error until 2014."
+    )
+    unsigned_weights: bool = Field(
+        False, description="Drop the signs of constraint weights, as was done in error until 2014."
+    )
+
+
+class ReverseMwMile(Section):
+    """Generators' tariffs by the reverse MW-mile method."""
+
+    intervals: list[str] = Field([], description="The intervals to use; by default, the period's peak load.")
+    revenue: float | None = Field(
+        None, ge=0, description="What to recover; by default, the circuits' revenue."
+    )
+
+
+class IrishTariff(Section):
+    """The rest of the Irish tariff. With wires_revenue, rates are worked out from revenue and forecasts."""
+
+    bandwidth: float = Field(
+        0, ge=0, le=1, description="How far below its MIC an account's charged capacity may fall."
+    )
+    unauthorised_capacity_rate: float = Field(0, ge=0, description="Per MWh taken above the MIC.")
+    wires_revenue: float = Field(0, ge=0, description="The year's network revenue.")
+    non_wires_revenue: float = Field(0, ge=0, description="The year's cost of system services.")
+    interconnector_receipts: float = Field(0, ge=0, description="They offset the wires revenue.")
+    trip_receipts: float = Field(0, ge=0, description="They offset the non-wires revenue.")
+    energy_mwh: float = Field(0, ge=0, description="The forecast of all demand.")
+    mic_dts_t_mw: float = Field(0, ge=0, description="The forecast sum of DTS-T accounts' MICs.")
+    mic_dts_d1_mw: float = Field(0, ge=0, description="The same for DTS-D1.")
+    day_dts_d2_mwh: float = Field(0, ge=0, description="The forecast of DTS-D2 demand in day hours.")
+
+    @model_validator(mode="after")
+    def _has_forecasts(self) -> Self:
+        if self.wires_revenue and not (
+            self.energy_mwh and self.mic_dts_t_mw + self.mic_dts_d1_mw + self.day_dts_d2_mwh
+        ):
+            raise ValueError("with wires_revenue, give energy_mwh and the forecasts of capacity")
+        return self
 
 
 class Settings(Section):
@@ -220,6 +319,13 @@ class Settings(Section):
     interval_traces: IntervalTraces = IntervalTraces()
     analysis: Analysis = Analysis()
     scenarios: dict[Name, Scenario] = Field({})
+    region_determination: RegionDetermination = RegionDetermination()
+    standard_methods: StandardMethods = StandardMethods()
+    ftr: Ftr = Ftr()
+    comparison: Comparison = Comparison()
+    measures: Measures = Measures()
+    reverse_mw_mile: ReverseMwMile = ReverseMwMile()
+    irish_tariff: IrishTariff = IrishTariff()
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
@@ -229,6 +335,20 @@ class Settings(Section):
             if scenario.period and scenario.period not in self.periods:
                 raise ValueError(f"scenarios.{name} is for '{scenario.period}', which is not a period")
         return self
+
+    def period_in_force(self, day: date) -> str | None:
+        """The simple method period on a day: the last to have begun applying. A rolling period never does."""
+        starts = {
+            name: period.applies_from or calendar.first_day(calendar.add_months(period.months[-1], 1))
+            for name, period in self.periods.items()
+            if not period.last_months
+        }
+        begun = {name: start for name, start in starts.items() if start <= day}
+        if len(latest := [name for name, start in begun.items() if start == max(begun.values())]) > 1:
+            raise TpmError(
+                f"periods {' and '.join(latest)} both apply on {day}. Set applies_from in tpm.toml."
+            )
+        return latest[0] if latest else None
 
     def period(self, name: str) -> Period:
         if name not in self.periods:
@@ -241,7 +361,11 @@ def _known_beside(place: Sequence[Any]) -> list[str]:
     """The names that are allowed where the last one of `place` stands."""
     holder: Any = Settings
     for part in place[:-1]:
-        holder = get_args(holder)[-1] if get_origin(holder) in (dict, list) else holder.model_fields[part].annotation
+        holder = (
+            get_args(holder)[-1]
+            if get_origin(holder) in (dict, list)
+            else holder.model_fields[part].annotation
+        )
     return [field.alias or name for name, field in holder.model_fields.items()]
 
 

@@ -9,7 +9,18 @@ import openpyxl
 import polars as pl
 import pytest
 
-from tests.helpers import NOON, add_settings, build, edit, make_study, radial, synthetic_study, table, tpm, write
+from tests.helpers import (
+    NOON,
+    add_settings,
+    build,
+    edit,
+    make_study,
+    radial,
+    synthetic_study,
+    table,
+    tpm,
+    write,
+)
 
 HOSTILE = "=1+1</script><img src=x onerror=document.title=7*6><b>'; DROP TABLE x; --"
 
@@ -24,9 +35,16 @@ def study(tmp_path_factory):
     return study
 
 
-@pytest.mark.parametrize(("name", "column"), [("deeper_connection_charges", "asset"), ("benefit_based_charges", "investment")])
+@pytest.mark.parametrize(
+    ("name", "column"), [("deeper_connection_charges", "asset"), ("benefit_based_charges", "investment")]
+)
 def test_explain_ends_on_the_warehouses_figure(study, name, column):
-    sums = table(study, name, measurement_period="p").group_by("customer", column).agg(pl.sum("charge")).sort("charge")
+    sums = (
+        table(study, name, measurement_period="p")
+        .group_by("customer", column)
+        .agg(pl.sum("charge"))
+        .sort("charge")
+    )
     for customer, subject, charge in sums.gather_every(sums.height // 4).iter_rows():
         said = tpm("explain", study, customer, subject)
         assert said.endswith(f"Annual charge: {charge:,.2f}\n")
@@ -37,7 +55,9 @@ def test_explain_ends_on_the_warehouses_figure(study, name, column):
 def test_explain_says_why_not(tmp_path):
     study = radial(make_study(tmp_path), [(NOON, 100), ("2024-06-03 12:30", 0)])
     write(study / "reference/grid_assets.csv", "asset,annual_revenue", "x,1000")
-    write(study / "reference/customers.csv", "node,customer,share", "D,Dee,1", *(f"G,{c},0.25" for c in "PQRS"))
+    write(
+        study / "reference/customers.csv", "node,customer,share", "D,Dee,1", *(f"G,{c},0.25" for c in "PQRS")
+    )
     add_settings(study, "[deeper_connection]\nusage_threshold = 0.6")
     build(study)
     assert "the HHI is not above the lower threshold" in tpm("explain", study, "P", "x")
@@ -52,18 +72,36 @@ def test_exports_keep_names_as_text_and_figures_whole(study, tmp_path):
     tpm("export", study, tmp_path / "out.xlsx", "--period", "p")
     book = openpyxl.load_workbook(tmp_path / "out.xlsx")
     cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row]
-    assert {HOSTILE, "{=2+2}"} <= {cell.value for cell in cells} and all(cell.data_type != "f" for cell in cells)
+    assert {HOSTILE, "{=2+2}"} <= {cell.value for cell in cells} and all(
+        cell.data_type != "f" for cell in cells
+    )
     charges = table(study, "deeper_connection_charges", measurement_period="p")
-    assert sum(cell.value for cell in book["deeper_connection_charges"]["F"][1:]) == pytest.approx(charges["charge"].sum())
+    assert sum(cell.value for cell in book["deeper_connection_charges"]["F"][1:]) == pytest.approx(
+        charges["charge"].sum()
+    )
     for form in ("csv", "parquet"):
-        tpm("export", study, tmp_path, "--format", form, "--table", "deeper_connection_charges", "--period", "p")
+        tpm(
+            "export",
+            study,
+            tmp_path,
+            "--format",
+            form,
+            "--table",
+            "deeper_connection_charges",
+            "--period",
+            "p",
+        )
     assert pl.read_parquet(tmp_path / "deeper_connection_charges.parquet").equals(charges)
     assert f"'{HOSTILE}" in pl.read_csv(tmp_path / "deeper_connection_charges.csv")["customer"]
 
 
 def test_compare_periods_and_studies(study, tmp_path):
-    before, after = (table(study, "asset_recovery", measurement_period=p)["charged"].sum() for p in ("may", "p"))
-    assert f"{after - before:,.2f}" in tpm("compare", study, "--period", "may", "--with-period", "p", "--by", "class")
+    before, after = (
+        table(study, "asset_recovery", measurement_period=p)["charged"].sum() for p in ("may", "p")
+    )
+    assert f"{after - before:,.2f}" in tpm(
+        "compare", study, "--period", "may", "--with-period", "p", "--by", "class"
+    )
     other = shutil.copytree(study, tmp_path / "other")
     edit(other / "reference/investments.csv", "1900000", "2000000")
     build(other)
@@ -79,11 +117,24 @@ def test_the_report_is_self_contained(study):
 def test_the_report_draws_in_a_browser_and_names_stay_text(study, tmp_path, view):
     if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
         pytest.skip("no Chromium on the PATH")
-    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--disable-component-update", "--no-first-run"]
-    flags += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path}", "--enable-logging=stderr", "--dump-dom"]
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--no-first-run",
+    ]
+    flags += [
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={tmp_path}",
+        "--enable-logging=stderr",
+        "--dump-dom",
+    ]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     address = f"{(study / 'report/index.html').as_uri()}#p/{view}"
     done = subprocess.run([browser, *flags, address], capture_output=True, encoding="utf-8", timeout=120)
     shown = done.stdout[done.stdout.index("<main") : done.stdout.index("</main>")]
     assert "Uncaught" not in done.stderr and "main-svg" in shown
-    assert "&lt;img src=x" in shown and "<img src" not in re.sub(r'="[^"]*"', "", shown) and "NaN" not in shown
+    assert (
+        "&lt;img src=x" in shown and "<img src" not in re.sub(r'="[^"]*"', "", shown) and "NaN" not in shown
+    )

@@ -138,10 +138,14 @@ def _explain(study: Path, names: tuple[str, ...], period: str | None, interval: 
 @main.command("export")
 @study_argument
 @click.argument("target", type=click.Path(path_type=Path), required=False)
-@click.option("--format", "form", type=click.Choice(["xlsx", "csv", "parquet"]), help="By default, a workbook.")
+@click.option(
+    "--format", "form", type=click.Choice(["xlsx", "csv", "parquet"]), help="By default, a workbook."
+)
 @click.option("--period", help="Only this period and its months.")
 @click.option("--table", "tables", multiple=True, help="Only this table. Repeat it for several.")
-def _export(study: Path, target: Path | None, form: str | None, period: str | None, tables: tuple[str, ...]) -> None:
+def _export(
+    study: Path, target: Path | None, form: str | None, period: str | None, tables: tuple[str, ...]
+) -> None:
     """Write the results as a workbook, or a folder of CSV or Parquet (in STUDY/export)."""
     from .export import export
 
@@ -153,9 +157,13 @@ def _export(study: Path, target: Path | None, form: str | None, period: str | No
 @click.argument("other", type=_FOLDER, required=False)
 @click.option("--period", help="The first period; by default the latest.")
 @click.option("--with-period", "against", help="The second period, where its name differs.")
-@click.option("--by", type=click.Choice(["customer", "class", "asset"]), default="customer", show_default=True)
+@click.option(
+    "--by", type=click.Choice(["customer", "class", "asset"]), default="customer", show_default=True
+)
 @click.option("--pooled", is_flag=True, help="Pool nodes by region.")
-def _compare(study: Path, other: Path | None, period: str | None, against: str | None, by: str, pooled: bool) -> None:
+def _compare(
+    study: Path, other: Path | None, period: str | None, against: str | None, by: str, pooled: bool
+) -> None:
     """Set two periods' or two studies' charges side by side."""
     from .compare import compare
 

@@ -30,11 +30,15 @@ def _charges(folder: Path, period: str | None, pooled: bool) -> tuple[str, dict[
         deeper, classes = state.read(DeeperConnectionCharges, partition), state.read(NodeClasses, partition)
         return partition.name, {
             "Deeper connection charges": deeper.join(classes, on=["node", "direction", "customer"]),
-            "Benefit-based charges": state.read(BenefitBasedCharges, partition).with_columns(asset="investment"),
+            "Benefit-based charges": state.read(BenefitBasedCharges, partition).with_columns(
+                asset="investment"
+            ),
         }
 
 
-def compare(folder: Path, other: Path | None, period: str | None, against: str | None, by: str, pooled: bool) -> None:
+def compare(
+    folder: Path, other: Path | None, period: str | None, against: str | None, by: str, pooled: bool
+) -> None:
     if not (other or against):
         raise TpmError("Give a second study, or a second period with --with-period.")
     if pooled and by != "customer":
@@ -44,9 +48,18 @@ def compare(folder: Path, other: Path | None, period: str | None, against: str |
     titles = [f"{folder} {first}", f"{other} {second}"] if other else [first, second]
     for method, rows in before.items():
         if set(_BY[by]) <= set(rows.columns):
-            found = differences(rows, after[method], _BY[by]).sort(pl.col("difference").abs(), descending=True)
+            found = differences(rows, after[method], _BY[by]).sort(
+                pl.col("difference").abs(), descending=True
+            )
             say(f"\n{method}" + ": none in either." * (not found.height), "bold")
             if found.height:
                 lines = [[*row[:-3], *map(money, row[-3:])] for row in found.iter_rows()]
-                total = ["Total", *[""] * (len(_BY[by]) - 1), *map(money, found.select(found.columns[-3:]).sum().row(0))]
-                table([*(name.replace("_", " ").capitalize() for name in _BY[by]), *titles, "Difference"], [*lines, total])
+                total = [
+                    "Total",
+                    *[""] * (len(_BY[by]) - 1),
+                    *map(money, found.select(found.columns[-3:]).sum().row(0)),
+                ]
+                table(
+                    [*(name.replace("_", " ").capitalize() for name in _BY[by]), *titles, "Difference"],
+                    [*lines, total],
+                )

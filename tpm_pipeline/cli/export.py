@@ -19,9 +19,20 @@ from .status import warn_if_stale, who_pays
 from .terminal import say
 
 _EXCEL_ROWS = 1_048_575
-_MONEY = ("charge", "revenue", "unrecovered", "difference", "rental", "payment", "total", "cost", "at_stake", "amount")
+_MONEY = (
+    "charge",
+    "revenue",
+    "unrecovered",
+    "difference",
+    "rental",
+    "payment",
+    "total",
+    "cost",
+    "at_stake",
+    "amount",
+)
 _SHARES = ("allocation", "share", "smf", "mean_smc")
-_WORKING = {"market", "flow_tracing", "datasets", "volumes", "customers", "simple_method"}
+_WORKING = {"market", "flow_tracing", "datasets", "volumes", "customers", "simple_method", "other_methods"}
 _SUMMARY = "Each customer's annual charges in each period, by method."
 
 
@@ -32,12 +43,20 @@ def _format(name: str, dtype: pl.DataType) -> str:
         return "@" if dtype == pl.String else "0"
     if name in _SHARES:
         return "0.000%"
-    return "#,##0.00" if any(word in name for word in _MONEY) or name in ("deeper_connection", "benefit_based") else "#,##0.000"
+    return (
+        "#,##0.00"
+        if any(word in name for word in _MONEY) or name in ("deeper_connection", "benefit_based")
+        else "#,##0.000"
+    )
 
 
-def _workbook(path: Path, frames: dict[str, pl.DataFrame], contracts: dict[str, Contract], warning: str) -> None:
+def _workbook(
+    path: Path, frames: dict[str, pl.DataFrame], contracts: dict[str, Contract], warning: str
+) -> None:
     if large := [name for name, rows in frames.items() if rows.height > _EXCEL_ROWS]:
-        raise TpmError(f"{large[0]} has more rows than Excel holds. Use --period, --table or --format parquet.")
+        raise TpmError(
+            f"{large[0]} has more rows than Excel holds. Use --period, --table or --format parquet."
+        )
     options = {"strings_to_formulas": False, "strings_to_urls": False, "constant_memory": True}
     with replacing(path) as partial, xlsxwriter.Workbook(partial, options) as book:
         heading = book.add_format({"bold": True, "font_color": "white", "bg_color": "#12303F"})
@@ -52,11 +71,17 @@ def _workbook(path: Path, frames: dict[str, pl.DataFrame], contracts: dict[str, 
         for number, line in enumerate(lines):
             contents.write_row(number, 0, line, None if number else heading)
         for name, rows in frames.items():
-            rows = rows.with_columns(pl.col(pl.Datetime).dt.convert_time_zone(TIME_ZONE).dt.replace_time_zone(None))
+            rows = rows.with_columns(
+                pl.col(pl.Datetime).dt.convert_time_zone(TIME_ZONE).dt.replace_time_zone(None)
+            )
             sheet = book.add_worksheet(name[:31])
             formats = [book.add_format({"num_format": _format(*column)}) for column in rows.schema.items()]
             for i, column in enumerate(rows):
-                width = max(column.str.len_chars().fill_null(0).unique(), default=0) if column.dtype == pl.String else 15
+                width = (
+                    max(column.str.len_chars().fill_null(0).unique(), default=0)
+                    if column.dtype == pl.String
+                    else 15
+                )
                 sheet.set_column(i, i, min(max(width, len(column.name) + 2) + 2, 60))
             sheet.write_row(0, 0, rows.columns, heading)
             sheet.freeze_panes(1, 0)
@@ -64,23 +89,35 @@ def _workbook(path: Path, frames: dict[str, pl.DataFrame], contracts: dict[str, 
             for number, row in enumerate(rows.iter_rows(), 1):
                 for i, value in enumerate(row):
                     # write() alone would still take {=...} for a formula.
-                    (sheet.write_string if isinstance(value, str) else sheet.write)(number, i, value, formats[i])
+                    (sheet.write_string if isinstance(value, str) else sheet.write)(
+                        number, i, value, formats[i]
+                    )
 
 
 def _results(state: State) -> list[Contract]:
     """All but the monthly working tables, which are large."""
-    return [t for t, step in state.maker.items() if (step.scope != "month" or step.group not in _WORKING) and state.rows(t)]
+    return [
+        t
+        for t, step in state.maker.items()
+        if (step.scope != "month" or step.group not in _WORKING) and state.rows(t)
+    ]
 
 
-def export(folder: Path, target: Path | None, form: str | None, period: str | None, names: Sequence[str]) -> None:
+def export(
+    folder: Path, target: Path | None, form: str | None, period: str | None, names: Sequence[str]
+) -> None:
     study = Study.open(folder)
     form = form or ("csv" if target and target.suffix.lower() != ".xlsx" else "xlsx")
     target = target or folder / "export" / ("results.xlsx" if form == "xlsx" else form)
-    if any(target.resolve().is_relative_to(inputs) for inputs in (study.market, study.reference, study.store)):
+    if any(
+        target.resolve().is_relative_to(inputs) for inputs in (study.market, study.reference, study.store)
+    ):
         raise TpmError(f"{target} is among the study's own files. Export somewhere else.")
     with study.working():
         state = state_of(study)
-        contracts = {name_of(table): table for table in map(state.table, names)} or {name_of(t): t for t in _results(state)}
+        contracts = {name_of(table): table for table in map(state.table, names)} or {
+            name_of(t): t for t in _results(state)
+        }
         if not contracts:
             raise TpmError(f"There are no results yet. Run `tpm run {folder}`.")
         frames = {} if names else {"who_pays": who_pays(state)}

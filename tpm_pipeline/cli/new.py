@@ -39,4 +39,7 @@ def make_demo(folder: Path) -> None:
         if folder.exists() and any(folder.iterdir()):
             raise TpmError(f"{folder} already holds other files. Give the demo a new or empty folder.")
         write_demo(folder)
-    say(f"A SYNTHETIC study in {folder}: an invented grid and customers, sampled on three days a year.", "bold")
+    say(
+        f"A SYNTHETIC study in {folder}: an invented grid and customers, sampled on three days a year.",
+        "bold",
+    )

@@ -34,7 +34,9 @@ def show_status(folder: Path) -> None:
 
 
 def who_pays(state: State) -> pl.DataFrame:
-    return run_sql("who_pays", {name_of(t): (t, state.files(t)) for t in (DeeperConnectionCharges, BenefitBasedCharges)})
+    return run_sql(
+        "who_pays", {name_of(t): (t, state.files(t)) for t in (DeeperConnectionCharges, BenefitBasedCharges)}
+    )
 
 
 def chosen_period(state: State, name: str | None) -> Partition:
@@ -42,7 +44,9 @@ def chosen_period(state: State, name: str | None) -> Partition:
     names = [name] if name and state.settings.period(name) else list(state.settings.periods)
     done = [n for n in names if state.files(Coverage, Partition("period", n))]
     if not done:
-        raise TpmError(f"{f'Period {name} has no' if name else 'No period has'} results yet. Run `tpm run` first.")
+        raise TpmError(
+            f"{f'Period {name} has no' if name else 'No period has'} results yet. Run `tpm run` first."
+        )
     return Partition("period", max(done, key=lambda n: state.settings.period(n).months[-1]))
 
 

@@ -64,7 +64,9 @@ class CliffEdges(PeriodTable):
 
     asset: str = key(_ASSET)
     direction: str = key(_DIRECTION, isin=DIRECTIONS)
-    node: str = key("The node near the usage threshold; null for an asset near an HHI threshold.", nullable=True)
+    node: str = key(
+        "The node near the usage threshold; null for an asset near an HHI threshold.", nullable=True
+    )
     measure: str = column("What is near its threshold.", isin=["hhi", "usage_ratio"])
     value: float = column("Its value.")
     threshold: float = column("The nearest threshold.")

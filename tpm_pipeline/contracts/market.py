@@ -28,6 +28,7 @@ class Intervals(MonthTable):
     status: str = column("Only traced intervals count.", isin=["traced", "superseded", "rejected"])
     reason: str = column("Why the interval was not traced.", nullable=True)
     imbalance_mw: float = column("The largest mismatch at any bus.", nullable=True)
+    load_mw: float = column("The sum of its nodes' loads.", nullable=True)
     source: str = key("The file that the flows came from.")
 
 

@@ -13,7 +13,9 @@ class Customers(Table):
     share: float = fraction("The customer's part of a shared node; blank means all.", nullable=True)
     from_date: date = key("The first day on which the row holds; blank means always.", nullable=True)
     to_date: date = column("The last day on which the row holds; blank means still.", nullable=True)
-    customer_class: str = column("What to sum the customer under in scenarios, such as industrial.", nullable=True)
+    customer_class: str = column(
+        "Its class in scenarios. The standard methods know industrial and battery.", nullable=True
+    )
 
 
 class GridAssets(Table):
@@ -35,8 +37,11 @@ class Investments(Table):
     """Benefit-based investments, with a row for each region that one lies in."""
 
     investment: str = key("The investment's name.")
-    region: str = key("An investment region; the link is HVDC.")
-    covered_cost: float = column("The part of its annual covered cost that lies in this region.", ge=0)
+    region: str = key("An investment region; the link is HVDC.", nullable=True)
+    covered_cost: float = column("The part of its annual covered cost that lies there.", ge=0)
+    branch: str = key(
+        "In place of a region: a branch, which is placed by Assumptions Book 427.", nullable=True
+    )
 
 
 class IraOverrides(Table):

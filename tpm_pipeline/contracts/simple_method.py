@@ -20,6 +20,17 @@ class NodeRegions(_ByRegionMap):
     mwh: float = column("Its offtake and injection while in this region.", ge=0)
 
 
+class BranchRegions(_ByRegionMap):
+    """The regions at each branch's ends, and the energy that it carried each way."""
+
+    branch: str = key("The branch.")
+    from_region: str = key("The region of its from_bus.", nullable=True)
+    to_region: str = key("The region of its to_bus.", nullable=True)
+    is_hvdc: bool = key("Whether it is part of the HVDC link.")
+    forward_mwh: float = column("The energy sent from from_bus.", ge=0)
+    reverse_mwh: float = column("The energy sent from to_bus.", ge=0)
+
+
 class RegionalFlows(_ByRegionMap):
     """The energy that crossed each interface between regions, each way."""
 

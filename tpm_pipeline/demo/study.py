@@ -7,9 +7,11 @@ import polars as pl
 
 from tpm_pipeline.methods.customers import POINT_OF_CONNECTION
 
+from . import investments, other_methods, rentals
 from .grid import Grid, Size, make_grid
 from .market import solve
 
+_TOPICS = [investments, rentals, other_methods]
 MARK = "# A SYNTHETIC study, written by `tpm demo`."
 _DAYS = [date(year + (month < 9), month, 15) for year in range(2016, 2022) for month in (11, 3, 7)]
 _SETTINGS = f"""{MARK} The grid, the customers and every figure are invented.
@@ -40,7 +42,7 @@ def reference_tables(grid: Grid) -> dict[str, pl.DataFrame]:
     lines = grid.branches.filter(~pl.col("is_hvdc"), pl.col("fixed_loss_mw") == 0)
     sites = grid.buses.group_by("site", maintain_order=True).agg(pl.col("voltage_kv").max())
     regions = grid.buses["region"].unique(maintain_order=True)
-    investments = [
+    simple = [
         ("Pole refurbishment", "HVDC", 1_900_000),
         ("Southern tower painting", regions[0], 650_000),
         ("Rural transformer renewal", regions[1], 420_000),
@@ -58,17 +60,22 @@ def reference_tables(grid: Grid) -> dict[str, pl.DataFrame]:
             ]
         ),
         "regions": grid.nodes.select("node", "region").with_columns(
-            island=grid.buses["island"].gather(grid.nodes["at"]).replace_strict({0: "South", 1: "North"}, default=None)
+            island=grid.buses["island"]
+            .gather(grid.nodes["at"])
+            .replace_strict({0: "South", 1: "North"}, default=None)
         ),
-        "investments": pl.DataFrame(investments, ["investment", "region", "covered_cost"], orient="row"),
+        "investments": pl.DataFrame(simple, ["investment", "region", "covered_cost"], orient="row"),
     }
 
 
 def write_demo(folder: Path, seed: int = 1) -> None:
     grid = make_grid(Size(), seed)
     branches, nodes = solve(grid, _DAYS, seed)
-    files = {f"reference/{name}.csv": rows for name, rows in reference_tables(grid).items()}
-    for name, rows in (("branch", branches.drop("from_price", "to_price")), ("node", nodes)):
+    tables = reference_tables(grid)
+    for topic in _TOPICS:
+        tables |= topic.reference_tables(grid, branches, nodes)
+    files = {f"reference/{name}.csv": rows for name, rows in tables.items()}
+    for name, rows in (("branch", branches), ("node", nodes)):
         files[f"market/synthetic_{name}_flows.csv"] = rows.select(
             "interval_start", pl.exclude("interval_start")
         )
@@ -76,11 +83,14 @@ def write_demo(folder: Path, seed: int = 1) -> None:
     files["market/synthetic_NetworkSupplyPointsTable.csv"] = points.select(
         pl.col("node").alias("POC code"),
         pl.col("customer").alias("Network participant"),
-        pl.when(pl.col("kind").is_in(["load", "industry"])).then(pl.lit("GN")).otherwise(pl.lit("GG")).alias("Reconciliation type"),
+        pl.when(pl.col("kind").is_in(["load", "industry"]))
+        .then(pl.lit("GN"))
+        .otherwise(pl.lit("GG"))
+        .alias("Reconciliation type"),
         *(grid.buses[side].gather(points["at"]).alias(f"NZTM {side}") for side in ("easting", "northing")),
         pl.lit("2010-01-01").alias("Start date"),
     )
     for name, rows in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         rows.write_csv(folder / name, datetime_format="%Y-%m-%dT%H:%M:%S%:z")
-    (folder / "tpm.toml").write_text(_SETTINGS, encoding="utf-8")
+    (folder / "tpm.toml").write_text(_SETTINGS + "".join(topic.SETTINGS for topic in _TOPICS), encoding="utf-8")

@@ -61,6 +61,8 @@ def _refuse_stale_inputs(state: State, step: Step, partition: Partition) -> None
 def _run(work: Work) -> None:
     state, step = work.state, work.step
     try:
+        if step.only_with:
+            work.reference(step.only_with, needed=True)
         for table in step.needs:
             if not work.files(table):
                 maker = state.maker[table]

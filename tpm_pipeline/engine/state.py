@@ -162,6 +162,8 @@ class State:
         return "a fact that this version does not know"
 
     def before(self, step: Step) -> list[Step]:
+        if step.only_with and not self.references.version(name_of(step.only_with)):
+            return []
         return list(dict.fromkeys([*(self.maker[table] for table in [*step.needs, *step.uses]), *step.after]))
 
     def stale_before(self, step: Step, partition: Partition) -> list[tuple[Step, Partition]]:

@@ -41,6 +41,8 @@ class Step:
     """Steps whose whole records it reads."""
     shows_stale: bool = False
     """It presents whatever is stored, so it runs even when that is out of date."""
+    only_with: Contract | None = None
+    """A reference file without whose rows it is skipped, and depends on no other step."""
     quiet: bool = False
     """Most studies have no use for it, so that it was skipped is not worth a line in the summary."""
     code: Sequence[str] = ("contracts", "sources", "methods", "sql", "data")

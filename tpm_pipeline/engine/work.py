@@ -11,6 +11,7 @@ from tpm_pipeline.contracts.table import Contract, IntervalTable, key_of, name_o
 from tpm_pipeline.settings import Period, Section, Settings
 from tpm_pipeline.sources.market import MarketFile
 from tpm_pipeline.sources.reference import Reference
+from tpm_pipeline.sources.tables import Layout, all_rows, open_table
 from tpm_pipeline.storage import records, warehouse
 from tpm_pipeline.storage.records import Partition, Record
 
@@ -50,6 +51,13 @@ class Work:
         if needed and not found.rows.height:
             raise Skip(f"{found.label} is absent or has no rows")
         return found
+
+    def reference_rows(self, name: str, layout: Layout) -> pl.DataFrame | None:
+        """A file in reference/ that is in a market layout; None if it is absent."""
+        self.fact(f"reference:{name.lower()}")
+        kept = self.state.references.kept(name.lower())
+        file = open_table(*kept, [layout]) if kept else None
+        return all_rows(file) if file else None
 
     def market_files(self, kinds: Sequence[str]) -> list[MarketFile]:
         """The month's files of these kinds. Any problem found in them stops the step."""

@@ -45,4 +45,8 @@ def unmapped(owned: pl.DataFrame) -> pl.DataFrame:
 def listed_or_drafted(listed: pl.DataFrame, drafted: pl.DataFrame) -> pl.DataFrame:
     """The rows of customers.csv or, if it has none, each month's draft for that month."""
     start = (pl.col("month") + "-01").str.to_date("%Y-%m-%d")
-    return listed if listed.height else conform(Customers, drafted.with_columns(from_date=start, to_date=start.dt.month_end()))
+    return (
+        listed
+        if listed.height
+        else conform(Customers, drafted.with_columns(from_date=start, to_date=start.dt.month_end()))
+    )

@@ -55,7 +55,9 @@ class Network:
     def only(self, t: int) -> "Network":
         """One of its intervals."""
         a = self.arrays
-        tables = zip((self.branches, self.nodes, self.buses), (a.branch_start, a.node_start, a.bus_start), strict=True)
+        tables = zip(
+            (self.branches, self.nodes, self.buses), (a.branch_start, a.node_start, a.bus_start), strict=True
+        )
         return network(self.intervals[t : t + 1], *(rows[start[t] : start[t + 1]] for rows, start in tables))
 
     def interval_of(self, starts: np.ndarray) -> np.ndarray:

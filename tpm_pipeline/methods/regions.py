@@ -116,3 +116,21 @@ def with_regions(rows: pl.DataFrame, region_map: pl.DataFrame, inferred: pl.Data
     return rows.join(
         nodes.select("node", region=pl.coalesce("region", "beside")), on="node", maintain_order="left"
     )
+
+
+def branch_regions(net: Network, placed: Placement) -> pl.DataFrame:
+    a, mwh = net.arrays, net.arrays.flow * net.arrays.hours[net.interval_of(net.arrays.branch_start)]
+    width = len(placed.names) + 1
+    cell = (a.branch.astype(np.int64) * width + placed.branch_from + 1) * width + placed.branch_to + 1
+    found = pl.Series(cell).unique().sort().to_numpy()
+    row = np.searchsorted(found, cell)
+    return pl.DataFrame(
+        {
+            "branch": net.branch_names.gather(found // width**2),
+            "from_region": placed.named(found // width % width - 1),
+            "to_region": placed.named(found % width - 1),
+            "is_hvdc": np.bincount(row, net.branches["is_hvdc"].to_numpy()) > 0,
+            "forward_mwh": np.bincount(row, mwh.clip(0)),
+            "reverse_mwh": np.bincount(row, (-mwh).clip(0)),
+        }
+    )

@@ -42,7 +42,9 @@ class Case:
         return steps.charges(self.usage, self.owners, self.assets)
 
     def with_flows(self, flows: pl.DataFrame, owners: pl.DataFrame, peaks: pl.DataFrame) -> "Case":
-        return replace(self, flows=flows, owners=owners, peaks=peaks, indices=steps.hhi(steps.flow_shares(flows, owners)))
+        return replace(
+            self, flows=flows, owners=owners, peaks=peaks, indices=steps.hhi(steps.flow_shares(flows, owners))
+        )
 
 
 def _with_peak(case: Case, change: Mapping[str, Any]) -> Case:
@@ -50,15 +52,22 @@ def _with_peak(case: Case, change: Mapping[str, Any]) -> Case:
     by = "node" if change.get("node") else "customer"
     owned = case.owners.filter(pl.col(by) == change[by])
     if not owned.height:
-        raise TpmError(f"{by} '{change[by]}' has no energy in the period.{nearest(change[by], set(case.owners[by]))}")
+        raise TpmError(
+            f"{by} '{change[by]}' has no energy in the period.{nearest(change[by], set(case.owners[by]))}"
+        )
     peaks = case.peaks
     for direction, peak in _PEAKS.items():
         parts = dict(totals(owned.filter(direction=direction), ["node"], "share").iter_rows())
-        part, now = pl.col("node").replace_strict(parts, default=0.0, return_dtype=pl.Float64), pl.col(f"{peak}_mw")
+        part, now = (
+            pl.col("node").replace_strict(parts, default=0.0, return_dtype=pl.Float64),
+            pl.col(f"{peak}_mw"),
+        )
         if change.get(f"{peak}_scale") is not None:
             peaks = peaks.with_columns(now * (1 + part * (change[f"{peak}_scale"] - 1)))
         if change.get(f"{peak}_mw") is not None:
-            peaks = peaks.with_columns(pl.when(pl.col("node") != change["node"]).then(now).otherwise(change[f"{peak}_mw"]))
+            peaks = peaks.with_columns(
+                pl.when(pl.col("node") != change["node"]).then(now).otherwise(change[f"{peak}_mw"])
+            )
     return replace(case, peaks=peaks)
 
 
@@ -73,7 +82,9 @@ def vary(base: Case, peaks: Sequence[Mapping[str, Any]] = (), **thresholds: floa
 
 def differences(before: pl.DataFrame, after: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
     """Two tables of charges side by side, as base_charge, charge and difference."""
-    both = totals(before, by, base_charge="charge").join(totals(after, by, "charge"), on=by, how="full", coalesce=True)
+    both = totals(before, by, base_charge="charge").join(
+        totals(after, by, "charge"), on=by, how="full", coalesce=True
+    )
     both = both.with_columns(pl.col("base_charge", "charge").fill_null(0))
     return both.with_columns(difference=pl.col("charge") - pl.col("base_charge")).sort(by)
 
@@ -96,7 +107,9 @@ def cost_of_peak_changes(base: Case, case: Case) -> pl.DataFrame:
     change = change.otherwise(pl.col("amd_mw_new") - pl.col("amd_mw")) * pl.col("share")
     changed = totals(both, ["customer"], peak_change_mw=change).filter(pl.col("peak_change_mw").abs() > 1e-9)
     same_thresholds = replace(case, peaks=base.peaks)
-    rows = changed.join(differences(same_thresholds.charges, case.charges, ["customer"]), on="customer", how="left")
+    rows = changed.join(
+        differences(same_thresholds.charges, case.charges, ["customer"]), on="customer", how="left"
+    )
     return rows.fill_null(0.0).with_columns(annual_per_mw=pl.col("difference") / pl.col("peak_change_mw"))
 
 
@@ -104,18 +117,36 @@ def peak_charges(case: Case) -> pl.DataFrame:
     """The slope of its owners' charges with each node's peak: the node pays more, and their other nodes less."""
     own = total("charge").over("asset", "customer")
     slope = (pl.col("annual_revenue") * pl.col("factor") * pl.col("share") - own) / pl.col("total_peak_mw")
-    return totals(case.charges.with_columns(slope=slope), ["node", "direction", "peak_mw"], annual_per_mw="slope")
+    return totals(
+        case.charges.with_columns(slope=slope), ["node", "direction", "peak_mw"], annual_per_mw="slope"
+    )
 
 
 def _near_hhi(case: Case, direction: str) -> pl.DataFrame:
     index, own = pl.col("hhi"), pl.col("direction") == direction
-    edge = pl.when(index < (case.hhi_lower + case.hhi_upper) / 2).then(case.hhi_lower).otherwise(case.hhi_upper)
-    near = case.indices.join(case.assets, on="asset", how="semi").filter(own, (index - edge).abs() <= NEAR_HHI)
-    crossed = case.indices.with_columns(pl.when(~own).then(index).otherwise(2 * edge - index + 1e-6 * (index == edge)))
-    moved, change = differences(case.charges, replace(case, indices=crossed).charges, ["asset", "direction"]), pl.col("difference")
-    stakes = moved.group_by("asset").agg(at_stake=pl.max_horizontal(total(change.clip(0)), total((-change).clip(0))))
+    edge = (
+        pl.when(index < (case.hhi_lower + case.hhi_upper) / 2).then(case.hhi_lower).otherwise(case.hhi_upper)
+    )
+    near = case.indices.join(case.assets, on="asset", how="semi").filter(
+        own, (index - edge).abs() <= NEAR_HHI
+    )
+    crossed = case.indices.with_columns(
+        pl.when(~own).then(index).otherwise(2 * edge - index + 1e-6 * (index == edge))
+    )
+    moved, change = (
+        differences(case.charges, replace(case, indices=crossed).charges, ["asset", "direction"]),
+        pl.col("difference"),
+    )
+    stakes = moved.group_by("asset").agg(
+        at_stake=pl.max_horizontal(total(change.clip(0)), total((-change).clip(0)))
+    )
     return near.join(stakes, on="asset", how="left").select(
-        "asset", "direction", pl.col("at_stake").fill_null(0), measure=pl.lit("hhi"), value=index, threshold=edge.cast(pl.Float64)
+        "asset",
+        "direction",
+        pl.col("at_stake").fill_null(0),
+        measure=pl.lit("hhi"),
+        value=index,
+        threshold=edge.cast(pl.Float64),
     )
 
 
@@ -127,23 +158,43 @@ def cliff_edges(case: Case) -> pl.DataFrame:
         case.usage.join(case.assets, on="asset")
         .with_columns(at_stake=pl.col("annual_revenue") * pl.col("factor") * peak / whole)
         .filter(pl.col("factor") > 0, (ratio - least).abs() < NEAR_USAGE * least)
-        .select("asset", "direction", "node", "at_stake", measure=pl.lit("usage_ratio"), value=ratio, threshold=float(least))
+        .select(
+            "asset",
+            "direction",
+            "node",
+            "at_stake",
+            measure=pl.lit("usage_ratio"),
+            value=ratio,
+            threshold=float(least),
+        )
     )
     return pl.concat([nodes, *(_near_hhi(case, direction) for direction in _PEAKS)], how="diagonal")
 
 
 def pooled(case: Case, regions: pl.DataFrame) -> Case:
     """Scientia 4: each region is one node, with its nodes' flows and peaks summed, owned by share of peak."""
-    pools = regions.drop_nulls("region").select("node", pool="region").unique("node", keep="first", maintain_order=True)
+    pools = (
+        regions.drop_nulls("region")
+        .select("node", pool="region")
+        .unique("node", keep="first", maintain_order=True)
+    )
 
     def pool(rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.join(pools, on="node", how="left").with_columns(node=pl.coalesce("region " + pl.col("pool"), "node"))
+        return rows.join(pools, on="node", how="left").with_columns(
+            node=pl.coalesce("region " + pl.col("pool"), "node")
+        )
 
     peak = pl.when(pl.col("direction") == "upstream").then("ami_mw").otherwise("amd_mw") * pl.col("share")
-    owners = totals(pool(case.owners.join(case.peaks, on="node")), _OWNER, share=peak).filter(pl.col("share") > 0)
+    owners = totals(pool(case.owners.join(case.peaks, on="node")), _OWNER, share=peak).filter(
+        pl.col("share") > 0
+    )
     return replace(
         case,
         flows=totals(pool(case.flows), ["asset", "direction", "node"], "mw"),
-        peaks=totals(owners, ["node"], **{f"{p}_mw": pl.col("share") * (pl.col("direction") == d) for d, p in _PEAKS.items()}),
+        peaks=totals(
+            owners,
+            ["node"],
+            **{f"{p}_mw": pl.col("share") * (pl.col("direction") == d) for d, p in _PEAKS.items()},
+        ),
         owners=owners.with_columns(share=share_of("share", "node", "direction")),
     )

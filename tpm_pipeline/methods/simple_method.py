@@ -183,7 +183,7 @@ def intra_regional_allocators(
         within = sum(calendar.half_hours_in(month) for month in whole if month in months) / 2
         weights += within / (sum(map(calendar.half_hours_in, whole)) / 2)
         scale |= dict.fromkeys(whole, within / sum(hours.get(month, 0) for month in whole))
-    annual = pl.col("month").replace_strict(scale, return_dtype=pl.Float64) / weights
+    annual = pl.col("month").replace_strict(scale, return_dtype=pl.Float64) / (weights or 1)
     return pl.concat(
         totals(volumes, [*by, "customer"], ira_mwh=pl.col(energy) * annual).with_columns(
             customer_group=pl.lit(group)

@@ -37,3 +37,12 @@ def share_of(value: pl.Expr | str, *by: str) -> pl.Expr:
 def worst_gap(rows: pl.DataFrame, by: Sequence[str], value: pl.Expr | str, target: float = 1) -> float:
     """How far the group furthest from the target is from it."""
     return totals(rows, by, sum=value).select((pl.col("sum") - target).abs().max()).item() or 0.0
+
+
+def to_cents(name: str) -> pl.Expr:
+    """Amounts rounded to cents that keep their sum: the odd cents go to the largest remainders."""
+    cents = (pl.col(name) * 100).round(6)
+    odd = total(cents).round() - cents.floor().sum()
+    return ((cents.floor() + ((cents - cents.floor()).rank("ordinal", descending=True) <= odd)) / 100).round(
+        2
+    )

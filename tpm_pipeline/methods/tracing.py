@@ -4,7 +4,7 @@ A bus's through-flow is its generation, any reported deficit, and what it receiv
 that belongs to no one.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -73,7 +73,7 @@ def trace_direction(net: Network, direction: str, substations: Substations = "co
     return Sums(users, *sums)
 
 
-def _as_rows(net: Network, direction: str, sums: Sums) -> Iterator[pl.DataFrame]:
+def as_rows(net: Network, direction: str, sums: Sums) -> Iterator[pl.DataFrame]:
     """With names as categories, which are quicker to sum by."""
     nodes = net.node_names.gather(sums.users).cast(pl.Categorical)
     for kind, names, mwh in (
@@ -95,7 +95,7 @@ def trace_all(networks: Iterable[Network], substations: Substations = "count_onc
     """Each node's MWh on each branch and substation, in each direction, summed over batches of intervals."""
     sums: list[pl.DataFrame] = []
     for net in networks:
-        new = [rows for d in DIRECTIONS for rows in _as_rows(net, d, trace_direction(net, d, substations))]
+        new = [rows for d in DIRECTIONS for rows in as_rows(net, d, trace_direction(net, d, substations))]
         # Each sum has two terms at most, so their order cannot show in it.
         sums = [
             pl.concat(pair)
@@ -109,13 +109,3 @@ def trace_all(networks: Iterable[Network], substations: Substations = "count_onc
 
 def trace(net: Network, substations: Substations = "count_once") -> pl.DataFrame:
     return trace_all([net], substations)
-
-
-def by_interval(net: Network, substations: Substations, assets: Sequence[str] = ()) -> pl.DataFrame:
-    """Each node's MW in each interval, on the given assets or on all."""
-    frames = []
-    for t, (start, hours) in enumerate(net.intervals.select("interval_start", "hours").iter_rows()):
-        rows = trace(net.only(t), substations)
-        rows = rows.filter(pl.col("asset").is_in(assets)) if assets else rows
-        frames.append(rows.select("asset", "direction", "node", mw=pl.col("mwh") / hours, interval_start=start))
-    return pl.concat(frames)

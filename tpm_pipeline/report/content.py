@@ -13,6 +13,9 @@ from tpm_pipeline.contracts.table import Contract, name_of
 from tpm_pipeline.methods import customers, deeper_connection
 from tpm_pipeline.methods.sums import totals
 
+from .topics import investments, other_methods, rentals
+
+_TOPICS = [investments, rentals, other_methods]
 Scan = Callable[[Contract], pl.LazyFrame]
 MOST_USERS, MOST_ROWS = 10, 500
 _PERIOD = "measurement_period"
@@ -30,8 +33,9 @@ _WHOLE: list[Contract] = [
     analysis.PeakCharges,
     analysis.YearlyCharges,
 ]
-TABLES = [
+TABLES: list[Contract] = [
     *_WHOLE,
+    *(table for topic in _TOPICS for table in topic.TABLES),
     *(tracing.DeeperConnectionCharges, tracing.MeanFlowAllocations, analysis.CliffEdges),
     *(Intervals, Nodes, SupplyPoints),
 ]
@@ -43,24 +47,38 @@ def _columns(rows: pl.DataFrame) -> dict[str, Any]:
     for column in rows:
         if column.dtype == pl.String:
             names = column.drop_nulls().unique().sort()
-            packed[column.name] = {"names": names.to_list(), "codes": column.cast(pl.Enum(names)).to_physical().to_list()}
+            packed[column.name] = {
+                "names": names.to_list(),
+                "codes": column.cast(pl.Enum(names)).to_physical().to_list(),
+            }
         elif column.dtype.is_float():
-            packed[column.name] = column.round(2).zip_with(column.abs().fill_null(0) >= 1e4, column.round_sig_figs(6)).to_list()
+            packed[column.name] = (
+                column.round(2).zip_with(column.abs().fill_null(0) >= 1e4, column.round_sig_figs(6)).to_list()
+            )
         else:
             packed[column.name] = column.to_list()
     return packed
 
 
 def _users(flows: pl.DataFrame, owners: pl.DataFrame, period: str) -> pl.DataFrame:
-    shares = deeper_connection.flow_shares(flows.filter(**{_PERIOD: period}), owners.filter(**{_PERIOD: period}))
+    shares = deeper_connection.flow_shares(
+        flows.filter(**{_PERIOD: period}), owners.filter(**{_PERIOD: period})
+    )
     rank = pl.col("mw").rank("ordinal", descending=True).over("asset", "direction")
-    return shares.filter(rank <= MOST_USERS, pl.col("flow_share") >= 0.001).with_columns(pl.lit(period).alias(_PERIOD))
+    return shares.filter(rank <= MOST_USERS, pl.col("flow_share") >= 0.001).with_columns(
+        pl.lit(period).alias(_PERIOD)
+    )
 
 
 def _provenance(period: Mapping[str, Any]) -> dict[str, Any]:
     manifest = dict(period["manifest"] or {})
     listed = list(manifest.pop("market_files", {}).items())
-    return {**period, "manifest": manifest, "market_files": listed[:MOST_ROWS], "market_file_count": len(listed)}
+    return {
+        **period,
+        "manifest": manifest,
+        "market_files": listed[:MOST_ROWS],
+        "market_file_count": len(listed),
+    }
 
 
 def content(scan: Scan, periods: Sequence[Mapping[str, Any]], out_of_date: Sequence[str]) -> dict[str, Any]:
@@ -69,17 +87,34 @@ def content(scan: Scan, periods: Sequence[Mapping[str, Any]], out_of_date: Seque
     charges, intervals = scan(tracing.DeeperConnectionCharges).collect(), scan(Intervals)
     traced = pl.col("status") == "traced"
     when = pl.col("interval_start").dt.convert_time_zone(calendar.TIME_ZONE).dt.strftime("%Y-%m-%d %H:%M")
-    places = scan(SupplyPoints).drop_nulls("easting_m").sort("month").unique("point_of_connection", keep="last")
+    places = (
+        scan(SupplyPoints).drop_nulls("easting_m").sort("month").unique("point_of_connection", keep="last")
+    )
     tables |= {
         "deeper": totals(charges, [_PERIOD, "asset", "direction", "node", "customer"], "charge"),
-        "cliff_edges": scan(analysis.CliffEdges).filter(pl.col("at_stake").rank("ordinal", descending=True).over(_PERIOD, "measure") <= MOST_ROWS).collect(),
-        "days": intervals.group_by("month", day=pl.col("trading_date").dt.day()).agg(
-            hours=pl.col("hours").filter(traced).sum().round(3), rejected=(pl.col("status") == "rejected").sum()
-        ).collect(),
-        "rejected": intervals.filter(status="rejected").head(MOST_ROWS).select("month", "source", "reason", when=when).collect(),
-        "places": scan(Nodes).select("node").unique().with_columns(point_of_connection=customers.POINT_OF_CONNECTION)
-        .join(places, on="point_of_connection").select("node", "point_of_connection", "description", "easting_m", "northing_m").collect(),
+        "cliff_edges": scan(analysis.CliffEdges)
+        .filter(pl.col("at_stake").rank("ordinal", descending=True).over(_PERIOD, "measure") <= MOST_ROWS)
+        .collect(),
+        "days": intervals.group_by("month", day=pl.col("trading_date").dt.day())
+        .agg(
+            hours=pl.col("hours").filter(traced).sum().round(3),
+            rejected=(pl.col("status") == "rejected").sum(),
+        )
+        .collect(),
+        "rejected": intervals.filter(status="rejected")
+        .head(MOST_ROWS)
+        .select("month", "source", "reason", when=when)
+        .collect(),
+        "places": scan(Nodes)
+        .select("node")
+        .unique()
+        .with_columns(point_of_connection=customers.POINT_OF_CONNECTION)
+        .join(places, on="point_of_connection")
+        .select("node", "point_of_connection", "description", "easting_m", "northing_m")
+        .collect(),
     }
+    for topic in _TOPICS:
+        tables |= topic.tables(scan)
     if users := [_users(flows, owners, period["name"]) for period in periods]:
         tables["users"] = pl.concat(users)
     return {

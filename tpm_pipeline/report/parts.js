@@ -91,7 +91,7 @@ function plot(traces, layout, height = 340, leastWidth = 0) {
   const axis = { automargin: true, gridcolor: "#edf0f3", zerolinecolor: "#b9c4cd", fixedrange: true };
   state.plots.push(() => Plotly.newPlot(node, traces, {
     font: { family: "system-ui, sans-serif", size: 12, color: "#1b2733" }, colorway: COLOURS, margin: { l: 10, r: 10, t: 10, b: 30 },
-    legend: { orientation: "h", x: 0, xref: "container", y: 1, yanchor: "bottom", traceorder: "normal" }, ...layout,
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" }, ...layout,
     xaxis: { ...axis, ...layout.xaxis }, yaxis: { ...axis, ...layout.yaxis },
   }, { displayModeBar: false, responsive: true }));
   return el("div", { class: "scroll" }, node);

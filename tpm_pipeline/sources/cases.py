@@ -103,7 +103,15 @@ def _reject_unbalanced(part: Cases, tolerance_mw: float) -> pl.DataFrame:
         pl.lit(tolerance_mw),
     )
     unbalanced = pl.when(pl.col("imbalance_mw") > tolerance_mw).then(reason)
-    cases = part.cases.join(worst, on="case", how="left")
+    nodes = part.tables[NodeFlows]
+    load = np.bincount(
+        nodes["case"].to_numpy(),
+        nodes["load_mw"].clip(0).to_numpy(),
+        part.cases["case"].to_numpy().max(initial=0) + 1,
+    )
+    cases = part.cases.with_columns(load_mw=load[part.cases["case"].to_numpy()].round(6)).join(
+        worst, on="case", how="left"
+    )
     return cases.with_columns(reason=pl.coalesce("reason", unbalanced)).drop("bus")
 
 
@@ -161,6 +169,7 @@ def settle(parts: Sequence[Cases], tolerance_mw: float) -> dict[Contract, pl.Dat
         _reject_unbalanced(part, tolerance_mw).select(
             *(pl.col(name).cast(dtype) for name, dtype in _CASES.items()),
             "imbalance_mw",
+            pl.col("load_mw").cast(pl.Float64),
             part=pl.lit(number, pl.Int32),
             replay=pl.lit(part.replay),
         )

@@ -11,7 +11,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.calendar import INSTANT, NZ, local_instant
 
-Kind = Literal["text", "number", "share", "integer", "flag", "date", "time"]
+Kind = Literal["text", "number", "share", "integer", "flag", "date", "time", "month"]
 DecimalMark = Literal["point", "comma", "unknown"]
 TYPES: dict[Kind, Any] = {
     "text": pl.String,
@@ -21,6 +21,7 @@ TYPES: dict[Kind, Any] = {
     "flag": pl.Boolean,
     "date": pl.Date,
     "time": INSTANT,
+    "month": pl.String,
 }
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
@@ -137,6 +138,15 @@ def _day(text: str) -> date:
     return (moment.astimezone(NZ) if moment.tzinfo else moment).date()
 
 
+def _month(text: str) -> str:
+    """From 2025-02, Feb-25, February 2025 or any day in the month."""
+    if re.fullmatch(r"\d{4}[-/]\d\d?", text):
+        text = f"{text}-01"
+    elif re.fullmatch(r"\w+[-/ ]\d+", text):
+        text = f"01-{text}"
+    return f"{_day(text):%Y-%m}"
+
+
 def _flag(text: str) -> bool:
     if text.lower() not in _FLAGS:
         raise ValueError("is neither yes nor no. Write one of them")
@@ -146,6 +156,7 @@ def _flag(text: str) -> bool:
 _BY_VALUE: dict[Kind, tuple[Callable[[str], tuple[Any, ...]], dict[str, Any]]] = {
     "time": (instant, {"value": INSTANT, "repeated": pl.Boolean}),
     "date": (lambda text: (_day(text),), {"value": pl.Date}),
+    "month": (lambda text: (_month(text),), {"value": pl.String}),
     "flag": (lambda text: (_flag(text),), {"value": pl.Boolean}),
 }
 

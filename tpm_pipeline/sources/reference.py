@@ -10,6 +10,8 @@ import polars as pl
 
 from tpm_pipeline.contracts import reference
 from tpm_pipeline.contracts.errors import nearest, refuse, some
+from tpm_pipeline.contracts.investment_inputs import NewCustomers
+from tpm_pipeline.contracts.rentals import ConnectionAssets, FtrPatterns
 from tpm_pipeline.contracts.simple_method import HVDC
 from tpm_pipeline.contracts.table import Contract, columns_of, key_of, name_of, types_of, validate
 
@@ -59,6 +61,7 @@ def _layout(table: Contract) -> Layout:
         top = _limits(table, name).get("max_value")
         share = dtype == pl.Float64 and isinstance(top, float | int) and top < 2
         kind: Kind = "share" if share else next(kind for kind in TYPES if TYPES[kind] == dtype)
+        kind = "month" if name == "month" else kind
         fields.append(Field(name, kind, not columns_of(table)[name].nullable, _SHORT_HEADERS.get(name, ())))
     return Layout(name_of(table), fields, by_people=True)
 
@@ -68,7 +71,9 @@ def _outside_limits(table: Contract, rows: pl.DataFrame, label: str) -> tuple[pl
     for name in types_of(table):
         limits, value = _limits(table, name), pl.col(name)
         if isinstance(allowed := limits.get("allowed_values"), list | tuple | frozenset | set):
-            rows = rows.with_columns(value.str.to_lowercase().str.replace_all("[ -]", "_"))
+            rows = rows.with_columns(
+                value.str.to_lowercase().str.replace_all(" kv", "kv").str.replace_all("[ -]", "_")
+            )
             bad, mend = ~value.is_in(list(allowed)), f"Use one of {', '.join(sorted(allowed))}."
         elif "max_value" in limits:
             bad = ~value.is_between(pl.lit(limits["min_value"]), pl.lit(limits["max_value"]))
@@ -127,6 +132,19 @@ def _region_problems(rows: pl.DataFrame, label: str) -> list[str]:
     ]
 
 
+def _one_of(rows: pl.DataFrame, one: str, other: str, label: str) -> list[str]:
+    wrong = rows.filter(pl.col(one).is_null() == pl.col(other).is_null())["row"]
+    return [f"{label}, row {row}: give either {one} or {other}." for row in wrong]
+
+
+def _sums_off(rows: pl.DataFrame, by: str, value: pl.Expr, target: float, label: str) -> list[str]:
+    sums = rows.group_by(by, maintain_order=True).agg("row", sum=value.sum())
+    return [
+        f"{label}, rows {some(numbers)}: {by} {name} sums to {total:g}. Make it sum to {target:g}."
+        for name, numbers, total in sums.filter((pl.col("sum") - target).abs() > SHARE_TOLERANCE).iter_rows()
+    ]
+
+
 _RULES: dict[Contract, Callable[[pl.DataFrame, str], list[str]]] = {
     reference.Customers: _customer_problems,
     reference.GridAssets: lambda rows, label: [
@@ -134,7 +152,12 @@ _RULES: dict[Contract, Callable[[pl.DataFrame, str], list[str]]] = {
         for row in rows.filter(pl.col("asset").str.contains(r"(?i)^(grand |sub-?)?totals?:?$"))["row"]
     ],
     reference.Regions: _region_problems,
-    reference.Investments: lambda rows, label: _spelt_two_ways(rows, "investment", label),
+    reference.Investments: lambda rows, label: (
+        _spelt_two_ways(rows, "investment", label) + _one_of(rows, "region", "branch", label)
+    ),
+    NewCustomers: lambda rows, label: _one_of(rows, "comparators", "joins", label),
+    FtrPatterns: lambda rows, label: _sums_off(rows, "pattern", pl.col("mw"), 0, label),
+    ConnectionAssets: lambda rows, label: _sums_off(rows, "branch", pl.col("share").fill_null(1), 1, label),
 }
 
 

@@ -76,7 +76,11 @@ def frame_sheet(source: Path | pl.DataFrame, label: str) -> Sheet:
     damaged = TpmError(f"{label}: the Parquet file is truncated or damaged. Download or write it again.")
     failures = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError)
     try:
-        scan = pl.scan_parquet(source, glob=False, hive_partitioning=False) if isinstance(source, Path) else source.lazy()
+        scan = (
+            pl.scan_parquet(source, glob=False, hive_partitioning=False)
+            if isinstance(source, Path)
+            else source.lazy()
+        )
         types, height = scan.collect_schema(), scan.select(pl.len()).collect().item()
     except failures:
         raise damaged from None

@@ -6,8 +6,6 @@ in (ABY_T2.T2), and a node after its point of connection (ABY0111), which may be
 
 import polars as pl
 
-from tpm_pipeline.contracts.calendar import INSTANT
-
 _LINE = r"^[A-Z]{3}(_[A-Z]{3})+\d*[A-Z]?\.\w+$"
 _WITHIN_A_SITE = r"^[A-Z]{3}_(TIE|LNK|SVC|STC|MXT|RCT)"
 _BUS = ["case", "bus"]
@@ -83,22 +81,33 @@ def fill_sites(buses: pl.DataFrame, branches: pl.DataFrame) -> pl.DataFrame:
 
 
 def _islands(branches: pl.DataFrame, buses: pl.DataFrame) -> dict[str, str]:
-    """Each site's island, from the AC branches in one interval."""
-    site = dict(buses.select("bus", "site").iter_rows())
+    """Each site's island, from every AC branch that is ever in service."""
+    site = {
+        (start, bus): name for start, bus, name in buses.select("interval_start", "bus", "site").iter_rows()
+    }
     joined = {name: {name} for name in site.values()}
-    for start, end in branches.filter(~pl.col("is_hvdc")).select("from_bus", "to_bus").iter_rows():
-        smaller, larger = sorted((joined[site[start]], joined[site[end]]), key=len)
+    for when, start, end in (
+        branches.filter(~pl.col("is_hvdc")).select("interval_start", "from_bus", "to_bus").iter_rows()
+    ):
+        smaller, larger = sorted((joined[site[when, start]], joined[site[when, end]]), key=len)
         if smaller is not larger:
             larger |= smaller
             joined |= dict.fromkeys(smaller, larger)
     names = {id(sites): sites for sites in joined.values()}
-    named = {key: "NI" if "HAY" in sites else "SI" if "BEN" in sites else min(sites) for key, sites in names.items()}
+    named = {
+        key: "NI" if "HAY" in sites else "SI" if "BEN" in sites else min(sites)
+        for key, sites in names.items()
+    }
     return {name: named[id(sites)] for name, sites in joined.items()}
 
 
 def node_sites(branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFrame) -> pl.DataFrame:
     """From the canonical tables: each node's site and island, where it is first seen."""
-    first = nodes.unique("node", keep="first").join(buses, on=["interval_start", "bus"])
-    start = pl.col("interval_start") == pl.lit(buses["interval_start"].first(), INSTANT)
-    islands = _islands(branches.filter(start), buses.filter(start))
+    branches, nodes = branches.unique("branch", keep="first"), nodes.unique("node", keep="first")
+    buses = buses.filter(
+        pl.col("interval_start").is_in(
+            pl.concat([branches["interval_start"], nodes["interval_start"]]).unique().implode()
+        )
+    )
+    first, islands = nodes.join(buses, on=["interval_start", "bus"]), _islands(branches, buses)
     return first.select("node", "site", island=pl.col("site").replace(islands))

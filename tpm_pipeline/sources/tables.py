@@ -173,8 +173,16 @@ def open_table(path: Path, label: str, layouts: Sequence[Layout]) -> TableFile |
 
 def read_frame(rows: pl.DataFrame, label: str, layout: Layout) -> pl.DataFrame:
     """A frame in memory, read as a file of the layout would be."""
-    blocks = list(TableFile(layout, frame_sheet(rows, label), label).blocks())
-    refuse([text for block in blocks for text in block["problem"].drop_nulls()] if blocks else [f"{label} has no rows."])
+    return all_rows(TableFile(layout, frame_sheet(rows, label), label))
+
+
+def all_rows(file: TableFile) -> pl.DataFrame:
+    blocks, label = list(file.blocks()), file.label
+    refuse(
+        [text for block in blocks for text in block["problem"].drop_nulls()]
+        if blocks
+        else [f"{label} has no rows."]
+    )
     return pl.concat(blocks).drop("problem").with_columns(source=pl.lit(label))
 
 

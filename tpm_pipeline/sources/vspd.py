@@ -196,9 +196,7 @@ def _matched(cases: pl.DataFrame, rows: pl.DataFrame, own_file: bool = False) ->
     )
     files = pairs.select("anchor", "source").unique()
     near = [len(commonprefix(pair)) for pair in files.iter_rows()]  # noqa: RUF071 (by character, on purpose)
-    files = files.with_columns(
-        near=pl.Series(near, dtype=pl.Int64)
-    )
+    files = files.with_columns(near=pl.Series(near, dtype=pl.Int64))
     same, unmarked = pl.col("run") == pl.col("wanted"), (pl.col("run") == "") | (pl.col("wanted") == "")
     # Excel rounds a case id, and drops a run time's seconds, in just the files that it saved.
     resaved = pl.any_horizontal(

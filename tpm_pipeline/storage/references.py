@@ -50,17 +50,22 @@ class References:
     def copy_of(self, sha256: str) -> Path:
         return self.study.store / "reference" / sha256[:32]
 
+    def kept(self, name: str) -> tuple[Path, str] | None:
+        """The copy of a file that results are made from, and the file's own name."""
+        if not (version := self.version(name)):
+            return None
+        if not (copy := self.copy_of(version["sha256"])).exists():
+            with replacing(copy) as partial:
+                partial.write_bytes(self._files[name][1])
+        return copy, version["path"]
+
     def read(self, table: Contract, name: str | None = None) -> Reference:
         """The file's rows; none if it is absent. Without rows of the user's, the regions are the shipped ones."""
         name = name or name_of(table)
         if name not in self._read:
             found = Reference(empty(table).with_row_index("row"), f"reference/{name}.csv", [])
-            if version := self.version(name):
-                copy = self.copy_of(version["sha256"])
-                if not copy.exists():
-                    with replacing(copy) as partial:
-                        partial.write_bytes(self._files[name][1])
-                found = read_reference(table, copy, version["path"])
+            if kept := self.kept(name):
+                found = read_reference(table, *kept)
             elif name != name_of(table):
                 raise TpmError(
                     f"tpm.toml names {found.label}, which is not there.{nearest(name, self._files)}"
@@ -77,5 +82,6 @@ class References:
         return [
             f"reference/{path.name} is not used.{nearest(path.name, names)}"
             for path in self._paths
-            if path.stem.lower() not in known or path.suffix.lower() not in _SUFFIXES
+            if (path.stem.lower() not in known and "factual_" not in path.stem)
+            or path.suffix.lower() not in _SUFFIXES
         ]

@@ -8,10 +8,10 @@ from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.storage.study import Study
 
 from ..status import chosen_period, warn_if_stale
-from . import deeper_connection, interval, simple_method
+from . import deeper_connection, interval, investments, rentals, simple_method
 from .subject import Subject
 
-_TOPICS = [deeper_connection, simple_method]
+_TOPICS = [deeper_connection, simple_method, investments, rentals]
 
 
 def explain(folder: Path, names: Sequence[str], period: str | None, when: str | None) -> None:
@@ -30,6 +30,8 @@ def explain(folder: Path, names: Sequence[str], period: str | None, when: str | 
             raise TpmError(f"{subject.period} has no asset or investment '{subject.name}'.{match}")
         customers = set().union(*(topic.customers(subject) for topic in _TOPICS))
         if subject.customer not in customers:
-            raise TpmError(f"{subject.period} has no customer '{subject.customer}'.{nearest(subject.customer, customers)}")
+            raise TpmError(
+                f"{subject.period} has no customer '{subject.customer}'.{nearest(subject.customer, customers)}"
+            )
         for topic in (topic for topic, found in known.items() if subject.name in found):
             topic.explain(subject)

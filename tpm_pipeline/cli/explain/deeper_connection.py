@@ -26,17 +26,25 @@ def _shares(shares: pl.DataFrame, customer: str) -> None:
     rows = list(ranked.filter(shown).select("customer", "mw", "flow_share").iter_rows())
     if (rest := ranked.filter(~shown)).height:
         rows.append((f"{rest.height} others", *rest.select("mw", "flow_share").sum().row(0)))
-    table(["Customer", "Mean MW", "Share"], ([name, f"{mw:,.4f}", f"{share:.2%}"] for name, mw, share in rows))
+    table(
+        ["Customer", "Mean MW", "Share"], ([name, f"{mw:,.4f}", f"{share:.2%}"] for name, mw, share in rows)
+    )
 
 
 def explain(subject: Subject) -> None:
     asset, customer = subject.name, subject.customer
-    flows, indices = subject.read(tracing.MeanFlowAllocations, asset=asset), subject.read(tracing.AssetHhi, asset=asset)
+    flows, indices = (
+        subject.read(tracing.MeanFlowAllocations, asset=asset),
+        subject.read(tracing.AssetHhi, asset=asset),
+    )
     owners, recovery = subject.read(tracing.NodeCustomers), subject.read(tracing.AssetRecovery, asset=asset)
     charges = subject.read(tracing.DeeperConnectionCharges, asset=asset, customer=customer)
     limits = subject.settings("asset_hhi", "deeper_connection")
     used = method.usage(flows, subject.read(tracing.NodePeaks), indices, limits["usage_threshold"])
-    own, shares = used.join(owners.filter(customer=customer), on=["node", "direction"]), method.flow_shares(flows, owners)
+    own, shares = (
+        used.join(owners.filter(customer=customer), on=["node", "direction"]),
+        method.flow_shares(flows, owners),
+    )
     say(f"\n{customer}'s deeper connection charge for {asset}, {subject.period}", "bold")
     if not own.height:
         say(f"Not charged: no flow on {asset} was traced to or from its nodes.")
@@ -45,7 +53,9 @@ def explain(subject: Subject) -> None:
         say(f"\nAs a {role} ({side['direction']})", "bold")
         _shares(shares.filter(direction=side["direction"]), customer)
         say(f"HHI = 10,000 × the sum of the squared shares = {side['hhi']:,.1f}.")
-        say(f"The factor is 0 up to {limits['hhi_lower']:,g} and 1 from {limits['hhi_upper']:,g}, so {side['factor']:.6g}.")
+        say(
+            f"The factor is 0 up to {limits['hhi_lower']:,g} and 1 from {limits['hhi_upper']:,g}, so {side['factor']:.6g}."
+        )
         if not side["factor"]:
             say(f"Not charged as a {role}: the HHI is not above the lower threshold.")
             continue

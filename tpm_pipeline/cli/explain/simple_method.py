@@ -23,18 +23,37 @@ def allocation_in(subject: Subject, region: str) -> float:
     own = subject.read(tables.RegionalNpb, investment_region=region).join(factors, on=groups).sort(groups)
     allocations = subject.read(tables.CustomerAllocations, investment_region=region)
     if not own.height:
-        say(f"Not charged here: none of its customer groups sent power through {region} or drew power through it.")
+        say(
+            f"Not charged here: none of its customer groups sent power through {region} or drew power through it."
+        )
         return 0.0
     table(
-        ["Customer group", "Mean contribution", "Regional NPB", "Its IRA, MWh", "Group's IRA", "Factor", "NPB × factor"],
+        [
+            "Customer group",
+            "Mean contribution",
+            "Regional NPB",
+            "Its IRA, MWh",
+            "Group's IRA",
+            "Factor",
+            "NPB × factor",
+        ],
         (
-            [f"{r['region']} {r['customer_group']}", f"{r['mean_smc']:.6f}", f"{r['npb']:.6f}", f"{r['ira_mwh']:,.0f}"]
+            [
+                f"{r['region']} {r['customer_group']}",
+                f"{r['mean_smc']:.6f}",
+                f"{r['npb']:.6f}",
+                f"{r['ira_mwh']:,.0f}",
+            ]
             + [f"{r['whole']:,.0f}", f"{r['smf']:.6f}", f"{r['npb'] * r['smf']:.6f}"]
             for r in own.iter_rows(named=True)
         ),
     )
-    npb, allocation = allocations.filter(customer=subject.customer).select("individual_npb", "allocation").row(0)
-    say(f"Allocation = its NPB {npb:.6f} ÷ all customers' {allocations['individual_npb'].sum():.6f} = {allocation:.6%}")
+    npb, allocation = (
+        allocations.filter(customer=subject.customer).select("individual_npb", "allocation").row(0)
+    )
+    say(
+        f"Allocation = its NPB {npb:.6f} ÷ all customers' {allocations['individual_npb'].sum():.6f} = {allocation:.6%}"
+    )
     return allocation
 
 
@@ -42,7 +61,9 @@ def explain(subject: Subject) -> None:
     say(f"\n{subject.customer}'s benefit-based charge for {subject.name}, {subject.period}", "bold")
     scaling = subject.settings("regional_npb", "simple_method")
     say("The simple method. Contributions are our reconstruction of clause 64(5).")
-    say(f"Demand groups' contributions are scaled by {scaling['demand_factor']:g} ({scaling['demand_scaling']}).")
+    say(
+        f"Demand groups' contributions are scaled by {scaling['demand_factor']:g} ({scaling['demand_scaling']})."
+    )
     for _, region, cost in subject.read(tables.InvestmentRegions, investment=subject.name).iter_rows():
         say(f"\nIn {region}", "bold")
         allocation = allocation_in(subject, region)

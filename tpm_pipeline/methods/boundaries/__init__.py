@@ -1,0 +1,1 @@
+"""Determining connection regions for a simple method period (Assumptions Book 3.5.1)."""

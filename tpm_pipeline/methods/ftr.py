@@ -1,0 +1,163 @@
+"""The rentals that go to the FTR account (the Authority's 2014 enquiry, equations 1, 3 and 6)."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from tpm_pipeline.contracts.codes import codes
+
+from .network import Network
+from .rentals import Priced, rental
+from .shift_factors import load_flows
+
+# Where each block ends and its loss ratio, for sources that give a resistance but no loss curve.
+SIX_BLOCKS = np.array(
+    [[0.14495, 0.32247, 0.5, 0.67753, 0.85505, 1], [0.1087125, 0.46742, 0.82247, 1.17753, 1.53258, 1.8912875]]
+)
+
+
+def hvdc_rental(net: Network, at: Priced, with_fixed_losses: bool = False) -> float:
+    """Equation 1, with variable losses only (paragraph 2.2), and never below zero in an interval."""
+    a, rows = net.arrays, np.flatnonzero(net.branches["is_hvdc"].to_numpy())
+    losses = a.loss[rows] + with_fixed_losses * net.branches["fixed_loss_mw"].to_numpy()[rows]
+    links = Priced(at.hours[rows], at.mw[rows], at.sending[rows], at.receiving[rows])
+    return float(
+        np.bincount(np.searchsorted(a.branch_start, rows, "right"), rental(links, losses)).clip(0).sum()
+    )
+
+
+def constraint_loading(weights: np.ndarray, flows: np.ndarray, unsigned: bool = False) -> float:
+    """Equation 3, from a row of pattern flows for each weight. `unsigned` gives the mistaken equation 4."""
+    return float(((np.abs(weights) if unsigned else weights) @ flows).max())
+
+
+def assigned(loading: np.ndarray | float, limit: np.ndarray | float) -> np.ndarray:
+    return np.maximum(np.fmin(loading, limit), 0)
+
+
+def marginal_block(mw: np.ndarray, ends: np.ndarray, decimals: int) -> np.ndarray:
+    """Paragraphs 5.3 to 5.7: the first block that is not full. Breakpoints are rounded as the flows are."""
+    return np.minimum((mw.round(decimals)[:, None] >= ends.round(decimals)).sum(axis=1), ends.shape[1] - 1)
+
+
+def loss_excess(
+    mw: np.ndarray, given: np.ndarray, ends: np.ndarray, factors: np.ndarray, decimals: int
+) -> np.ndarray:
+    """Equation 6 in MW: over blocks, the smaller of flow and assigned capacity × (marginal − its loss factor)."""
+    marginal = np.take_along_axis(factors, marginal_block(mw, ends, decimals)[:, None], axis=1)
+    filled = np.diff(np.minimum(np.minimum(mw.round(decimals), given)[:, None], ends), axis=1, prepend=0)
+    return (filled * (marginal - factors)).sum(axis=1)
+
+
+@dataclass
+class PatternFlows:
+    """Each interval's lossless flows on its AC branches, a column for each pattern."""
+
+    flows: list[np.ndarray] = field(default_factory=list)
+    loading: list[np.ndarray] = field(default_factory=list)
+    """Branch participation loadings: the most that any pattern sends the way the scheduled flow runs."""
+    left_out: Counter[str] = field(default_factory=Counter)
+    """For how many intervals each pattern had a hub missing or cut off."""
+
+
+def pattern_flows(net: Network, patterns: pl.DataFrame) -> PatternFlows:
+    """A hub's MW go to its own node's buses only (paragraph 4.1)."""
+    a, found, link = net.arrays, PatternFlows(), net.branches["is_hvdc"].to_numpy()
+    names, hubs = (patterns[name].unique().sort() for name in ("pattern", "hub"))
+    mw = np.zeros((len(hubs), len(names)))
+    mw[codes(patterns["hub"], hubs), codes(patterns["pattern"], names)] = patterns["mw"].to_numpy()
+    hub, share = codes(net.node_names, hubs)[a.node], net.nodes["bus_share"].to_numpy()
+    last: tuple[object, ...] = ()
+    for at in load_flows(net):
+        rows = np.flatnonzero(hub[at.nodes] >= 0) + at.nodes.start
+        buses = at.place[a.node_bus[rows]]
+        if (now := (at.load_flow, buses.tobytes(), hub[rows].tobytes(), share[rows].tobytes())) != last:
+            injections, islands = np.zeros((len(at.place), len(names))), np.zeros((len(at.place), len(names)))
+            np.add.at(injections, buses, share[rows, None] * mw[hub[rows]])
+            np.add.at(islands, at.load_flow.island, injections)
+            absent = np.bincount(hub[rows], minlength=len(hubs)) == 0
+            broken = (np.abs(islands) > 1e-3).any(axis=0) | (mw[absent] != 0).any(axis=0)
+            flows = at.load_flow.flows(injections * ~broken) * ~link[at.branches, None]
+            last, most, least, lost = (
+                now,
+                flows.max(axis=1),
+                flows.min(axis=1),
+                names.filter(broken).to_list(),
+            )
+        found.flows.append(flows)
+        found.loading.append(np.where(a.flow[at.branches] >= 0, most, -least))
+        found.left_out.update(lost)
+    return found
+
+
+def _curves(net: Network, blocks: pl.DataFrame) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The distinct loss curves, and each branch row's among them, or -1."""
+    listed = blocks.sort("block").group_by("interval_start", "loss_blocks").agg("end_fraction", "loss_ratio")
+    interval = net.intervals["interval_start"].search_sorted(listed["interval_start"])
+    counts = net.branches["loss_blocks"].fill_null(-1).to_numpy()
+    which = np.full(
+        (net.intervals.height, max(counts.max(), listed["loss_blocks"].to_numpy().max(initial=0)) + 2), -1
+    )
+    which[np.setdiff1d(np.arange(len(which)), interval.to_numpy())] = 0
+    curves = {SIX_BLOCKS.tobytes(): (0, SIX_BLOCKS)}
+    for t, (_, count, ends, ratios) in zip(interval, listed.iter_rows(), strict=True):
+        curve = np.array([ends, ratios])
+        which[t, count] = curves.setdefault(curve.tobytes(), (len(curves), curve))[0]
+    return which[net.interval_of(net.arrays.branch_start), counts], [curve for _, curve in curves.values()]
+
+
+def branch_components(
+    net: Network, at: Priced, found: PatternFlows, blocks: pl.DataFrame, decimals: int
+) -> pl.DataFrame:
+    """The limit and loss-block rentals of each AC branch."""
+    capacity, shadow, resistance = (
+        net.branches[n].fill_null(0).to_numpy() for n in ("capacity_mw", "shadow_price", "resistance_pu")
+    )
+    given, excess = assigned(np.concatenate(found.loading), capacity), np.zeros(len(capacity))
+    which, curves = _curves(net, blocks)
+    for number, (ends, ratios) in enumerate(curves):
+        # A flow within the first block has that as its marginal one, and earns nothing.
+        rows = np.flatnonzero((which == number) & (given > 0) & (at.mw + 0.001 >= ends[0] * capacity))
+        factors = np.outer(0.01 * resistance[rows] * capacity[rows], ratios)
+        excess[rows] = loss_excess(
+            at.mw[rows], given[rows], np.outer(capacity[rows], ends), factors, decimals
+        )
+    frames = []
+    for component, rate in (("ac_limit", given * np.abs(shadow)), ("ac_loss", at.receiving * excess)):
+        rows = np.flatnonzero(rate)
+        earned, held = (
+            np.bincount(net.arrays.branch[rows], (at.hours * v)[rows], len(net.branch_names))
+            for v in (rate, given)
+        )
+        sums = pl.DataFrame({"name": net.branch_names, "rental": earned, "assigned_mwh": held}).cast(
+            {"rental": pl.Float64, "assigned_mwh": pl.Float64}
+        )
+        frames.append(sums.filter(pl.col("rental") != 0).with_columns(component=pl.lit(component)))
+    return pl.concat(frames)
+
+
+def constraint_component(
+    net: Network, found: PatternFlows, binding: pl.DataFrame, unsigned: bool
+) -> pl.DataFrame:
+    """`binding` has a row for each branch of each binding constraint, with weight, sense, limit and price."""
+    rows = (
+        net.branches.select("interval_start", "branch")
+        .with_row_index()
+        .join(binding, on=["interval_start", "branch"])
+    )
+    earned = []
+    for (start, name, sense, limit, price), terms in rows.sort("index").group_by(
+        "interval_start", "constraint_name", "sense", "limit_mw", "shadow_price", maintain_order=True
+    ):
+        t = net.intervals["interval_start"].index_of(start) or 0
+        flows = found.flows[t][terms["index"].to_numpy() - net.arrays.branch_start[t]]
+        mwh = net.arrays.hours[t] * assigned(
+            constraint_loading(sense * terms["weight"].to_numpy(), flows, unsigned), sense * limit
+        )
+        earned.append((name, float(mwh * price), float(mwh), "ac_constraint"))
+    schema = pl.Schema(
+        {"name": pl.String(), "rental": pl.Float64(), "assigned_mwh": pl.Float64(), "component": pl.String()}
+    )
+    return pl.DataFrame(earned, schema, orient="row").filter(pl.col("rental") != 0)

@@ -1,0 +1,1 @@
+"""The methods for the investments in the register (Assumptions Book chapters 3 and 5)."""

@@ -1,0 +1,56 @@
+"""Measures of who uses an asset (Scientia 2.3). Each feeds the same HHI and charge steps.
+
+A measure is a function of a Network and Options. It returns each node's MWh on each asset, in the columns
+asset, asset_kind, direction, node and mwh. Another package adds one as an entry point in ENTRY_POINTS.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from importlib.metadata import entry_points
+
+import polars as pl
+
+from tpm_pipeline.contracts.errors import TpmError, nearest
+
+from .. import tracing
+from ..network import Network
+from ..sums import totals
+from . import average_flows, minimum_distance, shift_factors
+from .options import Options
+
+DEFAULT = "gross_and_net"
+ENTRY_POINTS = "tpm_pipeline.measures"
+Measure = Callable[[Network, Options], pl.DataFrame]
+MEASURES: dict[str, Measure] = {
+    DEFAULT: lambda net, options: tracing.trace(net, options.substations),
+    "average_flows": average_flows.measure,
+    "shift_factors": shift_factors.measure,
+    "minimum_distance": minimum_distance.measure,
+}
+
+
+def find(name: str) -> Measure:
+    if name in MEASURES:
+        return MEASURES[name]
+    added = entry_points(group=ENTRY_POINTS)
+    if name not in added.names:
+        raise TpmError(
+            f"tpm.toml: '{name}' is not a measure of use.{nearest(name, [*MEASURES, *added.names])}"
+        )
+    return added[name].load()
+
+
+def measure_all(name: str, networks: Iterable[Network], options: Options) -> pl.DataFrame:
+    if name == DEFAULT:
+        return tracing.trace_all(networks, options.substations)
+    return totals(
+        pl.concat(find(name)(net, options) for net in networks),
+        ["asset", "asset_kind", "direction", "node"],
+        "mwh",
+    )
+
+
+def at_interval(name: str, net: Network, options: Options, assets: Sequence[str] = ()) -> pl.DataFrame:
+    """Each node's MW in a network of one interval, on the given assets or on all."""
+    rows, (start, hours) = find(name)(net, options), net.intervals.select("interval_start", "hours").row(0)
+    rows = rows.filter(pl.col("asset").is_in(assets)) if assets else rows
+    return rows.select("asset", "direction", "node", mw=pl.col("mwh") / hours, interval_start=start)

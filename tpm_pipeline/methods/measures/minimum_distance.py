@@ -1,0 +1,89 @@
+"""Minimum power distance: power takes the paths with the fewest MW-km, found as a linear programme.
+
+It is lossless, with each island's generation scaled to its load. Circuits between the same two buses share
+equally. Every way of splitting the optimal flows among users is optimal too; proportional sharing picks one.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from tpm_pipeline.contracts.errors import TpmError
+
+from ..network import Network
+from ..tracing import trace
+from .options import Options
+
+_SHORTEST = 1e-4  # no branch is free, or power could circle for nothing
+
+
+def _lengths(net: Network, options: Options) -> np.ndarray:
+    if options.lengths_km:
+        given = net.branches["branch"].replace_strict(
+            dict(options.lengths_km), default=0.0, return_dtype=pl.Float64
+        )
+        return given.to_numpy().clip(_SHORTEST)
+    reactance = (1 / net.branches["susceptance_pu"].abs()).to_numpy()
+    reactance = np.where(np.isnan(reactance) & net.branches["is_hvdc"].to_numpy(), 0, reactance)
+    if np.isnan(reactance).any():
+        raise TpmError(
+            "The minimum power distance needs reactances, or reference/branch_lengths.csv. Add that file."
+        )
+    return reactance.clip(_SHORTEST, 1e6)
+
+
+def shortest_flows(
+    start: np.ndarray, end: np.ndarray, length: np.ndarray, generation: np.ndarray, load: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """MW by branch, and the factors by bus that generation and load were scaled by."""
+    from scipy import sparse
+    from scipy.optimize import linprog
+    from scipy.sparse.csgraph import connected_components
+
+    pairs, corridor = np.unique(np.sort([start, end], axis=0), axis=1, return_inverse=True)
+    count, buses = pairs.shape[1], len(load)
+    cost = np.full(count, np.inf)
+    np.minimum.at(cost, corridor, length)
+    island = connected_components(
+        sparse.coo_array((np.ones(count), tuple(pairs)), shape=(buses, buses)), directed=False
+    )[1]
+    made, taken = np.bincount(island, generation), np.bincount(island, load)
+    scales = [(np.minimum(made, taken) / np.where(whole > 0, whole, 1))[island] for whole in (made, taken)]
+    incidence = sparse.csr_array(
+        (np.repeat([1.0, -1.0], count), (pairs.ravel(), np.tile(np.arange(count), 2))), shape=(buses, count)
+    )
+    solved = linprog(
+        np.tile(cost, 2),
+        A_eq=sparse.hstack([incidence, -incidence]),
+        b_eq=generation * scales[0] - load * scales[1],
+        method="highs",
+    )
+    if not solved.success:
+        raise TpmError(f"The minimum power distance has no solution: {solved.message}")
+    flow = (solved.x[:count] - solved.x[count:]).round(9) / np.bincount(corridor)
+    return flow[corridor] * np.sign(end - start), scales[0], scales[1]
+
+
+def measure(net: Network, options: Options) -> pl.DataFrame:
+    """Solves every `sample_every`-th interval, which stands for those up to the next."""
+    a, length = net.arrays, _lengths(net, options)
+    flow, hours, injection, offtake = (np.zeros_like(x) for x in (a.flow, a.hours, a.injection, a.offtake))
+    for t in range(0, len(hours), options.sample_every):
+        rows, nodes, buses = (
+            slice(*a.branch_start[t : t + 2]),
+            slice(*a.node_start[t : t + 2]),
+            np.diff(a.bus_start)[t],
+        )
+        generation, load = (
+            np.bincount(a.node_bus[nodes], mw[nodes], buses) for mw in (a.injection, a.offtake)
+        )
+        flow[rows], *scales = shortest_flows(a.from_bus[rows], a.to_bus[rows], length[rows], generation, load)
+        injection[nodes], offtake[nodes] = (
+            mw[nodes] * s[a.node_bus[nodes]] for mw, s in zip((a.injection, a.offtake), scales, strict=True)
+        )
+        hours[t] = a.hours[t : t + options.sample_every].sum()
+    lossless = a._replace(
+        flow=flow, hours=hours, injection=injection, offtake=offtake, loss=0 * a.loss, deficit=0 * a.deficit
+    )
+    return trace(replace(net, arrays=lossless), options.substations)

@@ -1,0 +1,133 @@
+"""Branch rentals and their allocation ("Transmission Rentals", Transpower 2008)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from tpm_pipeline.contracts.errors import TpmError
+
+from .customers import POINT_OF_CONNECTION
+from .network import Network
+from .sums import share_of, to_cents, total, totals
+
+
+@dataclass(frozen=True)
+class Priced:
+    """For each branch row: its hours, the size of its flow, and the prices at its ends. Zero runs from → to."""
+
+    hours: np.ndarray
+    mw: np.ndarray
+    sending: np.ndarray
+    receiving: np.ndarray
+
+
+def priced(net: Network) -> Priced:
+    a, interval = net.arrays, net.interval_of(net.arrays.branch_start)
+    price, base = net.buses["price"].to_numpy(), a.bus_start[interval]
+    start, end, forward = price[base + a.from_bus], price[base + a.to_bus], a.flow >= 0
+    return Priced(
+        a.hours[interval], np.abs(a.flow), np.where(forward, start, end), np.where(forward, end, start)
+    )
+
+
+def rental(at: Priced, losses: np.ndarray) -> np.ndarray:
+    """Section 2.1: what the power that arrives is worth, less what the power that was sent is worth."""
+    return at.hours * (at.receiving * (at.mw - losses) - at.sending * at.mw)
+
+
+def branch_rentals(net: Network, at: Priced, binding: pl.DataFrame) -> pl.DataFrame:
+    """`binding` has interval_start, branch and the `price` that group constraints put on its flow.
+
+    Section 2.2's constraint part is shadow price × flow. Where a source gives no shadow prices, it is what
+    marginal losses, at twice the average (section 4.3), do not explain.
+    """
+    a, shadow = net.arrays, net.branches["shadow_price"].to_numpy()
+    whole = rental(at, a.loss + net.branches["fixed_loss_mw"].to_numpy())
+    constrained = at.hours * np.abs(shadow) * at.mw
+    if np.isnan(shadow).any():
+        constrained = np.where(np.isnan(shadow), rental(at, 2 * a.loss), constrained)
+    if binding.height:
+        rows = (
+            net.branches.select("interval_start", "branch")
+            .with_row_index()
+            .join(binding, on=["interval_start", "branch"])
+        )
+        index = rows["index"].to_numpy()
+        constrained[index] += at.hours[index] * rows["price"].to_numpy() * a.flow[index]
+    count = len(net.branch_names)
+    sums = [
+        np.bincount(a.branch, values, count)
+        for values in (whole, constrained, net.branches["is_hvdc"].to_numpy())
+    ]
+    return pl.DataFrame(
+        {"branch": net.branch_names, "rental": sums[0], "constraint_rental": sums[1], "is_hvdc": sums[2] > 0}
+    )
+
+
+def reconciliation(net: Network, at: Priced, final_prices: pl.DataFrame) -> dict[str, float]:
+    """Sums that add up over batches. The surplus over buses has half of each fixed loss at each end."""
+    a, price = net.arrays, np.nan_to_num(net.buses["price"].to_numpy())
+    interval = net.interval_of(a.node_start)
+    mwh, paid = a.hours[interval] * (a.offtake - a.injection), price[a.bus_start[interval] + a.node_bus]
+    sums = {
+        "fixed_loss_difference": (
+            at.hours * net.branches["fixed_loss_mw"].to_numpy() / 2 * (at.receiving - at.sending)
+        ).sum(),
+        "deficit_value": (a.hours[net.interval_of(a.bus_start)] * a.deficit * price).sum(),
+        "bus_surplus": (mwh * paid).sum(),
+        "turnover": np.abs(mwh * paid).sum(),
+        "mwh": np.abs(mwh).sum(),
+    }
+    if final_prices.height:
+        rows = net.nodes.select(
+            pl.col("interval_start").dt.truncate("30m"), point_of_connection=POINT_OF_CONNECTION
+        )
+        final = rows.join(final_prices, on=rows.columns, how="left", maintain_order="left")[
+            "price"
+        ].to_numpy()
+        sums |= {
+            "final_price_surplus": np.nansum(mwh * final),
+            "final_mwh": np.abs(mwh)[~np.isnan(final)].sum(),
+        }
+    return {name: float(value) for name, value in sums.items()}
+
+
+def scaled_guides(guides: pl.DataFrame, received: float, connection: pl.DataFrame) -> pl.DataFrame:
+    """Section 3.1: each branch's rental scaled so that they sum to what was received, and its portion."""
+    whole = guides.select(total("rental")).item()
+    if abs(whole) < 0.005:
+        raise TpmError("The month's branch rentals sum to zero, so they cannot guide an allocation.")
+    portion = pl.when("is_hvdc").then(pl.lit("hvdc")).otherwise(pl.lit("interconnection"))
+    portion = (
+        pl.when(pl.col("branch").is_in(connection["branch"].implode()))
+        .then(pl.lit("connection"))
+        .otherwise(portion)
+    )
+    return guides.select(
+        "branch", portion=portion, amount=pl.col("rental") * received / whole, scaler=received / whole
+    )
+
+
+def allocate(
+    scaled: pl.DataFrame,
+    connection: pl.DataFrame,
+    allocators: pl.DataFrame,
+    by_branch: pl.DataFrame | None = None,
+) -> pl.DataFrame:
+    """Section 3.1. `by_branch` (branch, customer, share) shares interconnection rentals in place of charges."""
+    shares = connection.with_columns(share=share_of(pl.col("share").fill_null(1), "branch"))
+    parts = [scaled.filter(portion="connection").join(shares, on="branch")]
+    for portion, measure in (("hvdc", "hami_kw"), ("interconnection", "interconnection_charge")):
+        rows = scaled.filter(portion=portion)
+        if by_branch is not None and portion == "interconnection":
+            parts.append(rows.join(by_branch, on="branch"))
+        elif (pool := totals(rows, ["portion"], "amount").filter(pl.col("amount") != 0)).height:
+            payers = allocators.filter(pl.col(measure) > 0).select("customer", share=share_of(measure))
+            if not payers.height:
+                raise TpmError(f"reference/rental_allocators.csv gives no {measure} for this month. Add it.")
+            parts.append(pool.join(payers, how="cross"))
+    amounts = totals(
+        pl.concat(parts, how="diagonal"), ["customer", "portion"], amount=pl.col("amount") * pl.col("share")
+    )
+    return amounts.with_columns(to_cents("amount"), scaler=scaled["scaler"][0])

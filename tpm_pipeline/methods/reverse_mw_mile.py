@@ -1,0 +1,81 @@
+"""Generators' tariffs by the reverse MW-mile method (ESB National Grid 2002, section 4 and Appendix 2)."""
+
+import numpy as np
+import polars as pl
+
+from tpm_pipeline.contracts.errors import TpmError
+
+from .network import Network
+from .shift_factors import against, by_bus, load_flows
+from .sums import total, totals
+
+EMBEDDED_MW = 10
+
+
+def circuit_flows(net: Network, assets: pl.DataFrame, listed: pl.Series) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Steps 1 to 3 for one interval: each generator's flow on each circuit with its cost, and its dispatch.
+
+    A generator's flow is what goes when it does, with every load reduced in proportion. `listed` generators
+    get a tariff even when they are not running.
+    """
+    a, at = net.arrays, next(load_flows(net, link_by_flow=True))
+    generation, load = by_bus(net, at, a.injection), by_bus(net, at, a.offtake).sum(axis=1)
+    dispatch, idle = generation.sum(axis=0), by_bus(net, at, net.nodes["bus_share"].to_numpy())
+    users = np.flatnonzero(
+        (dispatch > 0) | (net.node_names.is_in(listed.implode()).to_numpy() & idle.any(axis=0))
+    )
+    one_mw = np.where(dispatch > 0, generation / np.where(dispatch > 0, dispatch, 1), idle)[:, users]
+    per_mw = at.load_flow.flows(against(one_mw, load, at.load_flow.island))
+    dominant = np.sign((per_mw @ dispatch[users]).round(9))
+    circuits = net.branches.with_row_index().join(
+        assets, left_on="branch", right_on="asset", maintain_order="left"
+    )
+    if (unrated := circuits.filter(pl.col("capacity_mw").fill_null(0) <= 0)).height:
+        raise TpmError(
+            f"{unrated['branch'][0]} has revenue but no capacity, which the reverse MW-mile tariff needs."
+        )
+    rows, cost = (
+        circuits["index"].to_numpy(),
+        (circuits["annual_revenue"] / circuits["capacity_mw"]).to_numpy(),
+    )
+    flows = {
+        "node": net.node_names.gather(np.tile(users, len(rows))),
+        "branch": circuits["branch"].gather(np.repeat(np.arange(len(rows)), len(users))),
+        "mw": (per_mw[rows] * dispatch[users]).ravel(),
+        "locational_per_kw": ((cost * dominant[rows])[:, None] * per_mw[rows]).ravel() / 1000,
+    }
+    return pl.DataFrame(flows), pl.DataFrame(
+        {"node": net.node_names.gather(users), "dispatch_mw": dispatch[users]}
+    )
+
+
+def tariffs(
+    flows: pl.DataFrame, dispatch: pl.DataFrame, generators: pl.DataFrame, revenue: float
+) -> pl.DataFrame:
+    """The postage stamp recovers the rest of the revenue, exactly, under the rules of sections 4.2 to 4.4."""
+    rows = (
+        dispatch.join(totals(flows, ["node"], "locational_per_kw"), on="node")
+        .join(generators, on="node", how="left")
+        .with_columns(capacity_mw=pl.coalesce("capacity_mw", "dispatch_mw"))
+    )
+    kw, locational = pl.col("capacity_mw") * 1000, pl.col("locational_per_kw")
+    exempt = pl.col("embedded").fill_null(False) & (pl.col("capacity_mw") < EMBEDDED_MW)
+    rows = rows.with_columns(rule=pl.when(exempt).then(pl.lit(f"embedded and under {EMBEDDED_MW} MW")))
+    while True:  # each floor lowers the stamp, which may bring another generator to its floor
+        capacity, raised = (
+            rows.filter(pl.col("rule").is_null()).select(total(kw), total(locational * kw)).row(0)
+        )
+        if not capacity:
+            raise TpmError(
+                "No generator is left to pay the reverse MW-mile tariff. Check reference/generators.csv."
+            )
+        stamp = (revenue - raised) / capacity
+        floored = (
+            pl.col("rule").is_null() & pl.col("type").is_in(["wind", "emergency"]) & (locational + stamp < 0)
+        )
+        if not rows.filter(floored).height:
+            payment = pl.when(pl.col("rule").is_null()).then((locational + stamp) * kw).otherwise(0.0)
+            return rows.with_columns(postage_stamp_per_kw=stamp, payment=payment)
+        rows = rows.with_columns(
+            rule=pl.when(floored).then(pl.format("the floor for {} plant", "type")).otherwise("rule")
+        )

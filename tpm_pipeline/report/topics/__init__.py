@@ -1,0 +1,1 @@
+"""The tables that each group of methods adds to the report."""

@@ -1,0 +1,70 @@
+"""A pair of vSPD runs, with an investment and without it, as a market model's results.
+
+The runs stand for every year of the calculation period, scaled from their own hours to a whole year's.
+"""
+
+from collections.abc import Callable
+
+import polars as pl
+
+from tpm_pipeline.contracts.errors import TpmError, refuse
+from tpm_pipeline.contracts.investment_inputs import BindingConstraints, ModelResults
+from tpm_pipeline.contracts.table import Contract
+
+from . import repeated_hour, vspd
+from .cases import hours_in_force
+from .tables import Field, Layout, repeats
+
+HOURS_A_YEAR = 8760
+_CONSTRAINTS = Layout(
+    "vspd_constraint_results",
+    [
+        vspd.NODES.fields[0],
+        Field("branch", headers=("BranchConstraint",)),
+        Field("shadow_price", "number", headers=("Price ($/MWh)",)),
+    ],
+)
+_BLOCK = {
+    "scenario": pl.lit(None, pl.String),
+    "year": pl.lit(None, pl.Int64),
+    "block": pl.col("interval_start").cast(pl.String),
+}
+
+
+def read(stem: str, rows_of: Callable[[str, Layout], pl.DataFrame | None]) -> dict[Contract, pl.DataFrame]:
+    """`rows_of` gives the rows of the reference file of a name, or None where there is none."""
+    results = []
+    for case in ("factual", "counterfactual"):
+        if (rows := rows_of(f"{stem}_{case}_NodeResults_TP", vspd.NODES)) is None:
+            raise TpmError(f"reference/{stem}_{case}_NodeResults_TP.csv is not there. Add it.")
+        rows = repeated_hour.by_row_order(rows, "source", ["node"])
+        refuse(repeats(rows, ["interval_start", "node"], "node {node}"))
+        if rows["price"].has_nulls():
+            raise TpmError(f"{rows['source'][0]} lacks prices. Give the run's whole NodeResults.")
+        hours = rows.select(pl.col("interval_start").unique().sort()).with_columns(hours=hours_in_force())
+        rows = rows.join(
+            hours.with_columns(pl.col("hours") * HOURS_A_YEAR / pl.sum("hours")), on="interval_start"
+        )
+        short = pl.when(pl.col("deficit_mw") > 0).then(pl.lit("capacity"))
+        supplied = pl.col("load_mw") - pl.col("deficit_mw").fill_null(0)
+        results.append(
+            rows.select(
+                "node",
+                "hours",
+                "price",
+                "generation_mw",
+                **_BLOCK,
+                load_mw=supplied,
+                shortage=short,
+                case=pl.lit(case),
+                cost=pl.lit(None, pl.Float64),
+            )
+        )
+    binding = []
+    for name, layout in (("BranchResults", vspd.BRANCHES), ("BrConstraintResults", _CONSTRAINTS)):
+        if (rows := rows_of(f"{stem}_counterfactual_{name}_TP", layout)) is not None:
+            rows = repeated_hour.by_row_order(rows, "source", ["branch"])
+            binding.append(
+                rows.filter(pl.col("shadow_price") != 0).select(**_BLOCK, constraint_name="branch")
+            )
+    return {ModelResults: pl.concat(results)} | ({BindingConstraints: pl.concat(binding)} if binding else {})
