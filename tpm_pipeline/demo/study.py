@@ -75,7 +75,7 @@ def write_demo(folder: Path, seed: int = 1) -> None:
     for topic in _TOPICS:
         tables |= topic.reference_tables(grid, branches, nodes)
     files = {f"reference/{name}.csv": rows for name, rows in tables.items()}
-    for name, rows in (("branch", branches), ("node", nodes)):
+    for name, rows in (("branch", branches.drop("from_price", "to_price")), ("node", nodes)):
         files[f"market/synthetic_{name}_flows.csv"] = rows.select(
             "interval_start", pl.exclude("interval_start")
         )
