@@ -45,7 +45,8 @@ def bar_chart(title: str, bars: pl.DataFrame) -> str:
             f'<text x="{210 + width:.1f}" y="{y + 13}">{value:,.0f}</text>'
         )
     svg = (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="590" height="{38 + 22 * bars.height}" font-family="sans-serif" '
-        f'font-size="13"><rect width="100%" height="100%" fill="white"/>{"".join(shapes)}</svg>'
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="590" height="{38 + 22 * bars.height}" '
+        f'font-family="sans-serif" font-size="13"><rect width="100%" height="100%" fill="white"/>'
+        f"{''.join(shapes)}</svg>"
     )
     return f"![{title}](data:image/svg+xml;base64,{b64encode(svg.encode()).decode()})"

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from tpm_pipeline.contracts.datasets import DraftCustomers, MeteredVolumes, SupplyPoints
+from tpm_pipeline.contracts.datasets import DatasetNodeDays, DraftCustomers, MeteredVolumes, SupplyPoints
 from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.contracts.market import Nodes
 from tpm_pipeline.contracts.reference import Customers
@@ -20,8 +20,10 @@ SHARED = Check("shares_sum_to_1", "Each node's customers' shares sum to 1.")
 DRAFT_FILE = "drafts/customers.csv"
 
 
-@step("month", "customers", makes=[SupplyPoints], needs=[Nodes], quiet=True)
+@step("month", "customers", makes=[SupplyPoints], uses=[Nodes, MeteredVolumes], quiet=True)
 def supply_points(work: Work) -> None:
+    if not (work.files(Nodes) or work.files(MeteredVolumes)):
+        raise Skip("the month has neither cases nor meter readings")
     work.fact(f"undated:{emi.SUPPLY_POINTS.kind}")
     files = sorted(work.state.market.files_of_kind(emi.SUPPLY_POINTS.kind), key=lambda file: file.path.name)
     parts = sorted(files[-1].staging.glob("*.parquet")) if files else []
@@ -36,8 +38,8 @@ def supply_points(work: Work) -> None:
     "month",
     "customers",
     makes=[DraftCustomers],
-    needs=[SupplyPoints, Nodes],
-    uses=[MeteredVolumes],
+    needs=[SupplyPoints],
+    uses=[Nodes, MeteredVolumes],
     quiet=True,
 )
 def draft_customers(work: Work) -> None:
@@ -66,7 +68,7 @@ def customers_of(work: Work) -> pl.DataFrame:
     "customers",
     makes=[NodeCustomers],
     needs=[Coverage, NodeDays, Nodes],
-    uses=[DraftCustomers],
+    uses=[DraftCustomers, DatasetNodeDays],
     checks=[SHARED, MAPPED],
 )
 def node_customers(work: Work) -> None:
@@ -80,7 +82,14 @@ def node_customers(work: Work) -> None:
     owners = customers.node_customers(work.read(NodeDays), rows)
     work.check_sums(SHARED, worst_gap(owners, ["node", "direction"], "share"))
     unmapped = customers.unmapped(owners)
-    largest = [f"{node} ({mwh:,.0f} MWh)" for node, mwh in unmapped.iter_rows()]
+    in_dataset = customers.unmapped(customers.node_customers(work.read(DatasetNodeDays), rows))
+    largest, others = (
+        [f"{node} ({mwh:,.0f} MWh)" for node, mwh in nodes.iter_rows()]
+        for nodes in (unmapped, in_dataset.join(unmapped, on="node", how="anti"))
+    )
+    if others:
+        work.note([f"Unmapped in the [volumes] source too, largest first: {some(others)}."])
+    largest += others
     work.check(MAPPED, not largest, f"{len(largest)} nodes have no customer. {some(largest)}")
     work.note(
         listed.unknown("node", set(work.read(Nodes)["node"]), "the period's cases", set(unmapped["node"]))

@@ -97,7 +97,8 @@ def volume_reconciliation(work: Work) -> None:
         (pl.col("cases_mwh") - pl.col("source_mwh")).abs(), descending=True
     )
     worst = [
-        f"{r['point_of_connection']} {r['direction']} ({r['source_mwh']:,.1f} MWh {r['source']}, {r['cases_mwh']:,.1f} in cases)"
+        f"{r['point_of_connection']} {r['direction']} "
+        f"({r['source_mwh']:,.1f} MWh {r['source']}, {r['cases_mwh']:,.1f} in cases)"
         for r in apart.iter_rows(named=True)
     ]
     work.check(RECONCILED, not worst, f"{len(worst)} of {found.height} differ. {some(worst, 3)}")

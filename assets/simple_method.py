@@ -3,7 +3,7 @@
 import polars as pl
 
 from tpm_pipeline.contracts.datasets import DatasetCustomerVolumes, DraftCustomers
-from tpm_pipeline.contracts.errors import refuse, some
+from tpm_pipeline.contracts.errors import TpmError, refuse, some
 from tpm_pipeline.contracts.reference import Investments, IraOverrides, Regions
 from tpm_pipeline.contracts.simple_method import (
     BenefitBasedCharges,
@@ -38,6 +38,7 @@ from .volumes import from_source
 CONTRIBUTED = Check(
     "contributions_sum_to_1", "In each hour that a region carries power, contributions sum to 1."
 )
+APART = Check("buses_have_one_region", "The nodes on a bus are all in one region.", warns=True)
 PLACED = Check("nodes_have_regions", "Every node with energy is in a region.", warns=True)
 FACTORS = Check("shares_sum_to_1", "Each group's simple method factors sum to 1.")
 ALLOCATED = Check("shares_sum_to_1", "Each investment region's allocations sum to 1.")
@@ -45,16 +46,19 @@ CHARGED = Check("charges_sum_to_covered_cost", "Each investment's charges sum to
 _MONTHLY = [RegionalContributions, RegionalFlows, NodeRegions, BranchRegions, CustomerVolumes]
 
 
-@step("month", "simple_method", makes=_MONTHLY, needs=GRID, uses=[DraftCustomers], checks=[CONTRIBUTED])
+@step(
+    "month", "simple_method", makes=_MONTHLY, needs=GRID, uses=[DraftCustomers], checks=[CONTRIBUTED, APART]
+)
 def regional_contributions(work: Work) -> None:
     customers = customers_of(work)
     maps = {name: work.reference(Regions, name).rows for name in work.fact("region_maps")}
     parts: dict[Contract, list[pl.DataFrame]] = {table: [] for table in _MONTHLY}
-    hours, gap = 0.0, 0.0
+    hours, gap, clashes = 0.0, 0.0, set[str]()
     for net in networks(work):
         hours += net.arrays.hours.sum()
         for name, region_map in maps.items():
             placed = regions.place(net, region_map)
+            clashes |= regions.clashes(net, placed)
             nodes = net.nodes.with_columns(region=placed.named(placed.node))
             netted = method.netted(node_volumes(net.intervals, nodes, "region"), customers)
             flows = method.regional_flows(net, placed, netted)
@@ -68,6 +72,12 @@ def regional_contributions(work: Work) -> None:
             ):
                 parts[table].append(rows.with_columns(region_map=pl.lit(name)))
     work.check_sums(CONTRIBUTED, gap, 1e-6)
+    work.check(
+        APART,
+        not clashes,
+        f"{len(clashes)} nodes share a bus with another region's, and power between them crosses no interface. "
+        f"Check their rows in the regions file. {some(sorted(clashes))}",
+    )
     for table, frames in parts.items():
         rows, by = pl.concat(frames), [*key_of(table)[1:], *["inferred"] * (table is NodeRegions)]
         summed = totals(rows, by, *(name for name in rows.columns if name not in by))
@@ -122,6 +132,11 @@ def regional_npb(work: Work) -> None:
 )
 def simple_method_factors(work: Work) -> None:
     volumes, listed = of_period(work, from_source(work, CustomerVolumes)), work.reference(IraOverrides)
+    if not volumes.height:
+        raise TpmError(
+            "No node of the [volumes] source is in a region, so no customer has an allocator. "
+            "Add its points of connection to reference/regions.csv, or change the source in tpm.toml."
+        )
     refuse(listed.unknown("measurement_period", set(work.state.settings.periods), "tpm.toml"))
     listed = listed.only(pl.col("measurement_period").fill_null(work.partition.name) == work.partition.name)
     refuse(
@@ -159,6 +174,12 @@ def customer_allocations(work: Work) -> None:
     work.note(
         f"No customer has an allocator in {region}'s {group} group, so the other groups share its part."
         for region, group in sorted(set(empty.iter_rows()))
+    )
+    idle = factors.filter("overridden").join(npb, on=["region", "customer_group"], how="anti")
+    work.note(
+        f"ira_overrides.csv: {row['customer']}'s allocator has no effect, since {row['region']}'s "
+        f"{row['customer_group']} group had no flow in the period, and so has no benefit."
+        for row in idle.sort("region", "customer_group", "customer").iter_rows(named=True)
     )
     allocations = method.customer_allocations(npb, factors)
     gap = worst_gap(allocations, ["investment_region"], "allocation")

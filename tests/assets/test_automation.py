@@ -82,7 +82,8 @@ def test_a_backfill_the_schedule_and_the_sensor(served):
         f"""mutation {{launchPartitionBackfill(backfillParams: {{assetSelection: [{assets}],
         partitionNames: ["2024-05", "2024-06"]}}) {{... on LaunchBackfillSuccess {{backfillId}}}}}}"""
     )
-    status = f"""{{partitionBackfillOrError(backfillId: "{launched["backfillId"]}") {{... on PartitionBackfill {{status}}}}}}"""
+    status = f"""{{partitionBackfillOrError(backfillId: "{launched["backfillId"]}")
+        {{... on PartitionBackfill {{status}}}}}}"""
     assert wait_for(lambda: (now := ui.ask(status)["status"]) != "REQUESTED" and now) == "COMPLETED_SUCCESS"
     assert table(study, "mean_flow_allocations", asset="x")["mw"].to_list() == [20, 20]
 

@@ -117,7 +117,7 @@ def test_all_of_a_files_problems_come_at_once(tmp_path):
 
 
 def test_a_misspelt_optional_column_is_not_passed_over(tmp_path):
-    with pytest.raises(TpmError, match="unknown column 'to_dat'. Did you mean 'to_date'"):
+    with pytest.raises(TpmError, match=r"unknown column 'to_dat'\. Did you mean 'to_date'"):
         read(tmp_path, "node,customer,from_date,to_dat\nA,X,,2020-01-01")
 
 

@@ -6,6 +6,7 @@ value, or when a step before it is out of date.
 """
 
 import hashlib
+import re
 import sys
 from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
@@ -32,9 +33,15 @@ THREADS = 2
 MANIFEST = "manifest"
 
 
+def _with_siblings(path: Path) -> set[Path]:
+    """A module of steps, and those beside it that it imports from."""
+    names = re.findall(r"^from \.(\w+) import", path.read_text(encoding="utf-8"), re.MULTILINE)
+    return {path}.union(*(_with_siblings(path.with_name(f"{name}.py")) for name in names))
+
+
 @cache
 def code_version(packages: tuple[str, ...], module: str | None = None) -> str:
-    paths = [Path(sys.modules[module].__file__ or "")] if module else []
+    paths = sorted(_with_siblings(Path(sys.modules[module].__file__ or ""))) if module else []
     for package in packages:
         found = Path(str(files(f"tpm_pipeline.{package}"))).rglob("*.*")
         paths += sorted(path for path in found if "__pycache__" not in path.parts)

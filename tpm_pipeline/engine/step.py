@@ -46,7 +46,7 @@ class Step:
     quiet: bool = False
     """Most studies have no use for it, so that it was skipped is not worth a line in the summary."""
     code: Sequence[str] = ("contracts", "sources", "methods", "sql", "data")
-    """The subpackages whose source, with its own module's, is its code version."""
+    """The subpackages whose source, with its own module's and those it imports beside it, is its code version."""
 
     @property
     def name(self) -> str:

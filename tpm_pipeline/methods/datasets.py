@@ -87,6 +87,8 @@ def draft_customers(nodes: pl.DataFrame, supply_points: pl.DataFrame, metered: p
 
     Several participants share a node by their metered offtake, or else equally.
     """
+    only_metered = metered.select(node=pl.col(_POINT).unique()).join(nodes, on="node", how="anti")
+    nodes = pl.concat([nodes, only_metered], how="diagonal")
     nodes = nodes.with_columns(POINT_OF_CONNECTION.alias(_POINT), unit=pl.col("node").str.contains(" "))
     traded = nodes.filter("unit").drop_nulls("trader")
     generator = pl.col("connection") == "generator"

@@ -10,7 +10,8 @@ from tpm_pipeline.contracts.codes import Cells, codes
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import in_time_order
 
-_GENERATION, _LOAD = pl.col("generation_mw"), pl.col("load_mw")
+# Less than a milliwatt is a solver's rounding noise.
+_GENERATION, _LOAD = (pl.col(name) * (pl.col(name).abs() >= 1e-9) for name in ("generation_mw", "load_mw"))
 # Negative load is generation, and negative generation is load, node by node.
 INJECTION = _GENERATION.clip(0) + (-_LOAD).clip(0)
 OFFTAKE = _LOAD.clip(0) + (-_GENERATION).clip(0)

@@ -25,6 +25,7 @@ class Placement:
     names: pl.Series
     node: np.ndarray
     inferred: np.ndarray
+    bus: np.ndarray
     branch_from: np.ndarray
     branch_to: np.ndarray
 
@@ -82,9 +83,23 @@ def place(net: Network, region_map: pl.DataFrame) -> Placement:
         names,
         node=np.where(mapped >= 0, mapped, buses[node_base + a.node_bus]),
         inferred=mapped < 0,
+        bus=buses,
         branch_from=buses[branch_base + a.from_bus],
         branch_to=buses[branch_base + a.to_bus],
     )
+
+
+def clashes(net: Network, placed: Placement) -> set[str]:
+    """Mapped nodes that share a bus with a node of another region, so that no branch parts the two regions."""
+    a = net.arrays
+    bus = a.bus_start[net.interval_of(a.node_start)] + a.node_bus
+    shared = np.zeros(len(a.site), bool)
+    shared[bus[placed.node != placed.bus[bus]]] = True
+    rows = shared[bus] & ~placed.inferred
+    found = pl.DataFrame(
+        [net.node_names.gather(a.node[rows]), placed.named(placed.node[rows]).alias("region")]
+    )
+    return {f"{node} ({region})" for node, region in found.unique().iter_rows()}
 
 
 def node_regions(net: Network, placed: Placement) -> pl.DataFrame:

@@ -103,8 +103,8 @@ def with_present_value(rows: pl.DataFrame, rate: float, years: int) -> pl.DataFr
 def cost_of_peak_changes(base: Case, case: Case) -> pl.DataFrame:
     """For each customer whose peaks differ between the cases: the change in its charge, for each MW."""
     both = base.owners.join(base.peaks, on="node").join(case.peaks, on="node", suffix="_new")
-    change = pl.when(pl.col("direction") == "upstream").then(pl.col("ami_mw_new") - pl.col("ami_mw"))
-    change = change.otherwise(pl.col("amd_mw_new") - pl.col("amd_mw")) * pl.col("share")
+    of_ami = pl.when(pl.col("direction") == "upstream").then(pl.col("ami_mw_new") - pl.col("ami_mw"))
+    change = of_ami.otherwise(pl.col("amd_mw_new") - pl.col("amd_mw")) * pl.col("share")
     changed = totals(both, ["customer"], peak_change_mw=change).filter(pl.col("peak_change_mw").abs() > 1e-9)
     same_thresholds = replace(case, peaks=base.peaks)
     rows = changed.join(

@@ -5,7 +5,17 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
-_SCRIPTS = ["parts.js", "charges.js", "grid.js", "analysis.js", "investments.js", "rentals.js", "other_methods.js", "quality.js", "app.js"]
+_SCRIPTS = [
+    "parts.js",
+    "charges.js",
+    "grid.js",
+    "analysis.js",
+    "investments.js",
+    "rentals.js",
+    "other_methods.js",
+    "quality.js",
+    "app.js",
+]
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 
 

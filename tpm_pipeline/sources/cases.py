@@ -16,6 +16,7 @@ from tpm_pipeline.contracts.market import CASE_TYPES, BranchFlows, Buses, Interv
 from tpm_pipeline.contracts.table import Contract, conform, in_time_order
 
 _CASE_ID = re.compile(r"(\d{1,2})(\d{3})(20\d\d)(\d\d)(\d\d)(\d\d)\d{3}")
+_MOST_MW = 1e6
 _TYPE_CODES = {111: "final_pricing", 101: "real_time_dispatch", 110: "real_time"}
 _CASES: dict[str, Any] = {
     "case": pl.UInt32,
@@ -112,7 +113,10 @@ def _reject_unbalanced(part: Cases, tolerance_mw: float) -> pl.DataFrame:
     cases = part.cases.with_columns(load_mw=load[part.cases["case"].to_numpy()].round(6)).join(
         worst, on="case", how="left"
     )
-    return cases.with_columns(reason=pl.coalesce("reason", unbalanced)).drop("bus")
+    too_large = pl.when(pl.col("load_mw") > _MOST_MW).then(
+        pl.lit("its load is over a million MW: check the units")
+    )
+    return cases.with_columns(reason=pl.coalesce("reason", too_large, unbalanced)).drop("bus")
 
 
 def hours_in_force() -> pl.Expr:

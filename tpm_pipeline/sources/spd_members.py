@@ -166,7 +166,7 @@ def parse(
 
 
 def distinct(members: Sequence[Member], *tables: str) -> tuple[list[tuple[int, Member]], list[int]]:
-    """The members whose tables differ from the one before, numbered, and each member's number. The grid seldom changes."""
+    """The members whose tables differ from the one before, numbered, and each member's number."""
     kept: list[tuple[int, Member]] = []
     numbers, previous = [], None
     for member in members:

@@ -103,7 +103,8 @@ _NAMED_TYPES = {"FP": "final_pricing", "RTD": "real_time_dispatch", "RTP": "real
 _NEEDED = {
     NODES.kind: "Add the run's *_NodeResults_TP.csv; it may have been cut short.",
     NODE_BUSES.kind: "vSPD's results do not say which bus a node is on. Add a file with the columns DateTime, "
-    "Node, Bus, Allo to market/, or the run's input GDX, which needs `pip install \".[gdx]\"` in tpm-pipeline's folder.",
+    "Node, Bus, Allo to market/, or the run's input GDX, "
+    'which needs `pip install ".[gdx]"` in tpm-pipeline\'s folder.',
 }
 
 

@@ -9,10 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.sources.market import MarketFile
 from tpm_pipeline.sources.survey import Survey, survey
 
@@ -25,6 +27,7 @@ _INDEX: dict[str, Any] = _SEEN | {
     **dict.fromkeys(["reader", "sha256", "kind", "staged", "problems"], pl.String),
     "days": pl.List(pl.Date),
     "rows": pl.Int64,
+    "parts": pl.Int64,
     "notes": pl.List(pl.String),
 }
 _SAVE_EVERY = 20_000
@@ -91,6 +94,10 @@ class MarketIndex:
         ]
 
 
+def _parts(staging: Path) -> int:
+    return sum(1 for _ in staging.rglob("*"))
+
+
 def _examine(study: Study, seen: dict[str, Any], reader: str) -> dict[str, Any]:
     """The index row of a new or changed file. `seen` holds its earlier row, if it had one."""
     path, label = study.root / seen["path"], seen["path"]
@@ -113,6 +120,7 @@ def _examine(study: Study, seen: dict[str, Any], reader: str) -> dict[str, Any]:
         "sha256": sha256,
         "kind": found.kind,
         "staged": staging.name if staging.exists() else None,
+        "parts": _parts(staging),
         "problems": json.dumps(found.problems) if found.problems else None,
         "days": sorted(found.days),
         "rows": found.rows,
@@ -131,7 +139,13 @@ def scan(study: Study, reader: str, progress: Progress, workers: int) -> MarketI
     """Bring the index up to date. `reader` stands for the code that recognises files."""
     with study.lock("market"):
         listed, known = list_files(study), _load(study)
-        staged = pl.col("staged").is_in([path.name for path in (study.store / "staged").glob("*")])
+        if known.height and not study.market.is_dir():
+            raise TpmError(
+                f"{study.market} is missing, or is a link that leads nowhere. Restore it: results are unchanged. "
+                "To discard them, make it an empty folder."
+            )
+        whole = [f"{path.name} {_parts(path)}" for path in (study.store / "staged").glob("*")]
+        staged = pl.format("{} {}", "staged", "parts").is_in(whole)
         known = known.with_columns(reader=pl.when(staged.fill_null(True)).then("reader"))
         index = known.filter(reader=reader).join(listed, on=list(_SEEN), how="semi")
         earlier = known.drop("size", "modified", "changed")

@@ -54,7 +54,8 @@ def explain(subject: Subject) -> None:
         _shares(shares.filter(direction=side["direction"]), customer)
         say(f"HHI = 10,000 × the sum of the squared shares = {side['hhi']:,.1f}.")
         say(
-            f"The factor is 0 up to {limits['hhi_lower']:,g} and 1 from {limits['hhi_upper']:,g}, so {side['factor']:.6g}."
+            f"The factor is 0 up to {limits['hhi_lower']:,g} and 1 from {limits['hhi_upper']:,g}, "
+            f"so {side['factor']:.6g}."
         )
         if not side["factor"]:
             say(f"Not charged as a {role}: the HHI is not above the lower threshold.")
@@ -64,8 +65,13 @@ def explain(subject: Subject) -> None:
         table(
             ["Node", "Mean MW", peak, "Usage ratio", ""],
             (
-                [r["node"], f"{r['mw']:,.4f}", f"{r['peak_mw']:,.3f}", f"{r['usage_ratio'] or 0:.2%}"]
-                + ["connected" if r["connected"] else light if r["peak_mw"] else f"not charged: no {peak}"]
+                [
+                    r["node"],
+                    f"{r['mw']:,.4f}",
+                    f"{r['peak_mw']:,.3f}",
+                    f"{r['usage_ratio'] or 0:.2%}",
+                    "connected" if r["connected"] else light if r["peak_mw"] else f"not charged: no {peak}",
+                ]
                 for r in rows.iter_rows(named=True)
             ),
         )

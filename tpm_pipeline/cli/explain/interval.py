@@ -67,7 +67,8 @@ def explain(state: State, asset: str, when: str, customer: str | None) -> None:
     )
     for flow in net.branches.filter(branch=asset).iter_rows(named=True):
         say(
-            f"{flow['flow_mw']:,.3f} MW from bus {flow['from_bus']} to {flow['to_bus']}, losing {flow['loss_mw']:,.3f} MW."
+            f"{flow['flow_mw']:,.3f} MW from bus {flow['from_bus']} to {flow['to_bus']}, "
+            f"losing {flow['loss_mw']:,.3f} MW."
         )
     for direction, title in (("upstream", "Generators"), ("downstream", "Loads")):
         rows = owned.filter(pl.col("mw") >= _LEAST_MW, direction=direction).sort("mw", descending=True)

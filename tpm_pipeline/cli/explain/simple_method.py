@@ -43,8 +43,10 @@ def allocation_in(subject: Subject, region: str) -> float:
                 f"{r['mean_smc']:.6f}",
                 f"{r['npb']:.6f}",
                 f"{r['ira_mwh']:,.0f}",
+                f"{r['whole']:,.0f}",
+                f"{r['smf']:.6f}",
+                f"{r['npb'] * r['smf']:.6f}",
             ]
-            + [f"{r['whole']:,.0f}", f"{r['smf']:.6f}", f"{r['npb'] * r['smf']:.6f}"]
             for r in own.iter_rows(named=True)
         ),
     )

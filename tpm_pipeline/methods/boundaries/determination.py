@@ -84,7 +84,7 @@ def _hv_tests(
 
 
 def _named(graph: Graph, regions: Iterable[frozenset[str]], level: str) -> dict[str, str]:
-    names, seen = {}, Counter[str]()
+    names, seen = dict[str, str](), Counter[str]()
     for buses in sorted(regions, key=lambda buses: (-len(buses), sorted(graph.site[bus] for bus in buses))):
         site = busiest_site(graph, buses)
         seen[site] += 1

@@ -56,7 +56,7 @@ def _voltages(net: Network, ac: pl.DataFrame, site: dict[str, str]) -> dict[str,
     named = net.nodes.select(
         "bus", kv=pl.col("node").str.extract(r"^[A-Z]{3}(\d{3})\d$").cast(pl.Float64)
     ).drop_nulls()
-    voltages = {}
+    voltages: dict[str, float] = {}
     for level in set(components(site, lines.select("from_bus", "to_bus").iter_rows()).values()):
         here = named.filter(pl.col("bus").is_in(list(level)))["kv"].to_list() + [
             stated[bus] for bus in level if bus in stated
