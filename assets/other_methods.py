@@ -14,10 +14,13 @@ from tpm_pipeline.contracts.tracing import AssetHhi, Coverage, MeanFlowAllocatio
 from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import deeper_connection, irish_tariff, measures, reverse_mw_mile
+from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.shift_factors import has_reactances
 from tpm_pipeline.methods.sums import totals
-from tpm_pipeline.settings import Comparison, IrishTariff, ReverseMwMile, Tracing
+from tpm_pipeline.settings import Comparison, IrishTariff, Measures, ReverseMwMile, Tracing
 from tpm_pipeline.sources import cells
+from tpm_pipeline.sources.reference import Reference
+from tpm_pipeline.sources.tables import repeats
 
 from .boundaries import one_interval
 from .deeper_connection import assets_with_revenue, base_case
@@ -56,6 +59,8 @@ def measure_usage(work: Work) -> None:
     flows, owners = {work.settings(Tracing).measure: work.read(MeanFlowAllocations)}, work.read(NodeCustomers)
     means = work.sql("compared_flows", compared_traces=ComparedTraces, hours=traced_hours(work))
     flows |= {name: rows for (name,), rows in means.group_by("measure")}
+    if "minimum_distance" in flows and (every := work.settings(Measures).sample_every) > 1:
+        work.note([f"The minimum power distance was solved for one interval in {every}."])
     base = base_case(work) if work.reference(GridAssets).rows.height else None
     usage, charges = [], []
     for name, rows in flows.items():
@@ -66,7 +71,7 @@ def measure_usage(work: Work) -> None:
             .with_columns(measure=pl.lit(name))
         )
         if base:
-            case = replace(base, flows=rows, indices=indices)
+            case = replace(base, flows=rows, indices=indices, assets=assets_with_revenue(work, rows["asset"]))
             charges.append(
                 totals(case.charges, ["asset", "customer"], "charge").with_columns(measure=pl.lit(name))
             )
@@ -89,8 +94,32 @@ def _chosen(work: Work, wanted: list[str]) -> pl.DataFrame:
                     f"tpm.toml, reverse_mw_mile.intervals: no interval was traced at {text}. Choose another."
                 )
             starts.append(start)
-    peak = traced.sort("load_mw", descending=True, maintain_order=True).head(1)
+    if wanted and not starts:
+        work.note(["None of reverse_mw_mile.intervals is in this period, so its peak load was used."])
+    peak = traced.sort("load_mw", descending=True, nulls_last=True, maintain_order=True).head(1)
     return traced.filter(pl.col("interval_start").is_in(starts)) if starts else peak
+
+
+def _circuits(work: Work, nets: list[Network]) -> pl.DataFrame:
+    """The circuits in service that have revenue. Sites are no part of this tariff."""
+    branches = pl.concat(net.branches.select("branch", "capacity_mw") for net in nets)
+    assets = assets_with_revenue(work, branches["branch"]).filter(pl.col("annual_revenue") > 0)
+    in_service = pl.col("asset").is_in(branches["branch"].implode())
+    circuits, sites = assets.filter(in_service), pl.concat(net.site_names for net in nets)
+    if not circuits.height:
+        raise Skip("no circuit in service has revenue in reference/grid_assets.csv")
+    unrated = branches.filter(pl.col("capacity_mw").fill_null(0) <= 0)["branch"]
+    if names := some(circuits.filter(pl.col("asset").is_in(unrated.implode()))["asset"]):
+        raise Skip(f"the cases give no capacity for {names}, for which there is revenue")
+    absent = assets.filter(~in_service, ~pl.col("asset").is_in(sites.implode()))
+    if absent.height and work.settings(ReverseMwMile).revenue is None:
+        work.note(
+            [
+                f"Generators' tariffs leave out the {absent['annual_revenue'].sum():,.0f} of revenue of assets not in "
+                f"service at the time: {some(absent['asset'])}. To recover it, set revenue in [reverse_mw_mile]."
+            ]
+        )
+    return circuits
 
 
 @step(
@@ -109,10 +138,7 @@ def generator_tariffs(work: Work) -> None:
         has_reactances(net) and net.branches["capacity_mw"].null_count() < net.branches.height for net in nets
     ):
         raise Skip("the cases give no reactances or no capacities")
-    branches = pl.concat(net.branch_names for net in nets)
-    circuits = assets_with_revenue(work, branches).filter(pl.col("asset").is_in(branches.implode()))
-    if not circuits.height:
-        raise Skip("no circuit in service has revenue in reference/grid_assets.csv")
+    circuits = _circuits(work, nets)
     each, dispatches = zip(
         *(reverse_mw_mile.circuit_flows(net, circuits, generators.rows["node"]) for net in nets), strict=True
     )
@@ -126,7 +152,11 @@ def generator_tariffs(work: Work) -> None:
     )
     revenue = float(circuits["annual_revenue"].sum()) if settings.revenue is None else settings.revenue
     tariffs = reverse_mw_mile.tariffs(flows, dispatch, generators.rows, revenue)
-    work.note(generators.unknown("node", set(tariffs["node"]), "the chosen intervals, so it has no tariff"))
+    work.note(
+        generators.unknown(
+            "node", set(tariffs["node"]), "service in the chosen intervals, so it has no tariff"
+        )
+    )
     at = f"{some(map(show, starts))}, {circuits.height} circuits in service, and {revenue:,.2f} to recover"
     work.check(RECOVERED, abs(float(tariffs["payment"].sum()) - revenue) < 0.005, f"From {at}.")
     work.write(GeneratorTariffs, tariffs)
@@ -136,31 +166,82 @@ def generator_tariffs(work: Work) -> None:
     )
 
 
+def _revenue_problems(given: IrishTariff) -> list[str]:
+    faults = {
+        "interconnector_receipts is more than wires_revenue": given.interconnector_receipts
+        > given.wires_revenue,
+        "trip_receipts is more than non_wires_revenue": given.trip_receipts > given.non_wires_revenue,
+        "non_wires_revenue needs energy_mwh": given.non_wires_revenue and not given.energy_mwh,
+    }
+    return [f"tpm.toml, irish_tariff: {fault}. Give both." for fault, found in faults.items() if found]
+
+
+def _account_problems(accounts: Reference) -> list[str]:
+    """Section 3: who each schedule is for."""
+    schedule, mic, least = pl.col("schedule"), pl.col("mic_mw"), irish_tariff.LEAST_D1_MW
+    faults = {
+        "mic_mw is empty. Fill it in.": mic.is_null() & (schedule != "dts_d2"),
+        f"DTS-D1 needs an MIC of {least} MW or more. Use DTS-D2.": (schedule == "dts_d1") & (mic < least),
+        "DTS-T is for the transmission voltage. Use DTS-D1 or DTS-D2.": (schedule == "dts_t")
+        & (pl.col("voltage") != "transmission"),
+    }
+    return [
+        f"{accounts.label}, row {row}: {fault}"
+        for fault, found in faults.items()
+        for row in accounts.rows.filter(found)["row"]
+    ]
+
+
+def _reading_problems(readings: Reference) -> list[str]:
+    """8:15 and 08:15:00 are one quarter-hour, which must not be billed twice."""
+    quarter = pl.col("time").str.contains(r"^([01]?\d|2[0-3]):(00|15|30|45)(:00)?$")
+    alike = readings.rows.filter(quarter).with_columns(
+        pl.col("time").str.extract(r"^(\d+:\d+)").str.zfill(5),
+        pl.col("again").fill_null(False),
+        source=pl.lit(readings.label),
+    )
+    return [
+        f"{readings.label}, row {row}: time must start a quarter-hour, like 08:15."
+        for row in readings.rows.filter(~quarter)["row"]
+    ] + repeats(alike, ["account", "day", "time", "again"], "{account} on {day} at {time}")
+
+
+def _missing_readings(readings: pl.DataFrame, accounts: pl.DataFrame) -> list[str]:
+    """Clocks skip an hour in March in Ireland, and in September in New Zealand."""
+    month = pl.col("month")
+    counts = (
+        readings.filter(~pl.col("again").fill_null(False))
+        .group_by("account", month=pl.col("day").dt.month_end())
+        .len()
+    )
+    due = accounts.select("account").join(counts.select(month.unique()), how="cross")
+    whole = month.dt.day().cast(pl.Int64) * 96 - 4 * month.dt.month().is_in([3, 9]).cast(pl.Int64)
+    found = due.join(counts, on=["account", "month"], how="left").with_columns(pl.col("len").fill_null(0))
+    short = found.filter(pl.col("len") < whole).sort("account", "month").iter_rows()
+    gaps = some(f"{account} in {end:%Y-%m} ({count} quarter-hours)" for account, end, count in short)
+    return [f"Irish bills lack some or all of a month's readings: {gaps}."] if gaps else []
+
+
 @step("study", "other_methods", makes=[tables.IrishBills, tables.IrishRates], quiet=True)
 def irish_bills(work: Work) -> None:
     settings, given = work.settings(IrishTariff), work.reference(tables.TariffRates)
     accounts, readings, trips = (
         work.reference(table) for table in (tables.DemandAccounts, tables.MeterReadings, tables.UnitTrips)
     )
-    if not (readings.rows.height or trips.rows.height or given.rows.height or settings.wires_revenue):
+    if not (
+        readings.rows.height or trips.rows.height or given.rows.height or any(settings.model_dump().values())
+    ):
         raise Skip("the study has no meter readings, trips, rates or revenue for the Irish tariff")
-    quarter = pl.col("time").str.contains(r"^([01]?\d|2[0-3]):(00|15|30|45)(:00)?$")
-    no_mic = accounts.rows.filter(pl.col("mic_mw").is_null(), pl.col("schedule") != "dts_d2")
     refuse(
-        given.unknown("rate", set(irish_tariff.RATES_2002), "the tariff")
+        _revenue_problems(settings)
+        + given.unknown("rate", {*irish_tariff.RATES_2002, "unauthorised_capacity"}, "the tariff")
+        + _account_problems(accounts)
         + readings.unknown("account", set(accounts.rows["account"]), "demand_accounts.csv")
-        + [
-            f"{readings.label}, row {row}: time must start a quarter-hour, like 08:15."
-            for row in readings.rows.filter(~quarter)["row"]
-        ]
-        + [f"{accounts.label}, row {row}: mic_mw is empty. Fill it in." for row in no_mic["row"]]
+        + _reading_problems(readings)
     )
+    work.note(_missing_readings(readings.rows, accounts.rows))
     forecasts = settings.model_dump()
-    derived = (
-        irish_tariff.revenue_split(forecasts) | irish_tariff.rates_from_revenue(forecasts)
-        if settings.wires_revenue
-        else {}
-    )
+    derived = irish_tariff.revenue_split(forecasts) | irish_tariff.rates_from_revenue(forecasts)
     layers = {
         "the 2002 tariff": irish_tariff.RATES_2002,
         "tpm.toml": derived | {"unauthorised_capacity": settings.unauthorised_capacity_rate},
@@ -169,12 +250,6 @@ def irish_bills(work: Work) -> None:
     rates = {
         name: (name, float(value), basis) for basis, layer in layers.items() for name, value in layer.items()
     }
-    counts = (
-        readings.rows.group_by("account", month=pl.col("day").dt.month_end()).len().sort("account", "month")
-    )
-    short = counts.filter(pl.col("len") < pl.col("month").dt.day().cast(pl.Int64) * 96 - 4).iter_rows()
-    if gaps := some(f"{account} in {month:%Y-%m} ({count} quarter-hours)" for account, month, count in short):
-        work.note([f"Irish bills that rest on part of a month's readings: {gaps}."])
     values = {name: value for name, value, _ in rates.values()}
     work.write(
         tables.IrishBills,

@@ -21,7 +21,7 @@ class Generators(Table):
 
 
 class BranchLengths(Table):
-    """Lengths for the minimum power distance. A branch that is not listed has next to none."""
+    """Lengths for the minimum power distance. Only a branch within a site may be left out."""
 
     branch: str = key("The branch.")
     length_km: float = column("Its length.", ge=0)

@@ -15,44 +15,48 @@ RATES_2002 = {
     "capacity_margin": 2.0996,  # a MWh in day hours
     "trip_direct": 1.0881,  # a MW above TRIP_MW
     "trip_fast_wind_down": 0.5441,
-    **{
-        "loss_transmission_day": 1.0,
-        "loss_transmission_night": 1.0,
-        "loss_38kv_day": 1.018,
-        "loss_38kv_night": 1.015,
-    },
-    **{"loss_mv_day": 1.05, "loss_mv_night": 1.041, "loss_lv_day": 1.107, "loss_lv_night": 1.087},
+    "loss_transmission_day": 1.0,
+    "loss_transmission_night": 1.0,
+    "loss_38kv_day": 1.018,
+    "loss_38kv_night": 1.015,
+    "loss_mv_day": 1.05,
+    "loss_mv_night": 1.041,
+    "loss_lv_day": 1.107,
+    "loss_lv_night": 1.087,
 }
+LEAST_D1_MW = 0.5
 GENERATION_SHARE, CAPACITY_SHARE, TRIP_MW, DAY_HOURS = 0.25, 0.6, 100, (8, 23)
 
 
 def revenue_split(given: Mapping[str, float]) -> dict[str, float]:
     """Sections 2, 3.1 and 5. Interconnector receipts offset the wires, and trip receipts the non-wires costs."""
-    wires = given["wires_revenue"] - given["interconnector_receipts"]
-    demand = (1 - GENERATION_SHARE) * wires
-    return {
-        "revenue_generation": GENERATION_SHARE * wires,
-        "revenue_demand_capacity": CAPACITY_SHARE * demand,
-        "revenue_demand_energy": (1 - CAPACITY_SHARE) * demand,
-        "revenue_system_services": given["non_wires_revenue"] - given["trip_receipts"],
-    }
+    split = {}
+    if given["wires_revenue"]:
+        wires = given["wires_revenue"] - given["interconnector_receipts"]
+        demand = (1 - GENERATION_SHARE) * wires
+        split["revenue_generation"] = GENERATION_SHARE * wires
+        split["revenue_demand_capacity"] = CAPACITY_SHARE * demand
+        split["revenue_demand_energy"] = (1 - CAPACITY_SHARE) * demand
+    if given["non_wires_revenue"]:
+        split["revenue_system_services"] = given["non_wires_revenue"] - given["trip_receipts"]
+    return split
 
 
 def rates_from_revenue(given: Mapping[str, float]) -> dict[str, float]:
-    """Section 3. The three capacity rates keep the proportions that they had in 2002."""
-    split = revenue_split(given)
-    volumes = {
-        "dts_t": 12 * given["mic_dts_t_mw"],
-        "dts_d1": 12 * given["mic_dts_d1_mw"],
-        "dts_d2": given["day_dts_d2_mwh"],
-    }
-    scale = split["revenue_demand_capacity"] / sum(
-        RATES_2002[f"capacity_{name}"] * v for name, v in volumes.items()
-    )
-    return {f"capacity_{name}": scale * RATES_2002[f"capacity_{name}"] for name in volumes} | {
-        "network_transfer": split["revenue_demand_energy"] / given["energy_mwh"],
-        "system_services": split["revenue_system_services"] / given["energy_mwh"],
-    }
+    """Section 3, for the revenues that are given. The capacity rates keep the proportions that they had in 2002."""
+    split, rates = revenue_split(given), {}
+    if given["wires_revenue"]:
+        volumes = {
+            "capacity_dts_t": 12 * given["mic_dts_t_mw"],
+            "capacity_dts_d1": 12 * given["mic_dts_d1_mw"],
+            "capacity_dts_d2": given["day_dts_d2_mwh"],
+        }
+        scale = split["revenue_demand_capacity"] / sum(RATES_2002[name] * v for name, v in volumes.items())
+        rates = {name: scale * RATES_2002[name] for name in volumes}
+        rates["network_transfer"] = split["revenue_demand_energy"] / given["energy_mwh"]
+    if given["non_wires_revenue"]:
+        rates["system_services"] = split["revenue_system_services"] / given["energy_mwh"]
+    return rates
 
 
 def _rate(rates: Mapping[str, float], name: pl.Expr) -> pl.Expr:

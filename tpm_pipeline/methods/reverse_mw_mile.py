@@ -10,30 +10,30 @@ from .shift_factors import against, by_bus, load_flows
 from .sums import total, totals
 
 EMBEDDED_MW = 10
+_NO_FLOW_MW = 1e-4  # less than this is the load flow's rounding, and has no direction
 
 
 def circuit_flows(net: Network, assets: pl.DataFrame, listed: pl.Series) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Steps 1 to 3 for one interval: each generator's flow on each circuit with its cost, and its dispatch.
 
     A generator's flow is what goes when it does, with every load reduced in proportion. `listed` generators
-    get a tariff even when they are not running.
+    get a tariff even when they are not running, if they are connected; on a circuit that carries nothing,
+    such as their own spur, their flow would be the dominant one. Each of `assets` must have a capacity.
     """
     a, at = net.arrays, next(load_flows(net, link_by_flow=True))
     generation, load = by_bus(net, at, a.injection), by_bus(net, at, a.offtake).sum(axis=1)
     dispatch, idle = generation.sum(axis=0), by_bus(net, at, net.nodes["bus_share"].to_numpy())
-    users = np.flatnonzero(
-        (dispatch > 0) | (net.node_names.is_in(listed.implode()).to_numpy() & idle.any(axis=0))
-    )
+    connected = idle[np.bincount(at.load_flow.island, load)[at.load_flow.island] > 0].any(axis=0)
+    users = np.flatnonzero((dispatch > 0) | (net.node_names.is_in(listed.implode()).to_numpy() & connected))
     one_mw = np.where(dispatch > 0, generation / np.where(dispatch > 0, dispatch, 1), idle)[:, users]
     per_mw = at.load_flow.flows(against(one_mw, load, at.load_flow.island))
-    dominant = np.sign((per_mw @ dispatch[users]).round(9))
+    whole = (per_mw @ dispatch[users])[:, None]
+    along = np.where(
+        np.abs(whole) > _NO_FLOW_MW, np.sign(whole) * per_mw, np.abs(per_mw) * (dispatch[users] == 0)
+    )
     circuits = net.branches.with_row_index().join(
         assets, left_on="branch", right_on="asset", maintain_order="left"
     )
-    if (unrated := circuits.filter(pl.col("capacity_mw").fill_null(0) <= 0)).height:
-        raise TpmError(
-            f"{unrated['branch'][0]} has revenue but no capacity, which the reverse MW-mile tariff needs."
-        )
     rows, cost = (
         circuits["index"].to_numpy(),
         (circuits["annual_revenue"] / circuits["capacity_mw"]).to_numpy(),
@@ -42,7 +42,7 @@ def circuit_flows(net: Network, assets: pl.DataFrame, listed: pl.Series) -> tupl
         "node": net.node_names.gather(np.tile(users, len(rows))),
         "branch": circuits["branch"].gather(np.repeat(np.arange(len(rows)), len(users))),
         "mw": (per_mw[rows] * dispatch[users]).ravel(),
-        "locational_per_kw": ((cost * dominant[rows])[:, None] * per_mw[rows]).ravel() / 1000,
+        "locational_per_kw": (cost[:, None] * along[rows]).ravel() / 1000,
     }
     return pl.DataFrame(flows), pl.DataFrame(
         {"node": net.node_names.gather(users), "dispatch_mw": dispatch[users]}

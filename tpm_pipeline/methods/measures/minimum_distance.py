@@ -1,15 +1,17 @@
 """Minimum power distance: power takes the paths with the fewest MW-km, found as a linear programme.
 
-It is lossless, with each island's generation scaled to its load. Circuits between the same two buses share
-equally. Every way of splitting the optimal flows among users is optimal too; proportional sharing picks one.
+It is lossless, with each island's generation scaled to its load, and knows no limits. Circuits between the
+same two buses share equally, except the link's, which share as they did. Every way of splitting the optimal
+flows among users is optimal too; proportional sharing picks one.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.errors import TpmError, some
 
 from ..network import Network
 from ..tracing import trace
@@ -18,12 +20,22 @@ from .options import Options
 _SHORTEST = 1e-4  # no branch is free, or power could circle for nothing
 
 
+def _given_lengths(net: Network, lengths_km: Mapping[str, float]) -> np.ndarray:
+    """A line that was left out would be a free path, so only branches within a site may be."""
+    a = net.arrays
+    given = np.array([lengths_km.get(" ".join(name.split()), np.nan) for name in net.branch_names])[a.branch]
+    first = a.bus_start[net.interval_of(a.branch_start)]
+    missing = np.isnan(given) & (a.site[first + a.from_bus] != a.site[first + a.to_bus])
+    if names := some(net.branch_names.gather(np.unique(a.branch[missing]))):
+        raise TpmError(
+            f"reference/branch_lengths.csv has no length for {names}. Add a row for each branch between two sites."
+        )
+    return np.nan_to_num(given)
+
+
 def _lengths(net: Network, options: Options) -> np.ndarray:
     if options.lengths_km:
-        given = net.branches["branch"].replace_strict(
-            dict(options.lengths_km), default=0.0, return_dtype=pl.Float64
-        )
-        return given.to_numpy().clip(_SHORTEST)
+        return _given_lengths(net, options.lengths_km).clip(_SHORTEST)
     reactance = (1 / net.branches["susceptance_pu"].abs()).to_numpy()
     reactance = np.where(np.isnan(reactance) & net.branches["is_hvdc"].to_numpy(), 0, reactance)
     if np.isnan(reactance).any():
@@ -34,9 +46,17 @@ def _lengths(net: Network, options: Options) -> np.ndarray:
 
 
 def shortest_flows(
-    start: np.ndarray, end: np.ndarray, length: np.ndarray, generation: np.ndarray, load: np.ndarray
+    start: np.ndarray,
+    end: np.ndarray,
+    length: np.ndarray,
+    weight: np.ndarray,
+    generation: np.ndarray,
+    load: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """MW by branch, and the factors by bus that generation and load were scaled by."""
+    """MW by branch, and the factors by bus that generation and load were scaled by.
+
+    Branches between the same two buses share by `weight`, or equally where none has any.
+    """
     from scipy import sparse
     from scipy.optimize import linprog
     from scipy.sparse.csgraph import connected_components
@@ -61,13 +81,16 @@ def shortest_flows(
     )
     if not solved.success:
         raise TpmError(f"The minimum power distance has no solution: {solved.message}")
-    flow = (solved.x[:count] - solved.x[count:]).round(9) / np.bincount(corridor)
-    return flow[corridor] * np.sign(end - start), scales[0], scales[1]
+    weight = np.where(np.bincount(corridor, weight)[corridor] > 0, weight, 1)
+    flow = (solved.x[:count] - solved.x[count:]).round(9) / np.bincount(corridor, weight)
+    return flow[corridor] * weight * np.sign(end - start), scales[0], scales[1]
 
 
 def measure(net: Network, options: Options) -> pl.DataFrame:
     """Solves every `sample_every`-th interval, which stands for those up to the next."""
     a, length = net.arrays, _lengths(net, options)
+    # The market has a branch for each way on each pole, and the idle way must not take half of the flow.
+    weight = np.where(net.branches["is_hvdc"].to_numpy(), np.abs(a.flow), 1)
     flow, hours, injection, offtake = (np.zeros_like(x) for x in (a.flow, a.hours, a.injection, a.offtake))
     for t in range(0, len(hours), options.sample_every):
         rows, nodes, buses = (
@@ -78,7 +101,9 @@ def measure(net: Network, options: Options) -> pl.DataFrame:
         generation, load = (
             np.bincount(a.node_bus[nodes], mw[nodes], buses) for mw in (a.injection, a.offtake)
         )
-        flow[rows], *scales = shortest_flows(a.from_bus[rows], a.to_bus[rows], length[rows], generation, load)
+        flow[rows], *scales = shortest_flows(
+            a.from_bus[rows], a.to_bus[rows], length[rows], weight[rows], generation, load
+        )
         injection[nodes], offtake[nodes] = (
             mw[nodes] * s[a.node_bus[nodes]] for mw, s in zip((a.injection, a.offtake), scales, strict=True)
         )
