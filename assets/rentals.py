@@ -1,6 +1,6 @@
 """Branch rentals, the FTR account, and each customer's share of what is received."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,7 +19,7 @@ from tpm_pipeline.methods import ftr, rentals
 from tpm_pipeline.methods.investments.selection import regions_of_branches
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.shift_factors import has_reactances
-from tpm_pipeline.methods.sums import totals
+from tpm_pipeline.methods.sums import total, totals
 from tpm_pipeline.settings import Ftr
 
 from .ingest import GRID, networks
@@ -29,6 +29,8 @@ RECONCILED = Check(
 )
 HUBS = Check("hubs_are_connected", "Every pattern's hubs exist and are joined in every interval.", warns=True)
 ALLOCATED = Check("allocations_sum_to_the_amount_received", "They do so to the cent.")
+# Wash-ups move a month's receipts by less than this; a part month or a slip in the amount moves them more.
+LIKELY_SCALERS = (0.5, 2)
 
 
 def _priced(work: Work) -> Iterator[tuple[Network, rentals.Priced, pl.Expr]]:
@@ -76,7 +78,9 @@ def branch_rentals(work: Work) -> None:
         sums["bus_surplus"] - sums["branch_rentals"] - sums["fixed_loss_difference"] - sums["deficit_value"]
     )
     if sums.get("final_mwh"):
-        sums["final_price_share"] = sums["final_mwh"] / sums["mwh"]
+        sums["final_price_share"] = min(sums["final_mwh"] / sums["mwh"], 1)
+    else:
+        sums.pop("final_price_surplus", None)
     work.check(RECONCILED, abs(gap) <= 1e-4 * sums["turnover"] + 0.005, f"{gap:,.2f} is unexplained.")
     work.write(BranchRentals, rows.with_columns(loss_rental=pl.col("rental") - pl.col("constraint_rental")))
     work.write(tables.RentalReconciliation, pl.DataFrame(sums))
@@ -93,66 +97,49 @@ def branch_rentals(work: Work) -> None:
 )
 def ftr_rentals(work: Work) -> None:
     settings, patterns = work.settings(Ftr), work.reference(tables.FtrPatterns)
-    hvdc, detail, left_out, nodes, with_ac = 0.0, [], Counter[str](), set[str](), bool(patterns.rows.height)
+    link, ac, left_out, nodes = [], [], Counter[str](), set[str]()
+    blank, with_ac = defaultdict[str, set[str]](set), bool(patterns.rows.height)
     for net, at, span in _priced(work):
-        hvdc += ftr.hvdc_rental(net, at, settings.hvdc_fixed_losses)
-        if with_ac and not (has_reactances(net) and net.branches["capacity_mw"].null_count() == 0):
-            work.note(
-                [
-                    "The AC parts of the FTR rentals are left out: they need every branch's reactance and capacity."
-                ]
-            )
+        link.append(ftr.hvdc_component(net, at, settings.hvdc_fixed_losses))
+        unrated = net.branches["capacity_mw"].is_null() & ~net.branches["is_hvdc"]
+        if with_ac and (unrated.any() or not has_reactances(net)):
+            work.note(["The AC parts of the FTR rentals are left out: they need reactances and capacities."])
             with_ac = False
         if with_ac:
             found, nodes = ftr.pattern_flows(net, patterns.rows), nodes | set(net.node_names)
-            detail.append(
-                ftr.branch_components(net, at, found, work.read(LossBlocks, span), settings.flow_decimals)
-            )
+            blocks = work.read(LossBlocks, span)
+            ac.append(ftr.branch_components(net, at, found, blocks, settings.flow_decimals))
             if (binding := _binding(work, span)).height:
-                detail.append(ftr.constraint_component(net, found, binding, settings.unsigned_weights))
+                ac.append(ftr.constraint_component(net, found, binding, settings.unsigned_weights))
             left_out += found.left_out
-    sums = {"hvdc": hvdc}
+            for column, branches in ftr.missing_inputs(net).items():
+                blank[column] |= branches
     if with_ac:
-        rows = totals(pl.concat(detail), ["component", "name"], "rental", "assigned_mwh")
-        sums |= {
-            component: float(rows.filter(component=component)["rental"].sum())
-            for component in tables.COMPONENTS[1:]
-        }
         work.note(patterns.unknown("hub", nodes, "the month's cases"))
+        work.note(
+            f"The FTR rentals may be too low: a blank {column} counts as 0 on {some(sorted(branches))}."
+            for column, branches in blank.items()
+            if branches
+        )
         lost = some(f"{name} in {count} intervals" for name, count in sorted(left_out.items()))
         work.check(HUBS, not left_out, f"Left out for a missing or disconnected hub: {lost or 'none'}.")
-        work.write(tables.FtrRentalDetail, rows)
-    work.write(tables.FtrRentals, pl.DataFrame({"component": list(sums), "rental": list(sums.values())}))
+    rows = totals(pl.concat(link + ac * with_ac), ["component", "name"], "rental", "assigned_mwh")
+    components = tables.COMPONENTS if with_ac else ["hvdc"]
+    sums = [rows.filter(component=name).select(total("rental")).item() for name in components]
+    work.write(tables.FtrRentals, pl.DataFrame({"component": components, "rental": sums}))
+    work.write(tables.FtrRentalDetail, rows)
+
+
+def _scaled(work: Work, received: float, guides: pl.DataFrame) -> pl.DataFrame:
+    return rentals.scaled_guides(guides, round(received, 2), work.reference(tables.ConnectionAssets).rows)
 
 
 def _allocate(
-    work: Work, month: str, received: float, guides: pl.DataFrame, by_branch: pl.DataFrame | None = None
+    work: Work, month: str, received: float, scaled: pl.DataFrame, by_branch: pl.DataFrame | None = None
 ) -> pl.DataFrame:
-    connection, allocators = (
-        work.reference(tables.ConnectionAssets),
-        work.reference(tables.RentalAllocators).rows,
-    )
-    year = pl.col("pricing_year").fill_null(0)
-    in_force = allocators.filter(year <= int(calendar.add_months(month, -3)[:4])).filter(year == year.max())
-    work.note(connection.unknown("branch", set(guides["branch"]), "the month's branches"))
-    scaled = rentals.scaled_guides(guides, received, connection.rows)
-    if (
-        by_branch is not None
-        and (
-            lost := scaled.filter(pl.col("amount") != 0, portion="interconnection").join(
-                by_branch, on="branch", how="anti"
-            )
-        ).height
-    ):
-        work.note(
-            [f"In no region with allocations, so shared by interconnection charges: {some(lost['branch'])}."]
-        )
-        payers = in_force.filter(pl.col("interconnection_charge") > 0).select(
-            "customer", share=pl.col("interconnection_charge") / pl.sum("interconnection_charge")
-        )
-        by_branch = pl.concat([by_branch, lost.select("branch").join(payers, how="cross")])
-    rows = rentals.allocate(scaled, connection.rows, in_force, by_branch)
-    work.check_sums(ALLOCATED, abs(float(rows["amount"].sum()) - received), 0.00501)
+    allocators = rentals.allocators_in_force(work.reference(tables.RentalAllocators).rows, month)
+    rows = rentals.allocate(scaled, work.reference(tables.ConnectionAssets).rows, allocators, by_branch)
+    work.check_sums(ALLOCATED, abs(float(rows["amount"].sum()) - round(received, 2)), 0.001)
     return rows
 
 
@@ -161,10 +148,19 @@ def rental_allocations(work: Work) -> None:
     received = work.reference(tables.RentalsReceived).rows.filter(month=work.partition.name)
     if not received.height:
         raise Skip("reference/rentals_received.csv has no row for this month")
-    work.write(
-        RentalAllocations,
-        _allocate(work, work.partition.name, received["amount"][0], work.read(BranchRentals)),
-    )
+    amount, guides = received["amount"][0], work.read(BranchRentals)
+    scaled, connection = _scaled(work, amount, guides), work.reference(tables.ConnectionAssets)
+    work.note(connection.unknown("branch", set(guides["branch"]), "the month's branches"))
+    if not connection.rows.height:
+        work.note(["reference/connection_assets.csv lists no branches, so none earns connection rentals."])
+    if not LIKELY_SCALERS[0] <= (scaler := scaled["scaler"][0]) <= LIKELY_SCALERS[1]:
+        work.note(
+            [
+                f"The rentals received are {scaler:.3g} times the branch rentals that guide their allocation. "
+                "Check the amount, and that the cases cover the month."
+            ]
+        )
+    work.write(RentalAllocations, _allocate(work, work.partition.name, amount, scaled))
 
 
 @step(
@@ -178,6 +174,7 @@ def rental_allocations(work: Work) -> None:
 )
 def regional_rental_allocations(work: Work) -> None:
     settings, guides, months, left = work.state.settings, work.read(BranchRentals), [], []
+    unplaced, customers = set[str](), set[str]()
     work.fact("settings:periods")
     received = work.reference(tables.RentalsReceived)
     work.note(
@@ -196,19 +193,25 @@ def regional_rental_allocations(work: Work) -> None:
         places = work.read(BranchRegions, pl.col("region_map") == period.region_map)
         lies = places.filter(pl.col("month").is_in(period.months))
         lies = pl.concat([lies, places.filter(month=month).join(lies, on="branch", how="anti")])
-        shares = regions_of_branches(lies).join(allocations, left_on="region", right_on="investment_region")
-        by_branch = totals(shares, ["branch", "customer"], share=pl.col("part") * pl.col("allocation"))
-        by_branch = by_branch.with_columns(pl.col("share") / pl.sum("share").over("branch"))
+        by_branch = rentals.regional_shares(regions_of_branches(lies), allocations)
         try:
-            rows = _allocate(work, month, amount, guides.filter(month=month), by_branch)
+            scaled = _scaled(work, amount, guides.filter(month=month))
+            rows = _allocate(work, month, amount, scaled, by_branch)
         except TpmError as error:
             raise TpmError(f"{month}: {error}") from None
+        earning = scaled.filter(pl.col("amount") != 0, portion="interconnection")
+        unplaced |= set(earning["branch"]) - set(by_branch["branch"])
+        customers |= set(allocations["customer"])
         months.append(rows.with_columns(month=pl.lit(month), measurement_period=pl.lit(name)))
-    work.note(
-        [
-            f"No simple method period applies in {calendar.name_months(left)}, so those rentals are not shared by region."
-        ]
-        * bool(left)
-    )
+    if left:
+        when = calendar.name_months(sorted(left))
+        work.note(
+            [f"No simple method allocations apply in {when}, so those rentals are not shared by region."]
+        )
+    if unplaced:
+        names = some(sorted(unplaced))
+        work.note([f"In no region with allocations, so shared by interconnection charges: {names}."])
     if months:
+        for table in (tables.ConnectionAssets, tables.RentalAllocators):
+            work.note(work.reference(table).unknown("customer", customers, "the simple method", customers))
         work.write(RegionalRentalAllocations, pl.concat(months))

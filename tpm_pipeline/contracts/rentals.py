@@ -34,7 +34,7 @@ class RentalAllocators(Table):
 
     customer: str = key("The customer.")
     pricing_year: int = key(
-        "The year of the April from which the row holds; blank means always.", nullable=True
+        "The April year. Its rows replace all earlier years'; blank means always.", nullable=True
     )
     hami_kw: float = column("Its South Island historical anytime maximum injection.", nullable=True, ge=0)
     interconnection_charge: float = column("Its interconnection charge.", nullable=True, ge=0)
@@ -45,7 +45,7 @@ class BranchRentals(MonthTable):
 
     branch: str = key("The branch.")
     rental: float = column("hours × (receiving price × (flow − losses) − sending price × flow).")
-    constraint_rental: float = column("The part that binding limits and constraints account for.")
+    constraint_rental: float = column("The part due to binding limits and, in SPD cases, group constraints.")
     loss_rental: float = column("The rest.")
     is_hvdc: bool = column("Whether the branch is part of the HVDC link.")
 
@@ -77,7 +77,7 @@ class FtrRentalDetail(MonthTable):
     component: str = key("As in ftr_rentals.", isin=COMPONENTS)
     name: str = key("The branch or constraint.")
     rental: float = column("The month's rental.")
-    assigned_mwh: float = column("Assigned capacity × hours, while it earned a rental.", ge=0)
+    assigned_mwh: float = column("Assigned capacity, or the link's flow, × hours that earned a rental.", ge=0)
 
 
 class RentalAllocations(MonthTable):

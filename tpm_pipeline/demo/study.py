@@ -93,4 +93,6 @@ def write_demo(folder: Path, seed: int = 1) -> None:
     for name, rows in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         rows.write_csv(folder / name, datetime_format="%Y-%m-%dT%H:%M:%S%:z")
-    (folder / "tpm.toml").write_text(_SETTINGS + "".join(topic.SETTINGS for topic in _TOPICS), encoding="utf-8")
+    (folder / "tpm.toml").write_text(
+        _SETTINGS + "".join(topic.SETTINGS for topic in _TOPICS), encoding="utf-8"
+    )

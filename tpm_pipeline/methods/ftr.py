@@ -18,14 +18,24 @@ SIX_BLOCKS = np.array(
 )
 
 
-def hvdc_rental(net: Network, at: Priced, with_fixed_losses: bool = False) -> float:
-    """Equation 1, with variable losses only (paragraph 2.2), and never below zero in an interval."""
+def _by_branch(
+    net: Network, component: str, rows: np.ndarray, rate: np.ndarray, mw: np.ndarray
+) -> pl.DataFrame:
+    """Sums for each branch, from dollars an hour and assigned MW for some of the network's branch rows."""
+    a = net.arrays
+    hours = a.hours[np.searchsorted(a.branch_start, rows, "right") - 1] * (rate != 0)
+    earned, held = (np.bincount(a.branch[rows], hours * v, len(net.branch_names)) for v in (rate, mw))
+    sums = pl.DataFrame({"name": net.branch_names, "rental": earned * 1.0, "assigned_mwh": held * 1.0})
+    return sums.filter(pl.col("rental") != 0).with_columns(component=pl.lit(component))
+
+
+def hvdc_component(net: Network, at: Priced, with_fixed_losses: bool = False) -> pl.DataFrame:
+    """Equation 1, with variable losses only (paragraph 2.2). An interval in which the link loses counts as 0."""
     a, rows = net.arrays, np.flatnonzero(net.branches["is_hvdc"].to_numpy())
     losses = a.loss[rows] + with_fixed_losses * net.branches["fixed_loss_mw"].to_numpy()[rows]
-    links = Priced(at.hours[rows], at.mw[rows], at.sending[rows], at.receiving[rows])
-    return float(
-        np.bincount(np.searchsorted(a.branch_start, rows, "right"), rental(links, losses)).clip(0).sum()
-    )
+    rate = rental(Priced(np.ones(len(rows)), at.mw[rows], at.sending[rows], at.receiving[rows]), losses)
+    interval = np.searchsorted(a.branch_start, rows, "right")
+    return _by_branch(net, "hvdc", rows, rate * (np.bincount(interval, rate) > 0)[interval], at.mw[rows])
 
 
 def constraint_loading(weights: np.ndarray, flows: np.ndarray, unsigned: bool = False) -> float:
@@ -34,12 +44,17 @@ def constraint_loading(weights: np.ndarray, flows: np.ndarray, unsigned: bool = 
 
 
 def assigned(loading: np.ndarray | float, limit: np.ndarray | float) -> np.ndarray:
+    """Assigned capacity: the participation loading, at most the limit and at least 0."""
     return np.maximum(np.fmin(loading, limit), 0)
 
 
 def marginal_block(mw: np.ndarray, ends: np.ndarray, decimals: int) -> np.ndarray:
-    """Paragraphs 5.3 to 5.7: the first block that is not full. Breakpoints are rounded as the flows are."""
-    return np.minimum((mw.round(decimals)[:, None] >= ends.round(decimals)).sum(axis=1), ends.shape[1] - 1)
+    """Paragraphs 5.3 to 5.7: the first block that is not full. Breakpoints are rounded as the flows are.
+
+    A breakpoint that ends in a 5 is rounded down, so that a flow on it counts whichever way it was rounded.
+    """
+    full = mw.round(decimals)[:, None] >= (ends - 1e-9).round(decimals)
+    return np.minimum(full.sum(axis=1), ends.shape[1] - 1)
 
 
 def loss_excess(
@@ -94,6 +109,7 @@ def pattern_flows(net: Network, patterns: pl.DataFrame) -> PatternFlows:
 
 def _curves(net: Network, blocks: pl.DataFrame) -> tuple[np.ndarray, list[np.ndarray]]:
     """The distinct loss curves, and each branch row's among them, or -1."""
+    blocks = blocks.join(net.intervals, on="interval_start", how="semi")
     listed = blocks.sort("block").group_by("interval_start", "loss_blocks").agg("end_fraction", "loss_ratio")
     interval = net.intervals["interval_start"].search_sorted(listed["interval_start"])
     counts = net.branches["loss_blocks"].fill_null(-1).to_numpy()
@@ -119,7 +135,8 @@ def branch_components(
     which, curves = _curves(net, blocks)
     for number, (ends, ratios) in enumerate(curves):
         # A flow within the first block has that as its marginal one, and earns nothing.
-        rows = np.flatnonzero((which == number) & (given > 0) & (at.mw + 0.001 >= ends[0] * capacity))
+        beyond = at.mw + 2 * 10.0**-decimals + 1e-9 >= ends[0] * capacity
+        rows = np.flatnonzero((which == number) & (given > 0) & beyond)
         factors = np.outer(0.01 * resistance[rows] * capacity[rows], ratios)
         excess[rows] = loss_excess(
             at.mw[rows], given[rows], np.outer(capacity[rows], ends), factors, decimals
@@ -127,15 +144,18 @@ def branch_components(
     frames = []
     for component, rate in (("ac_limit", given * np.abs(shadow)), ("ac_loss", at.receiving * excess)):
         rows = np.flatnonzero(rate)
-        earned, held = (
-            np.bincount(net.arrays.branch[rows], (at.hours * v)[rows], len(net.branch_names))
-            for v in (rate, given)
-        )
-        sums = pl.DataFrame({"name": net.branch_names, "rental": earned, "assigned_mwh": held}).cast(
-            {"rental": pl.Float64, "assigned_mwh": pl.Float64}
-        )
-        frames.append(sums.filter(pl.col("rental") != 0).with_columns(component=pl.lit(component)))
+        frames.append(_by_branch(net, component, rows, rate[rows], given[rows]))
     return pl.concat(frames)
+
+
+def missing_inputs(net: Network) -> dict[str, set[str]]:
+    """The AC branches that may have earned a rental, by the blank column that makes it count as 0."""
+    full = pl.col("flow_mw").abs() >= pl.col("capacity_mw") - 1e-3
+    ac = net.branches.lazy().filter(~pl.col("is_hvdc"))
+    return {
+        name: set(ac.filter(pl.col(name).is_null(), matters).select("branch").unique().collect()["branch"])
+        for name, matters in (("shadow_price", full), ("resistance_pu", pl.col("loss_mw") > 0))
+    }
 
 
 def constraint_component(
@@ -148,10 +168,10 @@ def constraint_component(
         .join(binding, on=["interval_start", "branch"])
     )
     earned = []
-    for (start, name, sense, limit, price), terms in rows.sort("index").group_by(
+    for (_, name, sense, limit, price), terms in rows.sort("index").group_by(
         "interval_start", "constraint_name", "sense", "limit_mw", "shadow_price", maintain_order=True
     ):
-        t = net.intervals["interval_start"].index_of(start) or 0
+        t = int(np.searchsorted(net.arrays.branch_start, terms["index"][0], "right")) - 1
         flows = found.flows[t][terms["index"].to_numpy() - net.arrays.branch_start[t]]
         mwh = net.arrays.hours[t] * assigned(
             constraint_loading(sense * terms["weight"].to_numpy(), flows, unsigned), sense * limit

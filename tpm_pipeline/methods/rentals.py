@@ -5,11 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.errors import TpmError
 
 from .customers import POINT_OF_CONNECTION
 from .network import Network
 from .sums import share_of, to_cents, total, totals
+
+# The column of rental_allocators.csv that each pooled portion is shared by.
+MEASURES = {"hvdc": "hami_kw", "interconnection": "interconnection_charge"}
 
 
 @dataclass(frozen=True)
@@ -93,20 +97,48 @@ def reconciliation(net: Network, at: Priced, final_prices: pl.DataFrame) -> dict
     return {name: float(value) for name, value in sums.items()}
 
 
+def portions(guides: pl.DataFrame, connection: pl.DataFrame) -> pl.DataFrame:
+    """Section 3.1: each branch's class of asset. What is neither connection nor HVDC is interconnection."""
+    listed = pl.col("branch").is_in(connection["branch"].implode())
+    other = pl.when("is_hvdc").then(pl.lit("hvdc")).otherwise(pl.lit("interconnection"))
+    return guides.with_columns(portion=pl.when(listed).then(pl.lit("connection")).otherwise(other))
+
+
 def scaled_guides(guides: pl.DataFrame, received: float, connection: pl.DataFrame) -> pl.DataFrame:
     """Section 3.1: each branch's rental scaled so that they sum to what was received, and its portion."""
     whole = guides.select(total("rental")).item()
     if abs(whole) < 0.005:
         raise TpmError("The month's branch rentals sum to zero, so they cannot guide an allocation.")
-    portion = pl.when("is_hvdc").then(pl.lit("hvdc")).otherwise(pl.lit("interconnection"))
-    portion = (
-        pl.when(pl.col("branch").is_in(connection["branch"].implode()))
-        .then(pl.lit("connection"))
-        .otherwise(portion)
+    return portions(guides, connection).select(
+        "branch", "portion", amount=pl.col("rental") * received / whole, scaler=received / whole
     )
-    return guides.select(
-        "branch", portion=portion, amount=pl.col("rental") * received / whole, scaler=received / whole
-    )
+
+
+def allocators_in_force(allocators: pl.DataFrame, month: str) -> pl.DataFrame:
+    """The rows of the last April year to have begun, and the undated rows of any other customers."""
+    year = pl.col("pricing_year")
+    dated = allocators.filter(year <= int(calendar.add_months(month, -3)[:4])).filter(year == year.max())
+    return pl.concat([dated, allocators.filter(year.is_null()).join(dated, on="customer", how="anti")])
+
+
+def connection_shares(connection: pl.DataFrame) -> pl.DataFrame:
+    return connection.select("branch", "customer", share=share_of(pl.col("share").fill_null(1), "branch"))
+
+
+def pool_shares(allocators: pl.DataFrame, portion: str) -> pl.DataFrame:
+    """Each customer's share of the HVDC or the interconnection portion."""
+    measure = MEASURES[portion]
+    payers = allocators.filter(pl.col(measure) > 0).select("customer", share=share_of(measure))
+    if not payers.height:
+        raise TpmError(f"reference/rental_allocators.csv gives no {measure} for this month. Add it.")
+    return payers
+
+
+def regional_shares(parts: pl.DataFrame, allocations: pl.DataFrame) -> pl.DataFrame:
+    """Each customer's share of each branch, from the `part` of it in each region and the region's allocations."""
+    rows = parts.join(allocations, left_on="region", right_on="investment_region")
+    shares = totals(rows, ["branch", "customer"], share=pl.col("part") * pl.col("allocation"))
+    return shares.filter(pl.col("share") > 0).with_columns(share=share_of("share", "branch"))
 
 
 def allocate(
@@ -115,18 +147,17 @@ def allocate(
     allocators: pl.DataFrame,
     by_branch: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """Section 3.1. `by_branch` (branch, customer, share) shares interconnection rentals in place of charges."""
-    shares = connection.with_columns(share=share_of(pl.col("share").fill_null(1), "branch"))
-    parts = [scaled.filter(portion="connection").join(shares, on="branch")]
-    for portion, measure in (("hvdc", "hami_kw"), ("interconnection", "interconnection_charge")):
-        rows = scaled.filter(portion=portion)
+    """Section 3.1. `by_branch` (branch, customer, share) shares the interconnection branches that it lists."""
+    parts = [scaled.filter(portion="connection").join(connection_shares(connection), on="branch")]
+    for portion in MEASURES:
+        rows = scaled.filter(pl.col("amount") != 0, portion=portion)
         if by_branch is not None and portion == "interconnection":
             parts.append(rows.join(by_branch, on="branch"))
-        elif (pool := totals(rows, ["portion"], "amount").filter(pl.col("amount") != 0)).height:
-            payers = allocators.filter(pl.col(measure) > 0).select("customer", share=share_of(measure))
-            if not payers.height:
-                raise TpmError(f"reference/rental_allocators.csv gives no {measure} for this month. Add it.")
-            parts.append(pool.join(payers, how="cross"))
+            rows = rows.join(by_branch, on="branch", how="anti")
+        if rows.height:
+            parts.append(
+                totals(rows, ["portion"], "amount").join(pool_shares(allocators, portion), how="cross")
+            )
     amounts = totals(
         pl.concat(parts, how="diagonal"), ["customer", "portion"], amount=pl.col("amount") * pl.col("share")
     )

@@ -1,0 +1,59 @@
+// Rentals: where they arise, what goes to the FTR account, and who gets what is received.
+const RENTAL_PORTIONS = [["Connection", "connection"], ["HVDC", "hvdc"], ["Interconnection", "interconnection"]];
+const FTR_COMPONENTS = { hvdc: "HVDC link", ac_limit: "AC limits", ac_constraint: "AC group constraints", ac_loss: "AC loss blocks" };
+const BY_REGION = "We have only an outline of the rule in force since 2023: interconnection rentals follow the simple method's allocations for each branch's region.";
+const inDollars = (series) => series.map(([title, key]) => [title, key, money, true]);
+const byPortion = (list, key) => grouped(list.map((r) => ({ ...r, [r.portion]: r.amount })), [key], "amount", ...RENTAL_PORTIONS.map(([, k]) => k));
+const monthCount = (list) => { const n = distinct(list, "month").length; return `${n} month${n === 1 ? "" : "s"}`; };
+
+// The two methods side by side, over only the months that have both.
+function rentalMethods() {
+  const regional = inMonths("regional_rental_allocations"), months = new Set(distinct(regional, "month"));
+  if (!regional.length) return null;
+  const both = [...inMonths("rental_allocations").filter((r) => months.has(r.month)).map((r) => ({ ...r, booklet: r.amount })), ...regional.map((r) => ({ ...r, regional: r.amount }))];
+  const list = grouped(both, ["customer"], "booklet", "regional").map((r) => ({ ...r, difference: r.regional - r.booklet }));
+  return card("Shared by region instead", `${BY_REGION} Over ${monthCount(regional)}.`,
+    table(largest(list, "difference"), [["Customer", "customer", link("Customers")], ...inDollars([["2008 booklet", "booklet"], ["By region", "regional"]]), ["Difference", "difference", change, true]], 10));
+}
+
+function ftrCards(ftr) {
+  // A component that was not worked out stays blank, and is not shown as $0.
+  const series = Object.entries(FTR_COMPONENTS).filter(([key]) => ftr.some((r) => r.component === key)).map(([key, title]) => [title, key]);
+  const months = grouped(ftr, ["month"], "rental").map((m) => ({ ...m, ...Object.fromEntries(ftr.filter((r) => r.month === m.month).map((r) => [r.component, r.rental])) }));
+  const partial = months.some((m) => m.ac_loss == null), detail = rows("ftr_rental_detail").map((r) => ({ ...r, component: FTR_COMPONENTS[r.component] }));
+  return [
+    card("The FTR account", partial ? "The AC parts are missing where there are no FTR patterns, or the cases have no reactances." : null,
+      table(months, [["Month", "month"], ...inDollars([...series, ["Total", "rental"]])], 12)),
+    detail.length ? card("FTR rentals by branch and constraint", null, table(largest(detail, "rental"), [["Branch or constraint", "name"], ["Component", "component"], ["Rental", "rental", money, true]], 10)) : null,
+  ];
+}
+
+VIEWS["Rentals"] = () => {
+  const branches = largest(rows("branch_rentals"), "rental"), months = inMonths("rental_reconciliation"), ftr = inMonths("ftr_rentals"), shared = inMonths("rental_allocations");
+  const customers = largest(byPortion(shared, "customer"), "amount"), parts = [["Losses", "loss_rental"], ["Constraints", "constraint_rental"]];
+  const final = months.some((r) => r.final_price_share != null) ? [["At final prices", "final_price_surplus", money], ["Energy with one", "final_price_share", percent]] : [];
+  return [
+    figures([brief(sum(branches, "rental")), `branch rentals in the traced hours of ${monthCount(months)}`], [brief(sum(branches, "constraint_rental")), "of them from constraints"],
+      [brief(sum(ftr, "rental")), ftr.some((r) => r.component === "ac_loss") ? "to the FTR account" : "to the FTR account, from the HVDC link alone"],
+      ...(shared.length ? [[brief(sum(shared, "amount")), `received and allocated, for ${monthCount(shared)}`]] : [])),
+    shared.length ? card("Who gets the rentals received", "By the 2008 booklet's method. These are sums for the months, not annual rates.",
+      bars(customers.slice(0, 10), "customer", RENTAL_PORTIONS), table(customers, [["Customer", "customer", link("Customers")], ...inDollars([...RENTAL_PORTIONS, ["Total", "amount"]])], 10)) : null,
+    rentalMethods(),
+    card("Where rentals arise", "A lightly loaded transformer's rental is negative, because of its fixed losses.",
+      bars(branches.slice(0, 10), "branch", parts), table(branches, [["Branch", "branch"], ...inDollars([...parts, ["Rental", "rental"]])], 10)),
+    ftrCards(ftr),
+    card("Against the surplus over buses", "What loads pay less what generators get. It differs because half of each fixed loss falls at each end.",
+      table(months, [["Month", "month"], ...inDollars([["Branch rentals", "branch_rentals"], ["Fixed losses", "fixed_loss_difference"], ["Deficits", "deficit_value"], ["Unexplained", "unexplained"], ["Bus surplus", "bus_surplus"]]), ...final], 12)),
+  ];
+};
+VIEWS["Rentals"].when = () => rows("branch_rentals").length > 0;
+
+CUSTOMER_CARDS.push((name) => {
+  const regional = inMonths("regional_rental_allocations"), own = (list) => list.filter((r) => r.customer === name);
+  const known = new Set(distinct(regional, "month")), other = (month) => (known.has(month) ? sum(own(regional).filter((r) => r.month === month), "amount") : null);
+  const mine = [...own(inMonths("rental_allocations")), ...own(regional).map((r) => ({ ...r, amount: 0 }))];
+  const months = byPortion(mine, "month").map((r) => ({ ...r, regional: other(r.month) }));
+  if (!months.length) return null;
+  return card("Its rentals", "Paid to it, and not netted off the charges above. " + (known.size ? BY_REGION : ""),
+    table(months, [["Month", "month"], ...inDollars([...RENTAL_PORTIONS, ["Total", "amount"]]), ...(known.size ? [["Total if by region", "regional", money, months.every((r) => r.regional != null)]] : [])], 12));
+});
