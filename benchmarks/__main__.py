@@ -11,12 +11,14 @@ from . import runs
 from .archives import write_archives
 from .inputs import national_grid, new_study
 from .measure import tpm_run
+from .rentals import rentals
 from .tracer import tracer
 
 PARTS = {
     "tracer": tracer,
     "archives": runs.archives,
     "buses": runs.buses,
+    "rentals": rentals,
     "year": runs.year,
     "five-years": runs.five_years,
 }
