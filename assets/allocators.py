@@ -1,20 +1,21 @@
 """The intra-regional allocators of the standard methods (Assumptions Book 3.3.7.2)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
 
 import polars as pl
 
 from tpm_pipeline.contracts import calendar
-from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.errors import TpmError, nearest, some
 from tpm_pipeline.contracts.market import Intervals, NodeFlows
 from tpm_pipeline.contracts.simple_method import CustomerVolumes
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import simple_method, volumes
 from tpm_pipeline.methods.customers import POINT_OF_CONNECTION
 from tpm_pipeline.methods.investments.groups import coincident_peak
+from tpm_pipeline.methods.investments.price_quantity import FUTURE
 from tpm_pipeline.methods.sums import totals
 from tpm_pipeline.settings import StandardMethods
 
@@ -22,7 +23,7 @@ from .customers import customers_of
 from .ingest import TRACED
 from .volumes import from_source
 
-YEARS = 5
+YEARS, RECENT_YEARS = 5, 2
 
 
 def years_before(decided: date) -> list[str]:
@@ -36,9 +37,10 @@ def annual_energy(work: Work, months: Sequence[str], region_map: str = "regions"
     rows = work.read(
         from_source(work, CustomerVolumes), pl.col("month").is_in(months), pl.col("region_map") == region_map
     )
-    found = simple_method.intra_regional_allocators(
-        rows.rename({"point_of_connection": "location"}), months, ["region", "location"]
-    )
+    rows = rows.rename({"point_of_connection": "location"})
+    if not rows.height:
+        return rows.select("region", "location", "customer", ira_mwh="offtake_mwh", customer_group="region")
+    found = simple_method.intra_regional_allocators(rows, months, ["region", "location"])
     return found.filter(pl.col("ira_mwh") > 0)
 
 
@@ -47,27 +49,37 @@ class Allocators:
     """One investment's allocators: measured over its months, except where they are supplied."""
 
     work: Work
+    investment: str
     months: list[str]
     supplied: pl.DataFrame
+    asked: set[str] = field(default_factory=set)
+    """The locations of all the groups so far."""
+
+    def _refuse_gaps(self, hours: dict[str, float], what: str) -> None:
+        share = sum(hours.values()) * 2 / sum(map(calendar.half_hours_in, self.months))
+        if share < self.work.settings(StandardMethods).min_coverage or not (hours or self.supplied.height):
+            missing = calendar.name_months(set(self.months) - set(hours)) or "parts of months"
+            raise TpmError(
+                f"its allocators need {what} for {calendar.name_months(self.months)}, and the study has "
+                f"{share:.1%} of that (missing: {missing}). Add the files, or lower min_coverage in [standard_methods]."
+            )
+
+    @cached_property
+    def _volumes(self) -> pl.DataFrame:
+        return self.work.read(from_source(self.work, CustomerVolumes), pl.col("month").is_in(self.months))
 
     @cached_property
     def annual(self) -> pl.DataFrame:
-        rows = self.work.read(from_source(self.work, CustomerVolumes), pl.col("month").is_in(self.months))
-        hours = dict(rows.select("month", "hours").unique().iter_rows())
-        share, least = (
-            sum(hours.values()) * 2 / sum(map(calendar.half_hours_in, self.months)),
-            self.work.settings(StandardMethods).min_coverage,
-        )
-        if (not hours and not self.supplied.height) or share < least:
-            missing = calendar.name_months(set(self.months) - set(hours))
-            raise TpmError(
-                f"its allocators need {calendar.name_months(self.months)}, and the study has {share:.1%} of that "
-                f"(missing: {missing or 'parts of months'}). Add the files, or lower min_coverage in [standard_methods]."
-            )
+        self._refuse_gaps(dict(self._volumes.select("month", "hours").unique().iter_rows()), "volumes")
         return annual_energy(self.work, self.months)
 
     def _peak(self, locations: Sequence[str]) -> pl.DataFrame:
         intervals = self.work.read(Intervals, TRACED, pl.col("month").is_in(self.months))
+        self._refuse_gaps(dict(totals(intervals, ["month"], "hours").iter_rows()), "cases")
+        if not intervals.height:
+            raise TpmError(
+                "its coincident peak offtake is measured in the cases, and there are none. Add them."
+            )
         listed, halves = customers_of(self.work), []
         for (month,), own in intervals.group_by("month", maintain_order=True):
             first = calendar.first_day(month)
@@ -96,7 +108,42 @@ class Allocators:
         here, place = pl.col("location").is_in(locations), ["location", "customer"]
         group = {"offtake": "demand", "injection": "supply"}.get(measure, "")
         measured = totals(self.annual.filter(here, customer_group=group), place, ira="ira_mwh")
-        if measure == "peak_offtake" and self.annual.filter(here).height:
-            measured = self._peak(locations)
         given = self.supplied.filter(here, measure=measure).select(*place, "ira")
+        self.asked.update(locations)
+        if measure == "peak_offtake":
+            estimated = self.supplied.filter(here, measure="offtake").join(given, on=place, how="anti")
+            for location, customer in estimated.select(place).iter_rows():
+                raise TpmError(
+                    f"supplied_iras.csv gives {customer}'s offtake at {location}, but demand is shared by "
+                    "peak_offtake. Give that too."
+                )
+            if self.annual.filter(here).height:
+                measured = self._peak(locations)
         return pl.concat([measured.join(given, on=place, how="anti"), given])
+
+    def review(self) -> None:
+        """Once the groups are known: refuse supplied allocators that none used, and note doubtful ones."""
+        supplied = self.supplied.filter(pl.col("customer") != FUTURE)
+        for location in sorted(set(supplied["location"]) - self.asked):
+            raise TpmError(
+                f"supplied_iras.csv names {location}, which is in none of its groups.{nearest(location, self.asked)}"
+            )
+        if not (known := set(self.annual["customer"])):
+            return self.work.note(
+                [f"{self.investment}: there are no volumes, so only the customers in supplied_iras.csv pay."]
+            )
+        self.work.note(
+            f"{self.investment}: '{name}' of supplied_iras.csv has no volumes, so it counts as a new customer."
+            + nearest(name, known)
+            for name in sorted(set(supplied["customer"]) - known)
+        )
+        rows = self._volumes.filter(pl.col("point_of_connection").is_in(sorted(self.asked)))
+        since = rows.group_by("customer").agg(pl.min("month")).join(supplied, on="customer", how="anti")
+        latest = max(self.months[-12 * RECENT_YEARS], min(self._volumes["month"], default=""))
+        if recent := sorted(since.filter(pl.col("month") > latest)["customer"]):
+            self.work.note(
+                [
+                    f"{self.investment}: connected for under two capacity years, so the measured allocator is "
+                    f"too low: {some(recent)}. Give estimates in supplied_iras.csv (Assumptions Book 357)."
+                ]
+            )

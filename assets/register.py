@@ -1,6 +1,7 @@
 """The investment register: each investment by its own method, adjusted for new customers, by pricing year."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -10,22 +11,23 @@ from tpm_pipeline.contracts import investments as results
 from tpm_pipeline.contracts.datasets import DatasetCustomerVolumes, DraftCustomers
 from tpm_pipeline.contracts.errors import TpmError, nearest, refuse
 from tpm_pipeline.contracts.market import Intervals, NodeFlows, Nodes
-from tpm_pipeline.contracts.reference import Customers, Regions
+from tpm_pipeline.contracts.reference import Customers, Investments, Regions
 from tpm_pipeline.contracts.simple_method import (
+    BranchRegions,
     CustomerAllocations,
     CustomerVolumes,
     InvestmentRegions,
     RegionalNpb,
     SimpleMethodFactors,
 )
-from tpm_pipeline.contracts.table import Contract, conform
+from tpm_pipeline.contracts.table import Contract, conform, name_of
 from tpm_pipeline.engine.step import Check, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods.customers import POINT_OF_CONNECTION
 from tpm_pipeline.methods.investments import groups, selection, simple
 from tpm_pipeline.methods.investments.market_benefits import SelfSupply
-from tpm_pipeline.methods.investments.price_quantity import price_quantity
-from tpm_pipeline.methods.sums import totals, worst_gap
+from tpm_pipeline.methods.investments.price_quantity import Inputs, price_quantity
+from tpm_pipeline.methods.sums import share_of, totals, worst_gap
 from tpm_pipeline.settings import StandardMethods
 from tpm_pipeline.sources import vspd_pair
 from tpm_pipeline.sources.reference import SHARE_TOLERANCE
@@ -36,22 +38,19 @@ Row = Mapping[str, Any]
 ALLOCATED = Check("shares_sum_to_1", "Each investment's allocations sum to 1 from each date.")
 CHARGED = Check("charges_sum_to_covered_cost", "Each year's charges sum to the covered cost, to the cent.")
 INPUTS: list[Contract] = [
-    *(
-        files.CoveredCosts,
-        files.ModelResults,
-        files.ModelNodes,
-        files.BindingConstraints,
-        files.ConstraintSides,
-    ),
-    *(
-        files.ModelledRegions,
-        files.ScenarioWeights,
-        files.Outages,
-        files.DurationCurves,
-        files.SuppliedBenefits,
-    ),
-    *(files.SuppliedIras, files.GivenAllocations, files.NewCustomers),
+    *(files.CoveredCosts, files.ModelResults, files.ModelNodes, files.BindingConstraints),
+    *(files.ConstraintSides, files.ModelledRegions, files.ScenarioWeights, files.Outages),
+    *(files.DurationCurves, files.SuppliedBenefits, files.SuppliedIras, files.GivenAllocations),
+    files.NewCustomers,
 ]
+_METHODS = ["simple", "resiliency", "price_quantity", "given"]
+# The other inputs are for the price-quantity method alone.
+_USED_BY: dict[Contract, list[str]] = {
+    files.CoveredCosts: _METHODS,
+    files.NewCustomers: _METHODS,
+    files.SuppliedIras: ["resiliency", "price_quantity"],
+    files.GivenAllocations: ["given"],
+}
 _MADE: list[Contract] = [
     *(results.InvestmentCharges, results.InvestmentAllocations, results.InvestmentMethods),
     *(results.InvestmentGroups, results.IndividualNpb, results.BenefitFactors),
@@ -71,6 +70,30 @@ def _energy(annual: pl.DataFrame) -> pl.DataFrame:
     return sides.group_by("customer", "location").agg(pl.max("annual_mwh"))
 
 
+def _placed(work: Work, investment: Row, name: str) -> pl.DataFrame:
+    """Where an investment lies, if it was listed after its period was frozen."""
+    listed = work.reference(Investments).only(pl.col("investment") == investment["investment"])
+    if not listed.rows.height:
+        raise TpmError("the simple method needs to know where it lies. Add it to investments.csv.")
+    known = work.read(CustomerAllocations, pl.col("measurement_period") == name)["investment_region"]
+    if known.is_empty():
+        raise TpmError(f"period {name} has no simple method allocations. `tpm status` says why.")
+    period = work.state.settings.period(name)
+    flows = work.read(
+        BranchRegions, pl.col("month").is_in(period.months), pl.col("region_map") == period.region_map
+    )
+    parts = selection.regions_of_branches(flows).filter(pl.col("region").is_in(known.implode()))
+    refuse(
+        listed.unknown("region", set(known), f"period {name}'s regions")
+        + listed.unknown("branch", set(parts["branch"]), f"period {name}'s branches that lie in a region")
+    )
+    named = listed.rows.drop("region").join(parts.with_columns(share_of("part", "branch")), on="branch")
+    lies = [listed.rows.drop_nulls("region"), named.with_columns(pl.col("covered_cost") * pl.col("part"))]
+    return totals(
+        pl.concat(rows.select("region", "covered_cost") for rows in lies), ["region"], "covered_cost"
+    )
+
+
 def _simple(work: Work, investment: Row) -> Benefits:
     work.fact("settings:periods")
     if not (name := work.state.settings.period_in_force(investment["commissioned"])):
@@ -80,14 +103,22 @@ def _simple(work: Work, investment: Row) -> Benefits:
     period, own = work.state.settings.period(name), pl.col("measurement_period") == name
     lies = work.read(InvestmentRegions, own, pl.col("investment") == investment["investment"])
     if not lies.height:
-        raise TpmError(
-            f"period {name} does not know where it lies. Add it to investments.csv; the period must have results."
-        )
+        lies = _placed(work, investment, name)
     annual = annual_energy(work, period.months, period.region_map)
     found, members = simple.groups_and_members(
         lies, *(work.read(t, own) for t in (RegionalNpb, SimpleMethodFactors, CustomerAllocations)), annual
     )
-    return Benefits(found, groups.individual_npb(found, members), _energy(annual), f"period {name} applies")
+    energy = _energy(members.with_columns(ira_mwh="ira"))
+    return Benefits(found, groups.individual_npb(found, members), energy, f"period {name} applies")
+
+
+def _measured_or_supplied(allocators: Allocators) -> pl.DataFrame:
+    group = pl.col("measure").replace_strict({"offtake": "demand", "injection": "supply"}, default=None)
+    supplied = allocators.supplied.select(
+        "customer", "location", customer_group=group, ira_mwh="ira"
+    ).drop_nulls()
+    measured = allocators.annual.join(supplied, on=supplied.columns[:3], how="anti")
+    return _energy(pl.concat([measured.select(supplied.columns), supplied]))
 
 
 def _of_class(work: Work, name: str) -> pl.DataFrame:
@@ -109,38 +140,40 @@ def _resiliency(work: Work, investment: Row, allocators: Allocators) -> Benefits
     wanted = selection.parts(investment["regions"])
     for name in sorted(set(wanted or [""]) - set(named["name"])):
         raise TpmError(
-            f"its regions in the register must name connection regions or islands, not '{name}'.{nearest(name, set(named['name']))}"
+            f"its regions in the register must name connection regions or islands, not '{name}'."
+            + nearest(name, set(named["name"]))
+        )
+    if investment["cascade_failure"] and set(wanted) - (islands := set(places[0]["name"].drop_nulls())):
+        raise TpmError(
+            f"it averts cascade failure, so its region is an island (paragraph 367). "
+            f"Name {' or '.join(sorted(islands)) or 'its island, and give that in regions.csv'}."
         )
     locations = named.filter(pl.col("name").is_in(wanted))["location"].unique().to_list()
     members = allocators("offtake", locations).join(
         _of_class(work, "battery"), on=["customer", "location"], how="anti"
     )
     found, members = simple.one_group(members.with_columns(npb="ira"), "resiliency", "; ".join(wanted))
-    return Benefits(found, members, _energy(allocators.annual), f"the region is {', '.join(wanted)}")
+    return Benefits(found, members, _measured_or_supplied(allocators), f"the region is {', '.join(wanted)}")
 
 
-def _benefits(work: Work, investment: Row, method: str, inputs: dict[Contract, pl.DataFrame]) -> Benefits:
-    if method == "given":
-        given = inputs[files.GivenAllocations]
-        if abs(given["allocation"].sum() - 1) > SHARE_TOLERANCE:
-            raise TpmError(f"its given allocations sum to {given['allocation'].sum():g}. Make them sum to 1.")
-        found, members = simple.one_group(
-            given.with_columns(ira="annual_mwh", npb="allocation"), "given", "given"
-        )
-        return Benefits(found, members, given.select("customer", "location", "annual_mwh"), "")
-    if method == "simple":
-        return _simple(work, investment)
-    if not investment["decided"]:
-        raise TpmError("a standard method needs the date on which it was decided. Fill it in.")
-    if work.read(InvestmentRegions, pl.col("investment") == investment["investment"]).height:
-        raise TpmError(
-            "it is high-value, but investments.csv charges it by the simple method too. Remove it from there."
-        )
-    allocators = Allocators(work, years_before(investment["decided"]), inputs[files.SuppliedIras])
-    if method == "resiliency":
-        return _resiliency(work, investment, allocators)
+def _given(given: pl.DataFrame) -> Benefits:
+    if abs(given["allocation"].sum() - 1) > SHARE_TOLERANCE:
+        raise TpmError(f"its given allocations sum to {given['allocation'].sum():g}. Make them sum to 1.")
+    found, members = simple.one_group(
+        given.with_columns(ira="annual_mwh", npb="allocation"), "given", "given"
+    )
+    return Benefits(found, members, given.select("customer", "location", "annual_mwh"), "")
+
+
+def _price_quantity(work: Work, investment: Row, inputs: Inputs, allocators: Allocators) -> Benefits:
     if stem := investment["vspd_runs"]:
-        inputs |= vspd_pair.read(stem, work.reference_rows)
+        if inputs[files.ModelResults].height or inputs[files.BindingConstraints].height:
+            raise TpmError(
+                "it has vspd_runs, and rows in model_results.csv or binding_constraints.csv too. Keep one."
+            )
+        sides = inputs[files.ConstraintSides]
+        modelled = {*sides["constraint_name"], *sides["unless"].drop_nulls()}
+        inputs = {**inputs, **vspd_pair.read(stem, work.reference_rows, modelled)}
     settings = work.settings(StandardMethods)
     supply = SelfSupply(
         settings.energy_deficit_cost,
@@ -151,13 +184,58 @@ def _benefits(work: Work, investment: Row, method: str, inputs: dict[Contract, p
     found, members, clause = price_quantity(
         investment, inputs, allocators, set(_of_class(work, "industrial")["customer"]), supply
     )
-    supplied = (
-        inputs[files.SuppliedIras]
-        .filter(pl.col("measure").is_in(["offtake", "injection"]))
-        .select("customer", "location", annual_mwh="ira")
+    return Benefits(found, groups.individual_npb(found, members), _measured_or_supplied(allocators), clause)
+
+
+def _benefits(work: Work, investment: Row, method: str, inputs: Inputs) -> Benefits:
+    name = investment["investment"]
+    work.note(
+        f"{name}: its rows in {name_of(table)}.csv are not used, since its method is {method}."
+        for table in INPUTS
+        if inputs[table].height and method not in _USED_BY.get(table, ["price_quantity"])
     )
-    energy = pl.concat([supplied, _energy(allocators.annual)]).unique(["customer", "location"], keep="first")
-    return Benefits(found, groups.individual_npb(found, members), energy, clause)
+    if method == "simple":
+        return _simple(work, investment)
+    if name in work.reference(Investments).rows["investment"]:
+        raise TpmError(
+            f"its method is {method}, but investments.csv charges it by the simple method too. Remove it from there."
+        )
+    if method == "given":
+        return _given(inputs[files.GivenAllocations])
+    if not investment["decided"]:
+        raise TpmError("a standard method needs the date on which it was decided. Fill it in.")
+    if investment["decided"] > investment["commissioned"]:
+        raise TpmError("it is commissioned before it is decided. Correct the dates.")
+    allocators = Allocators(work, name, years_before(investment["decided"]), inputs[files.SuppliedIras])
+    if method == "resiliency":
+        found = _resiliency(work, investment, allocators)
+    else:
+        found = _price_quantity(work, investment, inputs, allocators)
+    allocators.review()
+    return found
+
+
+def _arrivals(
+    work: Work, investment: Row, listed: pl.DataFrame, found: Benefits, factors: pl.DataFrame
+) -> list[tuple[date, str, float]]:
+    """Each new customer's date, name and starting allocation. A row for this investment comes before one for all."""
+    rows = listed.sort("investment", nulls_last=True).unique(["customer", "from_date"], keep="first")
+    events, name = [], investment["investment"]
+    for event in rows.sort("from_date", "customer").iter_rows(named=True):
+        customer, why = event["customer"], ""
+        if event["from_date"] > investment["commissioned"]:
+            part = groups.starting_allocation(event, factors, found.groups, found.energy)
+            events.append((event["from_date"], customer, part))
+            why = "" if part else f"{event['joins'] or event['comparators']} has none"
+        elif event["investment"]:
+            raise TpmError(
+                f"{customer} connects before it is commissioned. Give its allocator in supplied_iras.csv "
+                "or, under the simple method, in ira_overrides.csv."
+            )
+        elif customer not in found.energy["customer"]:
+            why = "it connects before the commissioning, and has no allocator"
+        work.note([f"{customer} gets no allocation of {name}: {why}."] * bool(why))
+    return events
 
 
 def _work_out(work: Work, investment: Row) -> list[pl.DataFrame]:
@@ -171,22 +249,11 @@ def _work_out(work: Work, investment: Row) -> list[pl.DataFrame]:
     if not inputs[files.CoveredCosts].height:
         raise TpmError("covered_costs.csv has no rows for it. Add its cost in each pricing year.")
     found = _benefits(work, investment, method, inputs)
-    factors, events = groups.benefit_factors(found.npb, found.energy), []
-    for event in inputs[files.NewCustomers].iter_rows(named=True):
-        if event["from_date"] > investment["commissioned"]:
-            part = groups.starting_allocation(event, factors, found.groups, found.energy)
-            events.append((event["from_date"], event["customer"], part))
-            work.note(
-                [f"{event['customer']} gets no allocation of {investment['investment']}: its like have none."]
-                * (not part)
-            )
-        elif event["investment"]:
-            raise TpmError(
-                f"{event['customer']} connects before it is commissioned. Give its allocator as a supplied one."
-            )
+    factors = groups.benefit_factors(found.npb, found.energy)
+    events = _arrivals(work, investment, inputs[files.NewCustomers], found, factors)
     allocations = groups.adjusted(factors, investment["commissioned"], events)
     charges = groups.yearly_charges(allocations, inputs[files.CoveredCosts])
-    chosen = pl.DataFrame({"method": method, "reason": "; ".join(filter(None, [reason, found.detail]))})
+    chosen = pl.DataFrame({"method": [method], "reason": ["; ".join(filter(None, [reason, found.detail]))]})
     return [charges, allocations, chosen, found.groups, found.npb, factors]
 
 
@@ -195,7 +262,7 @@ def _work_out(work: Work, investment: Row) -> list[pl.DataFrame]:
     "investments",
     makes=_MADE,
     uses=[
-        *(InvestmentRegions, RegionalNpb, SimpleMethodFactors, CustomerAllocations),
+        *(InvestmentRegions, BranchRegions, RegionalNpb, SimpleMethodFactors, CustomerAllocations),
         *(CustomerVolumes, DatasetCustomerVolumes, DraftCustomers, Intervals, NodeFlows, Nodes),
     ],
     checks=[ALLOCATED, CHARGED],

@@ -4,10 +4,11 @@ from datetime import date
 
 from .table import GROUPS, Table, column, fraction, key
 
-LOAD_TYPES = ["industrial", "non_industrial"]
+LOAD_TYPES = ["industrial", "non_industrial", "load_with_generation"]
+FUELLED_TYPES = ["thermal_commitment", "thermal_peaker", "biofuel"]
 PLANT_TYPES = [
     *("wind", "solar", "geothermal", "controlled_hydro", "run_of_river"),
-    *("thermal_commitment", "thermal_peaker", "battery", "biofuel"),
+    *(*FUELLED_TYPES, "battery", "generation_with_load"),
 ]
 _LOCATIONS = "The group's points of connection, separated by semicolons."
 _NEW = "The part that belongs to customers or large plant that do not yet exist."

@@ -1,0 +1,53 @@
+// The investment register, which is the same in every period, and the tests of each period's regions.
+const METHOD_NAMES = { simple: "Simple", resiliency: "Resiliency", price_quantity: "Price-quantity", given: "Given" };
+const REGISTER_NOTE = "By pricing year, April to March, whichever period is chosen. These are not in the totals for a period, where a low-value investment appears with that period's allocations.";
+const pricingYear = (year) => `${year}/${String(year + 1).slice(2)}`;
+const verdict = (passed) => (passed ? "yes" : "no");
+
+// Charges with a column for each pricing year.
+function byPricingYear(charges, down, title, format) {
+  const [list, series] = spread([...charges].sort((a, b) => a.pricing_year - b.pricing_year), down, "pricing_year", "charge");
+  return table(largest(list, series.at(-1)[1]), [[title, down, format], ...series.map(([year, key]) => [pricingYear(year), key, money, true])]);
+}
+
+function registered(name) {
+  const own = (source) => all(source).filter((r) => r.investment === name), { method, reason } = own("investment_methods")[0];
+  const [shares, dates] = spread(own("investment_allocations"), "customer", "from_date", "allocation");
+  const kept = (r) => r.final_group && !r.future, gain = sum(own("investment_groups").filter(kept), "npb");
+  const groups = own("investment_groups").map((r) => ({
+    ...r, share: kept(r) ? r.npb / gain : null,
+    outcome: !r.final_group ? "removed" : r.future ? "future group" : r.final_group === r.group_name ? "kept" : `joins ${r.final_group}`,
+  })).sort((a, b) => b.npb - a.npb);
+  return [
+    el("p", {}, `${METHOD_NAMES[method]}: ${reason}.`),
+    el("h3", {}, "Customer groups"),
+    table(groups, [["Group", "group_name", words], ["Benefit", "benefit", words], ["NPB", "npb", (x) => (method === "simple" || method === "given" ? three : whole)(x)], ["Allocator", "ira", whole], ["Share", "share", percent], ["Outcome", "outcome", words]], 10),
+    el("h3", { style: "margin-top:1em" }, "Allocations"),
+    table(largest(shares, dates.at(-1)[1]), [["Customer", "customer"], ...dates.map(([day, key]) => [`From ${day}`, key, percent, true])], 10),
+  ];
+}
+
+VIEWS["Investments"] = () => {
+  const methods = all("investment_methods"), charges = all("investment_charges");
+  return [
+    card("The register", "The Assumptions Book cites clauses 51, 52, 64 and 83 without printing them, so those formulas are our reading. NPB is in MWh under clause 51 alone and under resiliency, and a share under the simple method.",
+      table(methods, [["Investment", "investment"], ["Method", "method", (m) => METHOD_NAMES[m]], ["Why", "reason"]])),
+    card("Charges by investment", REGISTER_NOTE, byPricingYear(charges, "investment", "Investment")),
+    card("Charges by customer", "tpm explain prints the working behind any of these.", byPricingYear(charges, "customer", "Customer", link("Customers"))),
+    card("One investment", null, choice("Investment", distinct(methods, "investment"), registered)),
+  ];
+};
+VIEWS["Investments"].when = () => all("investment_methods").length > 0;
+
+CUSTOMER_CARDS.push((name) => {
+  const own = all("investment_charges").filter((r) => r.customer === name);
+  return own.length ? card("Investments in the register", REGISTER_NOTE, byPricingYear(own, "investment", "Investment")) : null;
+});
+
+REGION_CARDS.push(() => {
+  const tests = rows("region_tests");
+  if (!tests.length) return null;
+  return card("Tests of possible boundaries", "What this period's flows would give (Assumptions Book 3.5.1). The charges use the regions that the study names, until you adopt these.",
+    table([...tests].sort((a, b) => b.boundary - a.boundary), [["Interface", "interface"], ["Kind", "kind"], ["Mean MW", "mean_mw", one], ["One way", "prevailing_share", percent], ["Prevailing", "prevailing", verdict],
+      ["Isolated", "isolated", verdict], ["Injection test, MW", "change_mw", one], ["Boundary", "boundary", verdict], ["Remark", "remark"]], 10));
+});

@@ -7,15 +7,17 @@ from collections.abc import Callable
 
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError, refuse
+from tpm_pipeline.contracts.errors import TpmError, nearest, refuse
 from tpm_pipeline.contracts.investment_inputs import BindingConstraints, ModelResults
-from tpm_pipeline.contracts.table import Contract
+from tpm_pipeline.contracts.table import Contract, empty
 
 from . import repeated_hour, vspd
 from .cases import hours_in_force
 from .tables import Field, Layout, repeats
 
-HOURS_A_YEAR = 8760
+# Gives the rows of the reference file of a name, or None where there is none.
+RowsOf = Callable[[str, Layout], pl.DataFrame | None]
+HOURS_A_YEAR, REVERSE = 8760, " (reverse)"
 _CONSTRAINTS = Layout(
     "vspd_constraint_results",
     [
@@ -31,8 +33,34 @@ _BLOCK = {
 }
 
 
-def read(stem: str, rows_of: Callable[[str, Layout], pl.DataFrame | None]) -> dict[Contract, pl.DataFrame]:
-    """`rows_of` gives the rows of the reference file of a name, or None where there is none."""
+def _binding(stem: str, rows_of: RowsOf, modelled: set[str]) -> pl.DataFrame:
+    """A branch that binds against its from-to direction is another constraint, with the sides swapped."""
+    found, known = [empty(BindingConstraints).drop("investment")], set[str]()
+    for name, layout in (("BranchResults", vspd.BRANCHES), ("BrConstraintResults", _CONSTRAINTS)):
+        if (rows := rows_of(f"{stem}_counterfactual_{name}_TP", layout)) is None:
+            continue
+        rows, constraint = repeated_hour.by_row_order(rows, "source", ["branch"]), pl.col("branch")
+        known |= set(rows["branch"])
+        if layout is vspd.BRANCHES:
+            known |= set(rows["branch"] + REVERSE)
+            constraint = pl.when(pl.col("flow_mw") < 0).then(constraint + REVERSE).otherwise(constraint)
+        found.append(rows.filter(pl.col("shadow_price") != 0).select(**_BLOCK, constraint_name=constraint))
+    binding = pl.concat(found)
+    for name in sorted(modelled):
+        if name not in known:
+            raise TpmError(
+                f"'{name}' is in constraint_sides.csv but not in the BranchResults or BrConstraintResults "
+                f"of {stem}_counterfactual.{nearest(name, known)}"
+            )
+        if name + REVERSE in binding["constraint_name"] and name + REVERSE not in modelled:
+            raise TpmError(
+                f"{name} binds from its ToBus to its FromBus. Give '{name}{REVERSE}' in constraint_sides.csv."
+            )
+    return binding
+
+
+def read(stem: str, rows_of: RowsOf, modelled: set[str]) -> dict[Contract, pl.DataFrame]:
+    """`modelled` are the constraints that the user names, each of which must be in the counterfactual run."""
     results = []
     for case in ("factual", "counterfactual"):
         if (rows := rows_of(f"{stem}_{case}_NodeResults_TP", vspd.NODES)) is None:
@@ -60,11 +88,4 @@ def read(stem: str, rows_of: Callable[[str, Layout], pl.DataFrame | None]) -> di
                 cost=pl.lit(None, pl.Float64),
             )
         )
-    binding = []
-    for name, layout in (("BranchResults", vspd.BRANCHES), ("BrConstraintResults", _CONSTRAINTS)):
-        if (rows := rows_of(f"{stem}_counterfactual_{name}_TP", layout)) is not None:
-            rows = repeated_hour.by_row_order(rows, "source", ["branch"])
-            binding.append(
-                rows.filter(pl.col("shadow_price") != 0).select(**_BLOCK, constraint_name="branch")
-            )
-    return {ModelResults: pl.concat(results)} | ({BindingConstraints: pl.concat(binding)} if binding else {})
+    return {ModelResults: pl.concat(results), BindingConstraints: _binding(stem, rows_of, modelled)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from datetime import date
+from statistics import fmean
 from typing import Any
 
 import polars as pl
@@ -10,7 +11,7 @@ from tpm_pipeline.contracts.errors import TpmError, nearest
 
 from ..sums import share_of, to_cents, total, totals
 from .market_benefits import existing
-from .selection import Horizon, parts
+from .selection import Horizon, parts, within_a_year
 
 GROUP = ["benefit", "group_name"]
 SIMILAR = 0.8
@@ -40,10 +41,9 @@ def reliability(
     """Paragraphs 262 to 268: the fall in expected curtailed energy, at its value."""
     if (bare := outages.join(curves, on="outage", how="anti")).height:
         raise TpmError(f"duration_curves.csv has no rows for its outage '{bare['outage'][0]}'. Add them.")
-    rows, mw = (
-        horizon.weighted(curves, ["outage"], "duration_curves.csv").join(outages, on="outage"),
-        pl.col("mw"),
-    )
+    rows, mw = horizon.weighted(curves, ["outage"], "duration_curves.csv"), pl.col("mw")
+    within_a_year(rows, ["outage"], "duration_curves.csv")
+    rows = rows.join(outages, on="outage")
 
     def lost(limit: str) -> pl.Expr:
         return (
@@ -134,34 +134,39 @@ def benefit_factors(npb: pl.DataFrame, energy: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def group_factor(name: str, groups: pl.DataFrame) -> float:
+    """The allocation that a unit of allocator brings in a group. For a future group, its notional one decides."""
+    if not (own := groups.filter(group_name=name)).height:
+        raise TpmError(f"it has no group '{name}'.{nearest(name, groups['group_name'])}")
+    kept = groups.drop_nulls("final_group")
+    joined = kept.join(own, on=["benefit", "final_group"], how="semi")
+    whole = kept.filter(~pl.col("future")).select(total("npb")).item()
+    return joined.select(total("npb") / total("ira")).item() / whole if joined.height else 0.0
+
+
+def comparator_factor(name: str, factors: pl.DataFrame, energy: pl.DataFrame) -> float:
+    """The benefit factor, for each MWh, of a customer or of a customer@location."""
+    places = energy.filter(pl.col("annual_mwh") > 0).with_columns(
+        name=pl.format("{}@{}", "customer", "location")
+    )
+    if not (like := places.filter((pl.col("name") == name) | (pl.col("customer") == name))).height:
+        match = nearest(name, {*places["name"], *places["customer"]})
+        raise TpmError(f"the comparator '{name}' has no energy in its measurement period.{match}")
+    own = factors.join(like, on=["customer", "location"], how="semi")
+    return own.select(total("allocation")).item() / like.select(total("annual_mwh")).item()
+
+
 def starting_allocation(
     event: Mapping[str, Any], factors: pl.DataFrame, groups: pl.DataFrame, energy: pl.DataFrame
 ) -> float:
     """Paragraph 443, in our reading of clause 83: a new customer's allocation before all are rescaled."""
-    if event["joins"]:
-        if not (own := groups.filter(group_name=event["joins"])).height:
-            if (
-                event["investment"] is None
-            ):  # a row for all investments meets some that the group gains nothing from
-                return 0.0
-            raise TpmError(
-                f"it has no group '{event['joins']}'.{nearest(event['joins'], groups['group_name'])}"
-            )
-        joined = groups.join(own.drop_nulls("final_group"), on=["benefit", "final_group"], how="semi")
-        whole = groups.drop_nulls("final_group").filter(~pl.col("future"))["npb"].sum()
-        return event["ira"] * joined["npb"].sum() / joined["ira"].sum() / whole if joined.height else 0.0  # type: ignore[operator]
-    places = energy.with_columns(name=pl.format("{}@{}", "customer", "location"))
-    for name in parts(event["comparators"]):
-        if name not in (known := {*places["name"], *places["customer"]}):
-            raise TpmError(
-                f"the comparator '{name}' has no energy in its measurement period.{nearest(name, known)}"
-            )
-    like = places.filter(pl.any_horizontal(pl.col("name", "customer").is_in(parts(event["comparators"]))))
-    return (
-        event["ira"]
-        * factors.join(like, on=["customer", "location"], how="semi")["allocation"].sum()
-        / like["annual_mwh"].sum()
-    )
+    if name := event["joins"]:
+        # A row for all investments meets some that have no such group.
+        absent = event["investment"] is None and name not in groups["group_name"]
+        return 0.0 if absent else event["ira"] * group_factor(name, groups)
+    if not (names := parts(event["comparators"])):
+        raise TpmError(f"{event['customer']} has no comparators. Name them in new_customers.csv.")
+    return event["ira"] * fmean(comparator_factor(name, factors, energy) for name in names)
 
 
 def adjusted(factors: pl.DataFrame, start: date, events: list[tuple[date, str, float]]) -> pl.DataFrame:

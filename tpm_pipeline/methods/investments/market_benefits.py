@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.contracts.investment_inputs import LOAD_TYPES
+from tpm_pipeline.contracts.errors import TpmError, some
+from tpm_pipeline.contracts.investment_inputs import FUELLED_TYPES, LOAD_TYPES
 
 from ..sums import share_of, total, totals
-from .selection import Horizon
+from .selection import Horizon, within_a_year
 
 _BLOCK = ["scenario", "year", "block"]
 _VALUES = ["mwh", "dollars", "in_shortage"]
@@ -55,12 +55,18 @@ def node_benefits(
 ) -> pl.DataFrame:
     """Paragraphs 319, 320, 323 and 327: present values by node and side, under clause 51 (mwh) and 52 (dollars)."""
     rows = horizon.weighted(results, ["case"], "model_results.csv").join(
-        nodes.select("node", "region", "cost_per_mwh"), on="node"
+        nodes.select("node", "region", "type", "cost_per_mwh"), on="node"
     )
+    within_a_year(rows, ["case", "node"], "model_results.csv")
     hours, keys = pl.col("hours"), [*_BLOCK, "node", "region", "weight"]
-    rows = rows.with_columns(
-        load=pl.col("load_mw").fill_null(0) * hours, generation=pl.col("generation_mw").fill_null(0) * hours
-    )
+    load, generation = (pl.col(name).fill_null(0) for name in ("load_mw", "generation_mw"))
+    negative = pl.when(pl.col("type").is_in(LOAD_TYPES)).then(0).otherwise(load.clip(upper_bound=0))
+    rows = rows.with_columns(load=(load - negative) * hours, generation=(generation - negative) * hours)
+    burning = rows.filter(pl.col("type").is_in(FUELLED_TYPES), pl.col("generation") > 0)
+    if (free := burning.filter(pl.coalesce("cost", "cost_per_mwh").is_null())).height:
+        raise TpmError(
+            f"{some(free['node'].unique().sort())} burns fuel but has no cost. Give cost_per_mwh in model_nodes.csv."
+        )
     rows = rows.with_columns(
         cost=pl.coalesce("cost", pl.col("cost_per_mwh") * pl.col("generation").clip(0), 0.0)
     )
@@ -70,9 +76,12 @@ def node_benefits(
     if (lone := both.filter(pl.col("hours").ne_missing(pl.col("hours_f"))).sort(keys)).height:
         which = ", ".join(map(str, lone.select(keys[:4]).row(0)))
         raise TpmError(
-            f"the factual and the counterfactual do not both have {which} with the same hours. Add it, with zeros if need be."
+            f"the factual and the counterfactual do not both have {which} with the same hours. "
+            "Add it, with zeros if need be."
         )
-    shortage = pl.coalesce("shortage", "shortage_f")
+    # A region's buyers and sellers meet one cap. Of the two kinds of shortage, capacity sorts first.
+    both = both.with_columns(short=pl.coalesce("shortage", "shortage_f").min().over(*_BLOCK, "region"))
+    shortage = pl.col("short")
     short_hours = total(hours * shortage.is_not_null()).over("scenario", "year", "node")
     both = both.join(relief, on=[*_BLOCK, "region"], how="left").with_columns(
         pl.col("relief").fill_null(0), cap=supply.cost(shortage, short_hours)
@@ -121,7 +130,7 @@ def choose_clause(benefits: pl.DataFrame, asked: int | None) -> tuple[int, str]:
     demand, everyone = groups.filter(side="demand")["in_shortage"].sum(), groups["in_shortage"].sum()
     if new > plant / 2:
         clause, why = 51, "most of the generators' benefits go to new plant"
-    elif demand > everyone / 2:  # type: ignore[operator]
+    elif float(demand) > float(everyone) / 2:
         clause, why = 52, "most of the benefits in peak shortages go to consumers"
     else:
         return asked or 51, "as the register asks" if asked else "the default"
@@ -145,7 +154,8 @@ def by_customer(benefits: pl.DataFrame, iras: pl.DataFrame, industrial: set[str]
     shared = unowned.join(iras.filter(pl.col("ira") > 0), on=["location", "measure"])
     if (nobody := unowned.join(shared, on=["node", "side"], how="anti")).height:
         raise TpmError(
-            f"no customer has {nobody['measure'][0]} at {nobody['location'][0]}. Name one in model_nodes.csv, or give its new_share."
+            f"no customer has {nobody['measure'][0]} at {nobody['location'][0]}. "
+            "Give one in supplied_iras.csv, or correct the location or new_share in model_nodes.csv."
         )
     node, ira = ["node", "side"], pl.col("ira")
     fixed = pl.col("customer").is_in(sorted(industrial)) & (pl.col("side") == "demand")
@@ -169,13 +179,13 @@ def netted(benefits: pl.DataFrame, value: str) -> pl.DataFrame:
     """Paragraph 335: a customer's load and generation at one location are offset, in the group of the larger."""
     place, size = ["customer", "location"], pl.col(value).abs()
     ranked = benefits.with_columns(lead=total(value).over(*place, "side").abs()).sort(
-        ["lead", size, "side", "type"], descending=True
+        ["lead", size, "volume", "side", "type"], descending=True
     )
     rows = ranked.group_by(place).agg(
         pl.first("region", "side", "type"), *(total(name) for name in ("mwh", "dollars"))
     )
     is_load = pl.col("type").is_in(LOAD_TYPES)
-    other = pl.when(is_load).then(pl.lit("embedded_generation")).otherwise(pl.lit("non_industrial"))
+    other = pl.when(is_load).then(pl.lit("generation_with_load")).otherwise(pl.lit("load_with_generation"))
     return rows.with_columns(
         type=pl.when(is_load == (pl.col("side") == "demand")).then("type").otherwise(other)
     )

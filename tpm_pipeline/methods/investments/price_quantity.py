@@ -19,6 +19,7 @@ Inputs = Mapping[Contract, pl.DataFrame]
 # Given some locations, their customers' allocators by a measure, as location, customer and ira.
 Allocators = Callable[[str, list[str]], pl.DataFrame]
 FUTURE = "(future)"
+_LINK = "^(HVDC|BEN_HAY|HAY_BEN)"
 _MEMBER = [*GROUP, "customer", "location", "ira"]
 
 
@@ -42,13 +43,40 @@ def _horizon(investment: Mapping[str, Any], inputs: Inputs, rate: float) -> Hori
 def _adjacency(inputs: Inputs) -> Callable[[str, str], bool]:
     regions = {row["region"]: row for row in inputs[files.ModelledRegions].iter_rows(named=True)}
     pairs = {frozenset((name, other)) for name, row in regions.items() for other in parts(row["adjacent"])}
-    parted = inputs[files.BindingConstraints]["constraint_name"].str.starts_with("HVDC").any()
+    parted = any(
+        inputs[table]["constraint_name"].str.contains(_LINK).any()
+        for table in (files.BindingConstraints, files.ConstraintSides)
+    )
 
     def adjacent(one: str, other: str) -> bool:
         islands = {regions.get(name, {}).get("island") for name in (one, other)}
         return one == other or (frozenset((one, other)) in pairs and not (parted and len(islands) > 1))
 
     return adjacent
+
+
+def _check_model(inputs: Inputs, from_vspd: bool) -> None:
+    """A name that matches nothing would otherwise only make a benefit smaller."""
+    results, nodes = inputs[files.ModelResults], inputs[files.ModelNodes]
+    sides, binding = inputs[files.ConstraintSides], inputs[files.BindingConstraints]
+    busy = results.filter(pl.any_horizontal(pl.col("load_mw", "generation_mw") != 0))
+    _known(busy["node"], nodes["node"], "its results", "model_nodes.csv")
+    _known(sides["region"], nodes["region"], "constraint_sides.csv", "model_nodes.csv")
+    for region, adjacent in inputs[files.ModelledRegions].select("region", "adjacent").iter_rows():
+        named = pl.Series([region, *parts(adjacent)])
+        _known(named, nodes["region"], "modelled_regions.csv", "model_nodes.csv")
+    if results["case"].n_unique() < 2:
+        raise TpmError("model_results.csv needs both its factual and its counterfactual. Add the other.")
+    for node in nodes.filter("future", pl.col("new_share").fill_null(0) == 0)["node"]:
+        raise TpmError(f"{node} is in a future group, but has no new_share. Give it in model_nodes.csv.")
+    block = ["scenario", "year", "block"]
+    for stray in binding.join(results, on=block, how="anti", nulls_equal=True).select(block).iter_rows():
+        which = " ".join(str(part) for part in stray if part)
+        raise TpmError(f"a constraint binds in {which}, which is not a block of its results. Correct it.")
+    if not from_vspd and sides.height:
+        modelled = binding.filter(~pl.col("constraint_name").str.contains(_LINK))["constraint_name"]
+        known = pl.concat([sides["constraint_name"], sides["unless"].drop_nulls()])
+        _known(modelled, known, "binding_constraints.csv", "constraint_sides.csv")
 
 
 def _market(
@@ -64,23 +92,17 @@ def _market(
         pl.col("location").fill_null(POINT_OF_CONNECTION), pl.col("new_share").fill_null(0)
     )
     sides, binding = inputs[files.ConstraintSides], inputs[files.BindingConstraints]
-    _known(
-        inputs[files.ModelResults].filter(pl.any_horizontal(pl.col("load_mw", "generation_mw") != 0))["node"],
-        nodes["node"],
-        "its results",
-        "model_nodes.csv",
-    )
-    _known(sides["region"], nodes["region"], "constraint_sides.csv", "model_nodes.csv")
-    if inputs[files.ModelResults]["case"].n_unique() < 2:
-        raise TpmError("model_results.csv needs both its factual and its counterfactual. Add the other.")
-    if binding["year"].has_nulls():  # a pair of vSPD runs stands for every year
-        binding = horizon.weighted(binding, ["block"], "the vSPD runs")
+    _check_model(inputs, from_vspd := bool(investment["vspd_runs"]))
+    if from_vspd:
+        horizon = horizon.as_one_year()
+        binding = binding.drop("scenario", "year").join(horizon.weights, how="cross")
     relief = market_benefits.periods_of_benefit(binding, sides)
     benefits = market_benefits.node_benefits(inputs[files.ModelResults], nodes, relief, horizon, supply)
     clause, why = market_benefits.choose_clause(benefits, investment["clause"])
-    if clause == 51 and not relief.height:
+    if clause == 51 and not relief.join(horizon.weights, on=["scenario", "year"]).height:
         raise TpmError(
-            "clause 51 applies, and no constraint in constraint_sides.csv binds. Give its binding constraints and their sides."
+            "clause 51 applies, and no constraint in constraint_sides.csv binds. "
+            "Give its binding constraints and their sides."
         )
     value, locations = "mwh" if clause == 51 else "dollars", nodes["location"].unique().to_list()
     annual = pl.concat(
@@ -95,8 +117,19 @@ def _market(
     for (region, side), rows in placed.group_by("region", "side", maintain_order=True):
         measure = "injection" if side == "supply" else "peak_offtake" if investment["peak"] else "offtake"
         iras = allocators(measure, nodes.filter(region=region)["location"].unique().to_list())
-        members.append(
-            rows.join(iras, on=["location", "customer"], how="left").with_columns(pl.col("ira").fill_null(0))
+        place, energy = ["location", "customer"], "injection" if side == "supply" else "offtake"
+        known = pl.concat([iras.select(place), annual.filter(measure=energy).select(place)])
+        for location, customer in (
+            rows.join(known, on=place, how="anti").select(place).sort(place).iter_rows()
+        ):
+            raise TpmError(
+                f"'{customer}' of model_nodes.csv has no {energy} at {location}. Correct the name, or give "
+                f"its allocator in supplied_iras.csv.{nearest(customer, known.filter(location=location)['customer'])}"
+            )
+        members.append(rows.join(iras, on=place, how="left").with_columns(pl.col("ira").fill_null(0)))
+    if not members:
+        raise TpmError(
+            "no existing customer has a positive benefit, so it cannot be allocated. Check its inputs."
         )
     joined = pl.concat(members).with_columns(benefit=pl.lit("market"))
     by = ["group_name", "region", "side"]
@@ -112,7 +145,8 @@ def _market(
     )
     for lacking in coming.filter(pl.col("ira").fill_null(0) == 0)["group_name"]:
         raise TpmError(
-            f"its group '{lacking}' needs a notional allocator. Give one in supplied_iras.csv, for the customer {FUTURE}."
+            f"its group '{lacking}' needs a notional allocator. "
+            f"Give one in supplied_iras.csv, for the customer {FUTURE}."
         )
     found = pl.concat([found, coming])
     found = market_benefits.in_dollars(found) if clause == 51 and not alone else found.with_columns(npb=value)
@@ -132,6 +166,12 @@ def price_quantity(
 ) -> tuple[pl.DataFrame, pl.DataFrame, str]:
     """The potential groups, their members' allocators, and which clause applied. `inputs` are its own rows."""
     horizon, others = _horizon(investment, inputs, supply.discount_rate), []
+    _known(
+        inputs[files.DurationCurves]["outage"],
+        inputs[files.Outages]["outage"],
+        "duration_curves.csv",
+        "outages.csv",
+    )
     if inputs[files.Outages].height:
         measure = "peak_offtake" if investment["peak"] else "offtake"
         others.append(
@@ -144,7 +184,8 @@ def price_quantity(
         iras = allocators(group["measure"], parts(group["locations"]))
         for location in sorted(set(parts(group["locations"])) - set(iras["location"])):
             raise TpmError(
-                f"no customer has {group['measure']} at {location}. Correct the name, or give it in supplied_iras.csv."
+                f"no customer has {group['measure']} at {location}. "
+                "Correct the name, or give it in supplied_iras.csv."
             )
         members.append(iras.with_columns(pl.lit(group[name]).alias(name) for name in GROUP).select(_MEMBER))
         found.append(
@@ -162,7 +203,8 @@ def price_quantity(
         found, members = [*found, market], [*members, own]
     if not found:
         raise TpmError(
-            "the price-quantity method needs rows in model_results.csv, outages.csv or supplied_benefits.csv. Add them."
+            "the price-quantity method needs rows in model_results.csv, outages.csv or supplied_benefits.csv. "
+            "Add them."
         )
     every = pl.concat(rows.select(*GROUP, "npb", "ira", "final_group", "future") for rows in found)
     return (

@@ -10,9 +10,11 @@ import polars as pl
 from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.simple_method import HVDC
 
-from ..sums import share_of, totals
+from ..sums import share_of, total, totals
 
 HILP_YEARS, HILP_GWH, LONGEST_YEARS = 30, 2, 20
+_WHEN = ["scenario", "year"]
+_MOST_HOURS = 8785  # a leap year's, and one for rounding
 
 
 def parts(text: str | None) -> list[str]:
@@ -82,24 +84,37 @@ class Horizon:
         ]
         return cls(pl.DataFrame(rows, ["scenario", "year", "weight"], orient="row"))
 
+    def as_one_year(self) -> "Horizon":
+        """For results that are the same in every year and scenario: one year that weighs as much as all."""
+        return Horizon(self.weights.select(pl.first("scenario", "year"), total("weight")))
+
     def weighted(self, rows: pl.DataFrame, by: Sequence[str], file: str) -> pl.DataFrame:
         """Paragraphs 268, 280 and 327: the rows with their weights. A blank scenario or year stands for all."""
-        weighted = pl.concat(
-            part.drop(blank)
-            .join(self.weights, on=given or None, how="inner" if given else "cross")
-            .select(*rows.columns, "weight")
-            for flags, part in rows.group_by(
-                pl.col("scenario", "year").is_null().name.suffix("_blank"), maintain_order=True
+        spread, case = [], [*by, *_WHEN]
+        for flags, part in rows.group_by(pl.col(_WHEN).is_null().name.suffix("_blank"), maintain_order=True):
+            given = [name for name, blank in zip(_WHEN, flags, strict=True) if not blank]
+            part = part.drop(name for name in _WHEN if name not in given)
+            part = part.join(self.weights, on=given) if given else part.join(self.weights, how="cross")
+            spread.append(part.select(*rows.columns, "weight"))
+        covered = pl.concat(part.select(case).unique() for part in spread)
+        if (twice := covered.filter(covered.is_duplicated())).height:
+            raise TpmError(
+                f"{file} gives {_listed(twice)} both by name and by a blank, which stands for all. Keep one."
             )
-            for blank in [[name for name, flag in zip(("scenario", "year"), flags, strict=True) if flag]]
-            for given in [[name for name in ("scenario", "year") if name not in blank]]
-        )
         wanted = rows.select(by).unique().join(self.weights.filter(pl.col("weight") > 0), how="cross")
-        if (
-            gaps := wanted.join(weighted, on=[*by, "scenario", "year"], how="anti").sort(
-                *by, "scenario", "year"
+        if (gaps := wanted.select(case).join(covered, on=case, how="anti")).height:
+            raise TpmError(
+                f"{file} has nothing for {_listed(gaps)}. Give every year of the calculation period."
             )
-        ).height:
-            lacking = some(" ".join(map(str, row[:-1])) for row in gaps.iter_rows())
-            raise TpmError(f"{file} has nothing for {lacking}. Give every year of the calculation period.")
-        return weighted
+        return pl.concat(spread)
+
+
+def _listed(rows: pl.DataFrame) -> str:
+    return some(" ".join(map(str, row)) for row in rows.unique().sort(rows.columns).iter_rows())
+
+
+def within_a_year(rows: pl.DataFrame, by: Sequence[str], file: str) -> None:
+    """Refuse blocks that hold more hours than a year does."""
+    long = totals(rows, [*by, *_WHEN], "hours").filter(pl.col("hours") > _MOST_HOURS).drop("hours")
+    if long.height:
+        raise TpmError(f"{file} has more than a year's hours for {_listed(long)}. Correct the hours.")

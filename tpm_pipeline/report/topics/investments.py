@@ -1,11 +1,20 @@
+"""The report's data on the investment register and the tests of regions."""
+
 from collections.abc import Callable
 
 import polars as pl
 
-from tpm_pipeline.contracts.table import Contract
+from tpm_pipeline.contracts import investments
+from tpm_pipeline.contracts.table import Contract, name_of
 
-TABLES: list[Contract] = []
+TABLES: list[Contract] = [
+    investments.InvestmentMethods,
+    investments.InvestmentGroups,
+    investments.InvestmentAllocations,
+    investments.InvestmentCharges,
+    investments.RegionTests,
+]
 
 
 def tables(scan: Callable[[Contract], pl.LazyFrame]) -> dict[str, pl.DataFrame]:
-    return {}
+    return {name_of(table): scan(table).collect() for table in TABLES}
