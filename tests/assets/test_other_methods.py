@@ -263,6 +263,13 @@ def test_no_lossless_measure_finds_users_on_new_zealands_dead_ends(peak, name):
     assert not used & set(spurs)
 
 
+@pytest.mark.parametrize("name", ["shift_factors", "minimum_distance"])
+def test_the_order_of_new_zealands_buses_does_not_show(peak, name):
+    other = network(peak.intervals, peak.branches.reverse(), peak.nodes.reverse(), peak.buses.reverse())
+    ours, theirs = (measures.measure_all(name, [net], Options()) for net in (peak, other))
+    assert largest_gap(ours, theirs, ["asset", "direction", "node"], "mwh") < 1e-4
+
+
 def test_the_chosen_measure_feeds_hhi_and_charges(example, copy):
     edit(
         copy / "tpm.toml",

@@ -146,6 +146,17 @@ def test_power_takes_the_shortest_path_by_reactance_or_by_length():
     )
 
 
+def test_equally_short_paths_share_evenly_and_none_runs_backwards():
+    twins = [("ab", "A", "B", 0), ("bd", "B", "D", 0), ("ac", "A", "C", 0), ("cd", "C", "D", 0)]
+    net = with_reactances(grid(twins, [("G", "A", 60, 0), ("D", "D", 0, 60)]), [1] * 4)
+    assert use("minimum_distance", net, "upstream") == pytest.approx({(b[0], "G"): 30 for b in twins})
+    # An ordinary load flow would bring B some of its power the long way, round by D.
+    net = with_reactances(grid(twins, [("G", "A", 100, 0), ("B", "B", 0, 90), ("D", "D", 0, 10)]), [1] * 4)
+    assert use("minimum_distance", net, "upstream") == pytest.approx(
+        {("ab", "G"): 90, ("ac", "G"): 10, ("cd", "G"): 10}
+    )
+
+
 def test_only_a_branch_within_a_site_may_lack_a_length():
     km = {"ab": 10, "ac": 50}
     with pytest.raises(TpmError, match="has no length for cb"):
@@ -171,7 +182,8 @@ def test_minimum_distance_serves_every_load_with_the_fewest_mw_km(seed):
     pairs = sorted(
         {tuple(sorted((i, (i + int(s)) % count))) for i in range(count) for s in (1, rng.integers(2, 5))}
     )
-    km, (sources, sinks) = rng.uniform(1, 100, len(pairs)), rng.integers(count, size=(2, 40))
+    km = rng.integers(1, 3 if seed % 2 else 100, len(pairs))  # with many ties, or few
+    sources, sinks = rng.integers(count, size=(2, 40))
     nodes = [(f"G{b}", f"b{b}", 1.05 * (sources == b).sum(), 0) for b in range(count)]  # 5% goes in losses
     nodes += [(f"D{b}", f"b{b}", 0, (sinks == b).sum()) for b in range(count)]
     net = with_reactances(grid([(f"x{i}{j}", f"b{i}", f"b{j}", 0) for i, j in pairs], nodes), km)

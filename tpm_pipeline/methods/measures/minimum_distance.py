@@ -1,8 +1,8 @@
 """Minimum power distance: power takes the paths with the fewest MW-km, found as a linear programme.
 
-It is lossless, with each island's generation scaled to its load, and knows no limits. Circuits between the
-same two buses share equally, except the link's, which share as they did. Every way of splitting the optimal
-flows among users is optimal too; proportional sharing picks one.
+It is lossless, with each island's generation scaled to its load, and knows no limits. Equally short paths share
+evenly, except the link's branches between the same two buses, which share as they did. Every way of splitting
+the optimal flows among users is optimal too; proportional sharing picks one.
 """
 
 from collections.abc import Mapping
@@ -13,11 +13,13 @@ import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError, some
 
+from ..load_flow import LoadFlow
 from ..network import Network
 from ..tracing import trace
 from .options import Options
 
 _SHORTEST = 1e-4  # no branch is free, or power could circle for nothing
+_TIE, _LEAK, _MOST_ROUNDS = 1e-7, 1e-8, 50
 
 
 def _given_lengths(net: Network, lengths_km: Mapping[str, float]) -> np.ndarray:
@@ -43,6 +45,19 @@ def _lengths(net: Network, options: Options) -> np.ndarray:
             "The minimum power distance needs reactances, or reference/branch_lengths.csv. Add that file."
         )
     return reactance.clip(_SHORTEST, 1e6)
+
+
+def _evenly(start: np.ndarray, end: np.ndarray, circuits: np.ndarray, mw: np.ndarray) -> np.ndarray | None:
+    """Of all flows that run only from start to end, those with the least sum of squares. There is just one set.
+
+    It is a load flow through valves: each round all but shuts those that the last found running backwards.
+    """
+    flow = np.ones(len(start))
+    for _ in range(_MOST_ROUNDS):
+        last, flow = flow, LoadFlow(start, end, circuits * np.where(flow > 0, 1, _LEAK), len(mw)).flows(mw)
+        if np.abs(flow - last).max(initial=0) < 1e-6:
+            return LoadFlow(start, end, np.where(flow > 0, circuits, 0.0), len(mw)).flows(mw).round(9).clip(0)
+    return None
 
 
 def shortest_flows(
@@ -73,16 +88,22 @@ def shortest_flows(
     incidence = sparse.csr_array(
         (np.repeat([1.0, -1.0], count), (pairs.ravel(), np.tile(np.arange(count), 2))), shape=(buses, count)
     )
+    mw = generation * scales[0] - load * scales[1]
     solved = linprog(
         np.tile(cost, 2),
         A_eq=sparse.hstack([incidence, -incidence]),
-        b_eq=generation * scales[0] - load * scales[1],
+        b_eq=mw,
         method="highs",
     )
     if not solved.success:
         raise TpmError(f"The minimum power distance has no solution: {solved.message}")
+    # The solver puts all on any one of equally short paths, by the order of the buses. Its prices show them all.
+    tied, ways = solved.lower.marginals < _TIE, solved.x.round(9)
+    ends = np.hstack([pairs, pairs[::-1]])[:, tied]
+    if (even := _evenly(ends[0], ends[1], np.tile(np.bincount(corridor), 2)[tied], mw)) is not None:
+        ways[tied] = even
     weight = np.where(np.bincount(corridor, weight)[corridor] > 0, weight, 1)
-    flow = (solved.x[:count] - solved.x[count:]).round(9) / np.bincount(corridor, weight)
+    flow = (ways[:count] - ways[count:]) / np.bincount(corridor, weight)
     return flow[corridor] * weight * np.sign(end - start), scales[0], scales[1]
 
 

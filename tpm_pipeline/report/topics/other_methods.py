@@ -1,11 +1,21 @@
+"""What the report shows of the other measures of use and of the Irish tariff."""
+
 from collections.abc import Callable
 
 import polars as pl
 
+from tpm_pipeline.contracts.other_methods import GeneratorTariffs, IrishBills, MeasureCharges, MeasureUsage
 from tpm_pipeline.contracts.table import Contract
+from tpm_pipeline.methods.sums import totals
 
-TABLES: list[Contract] = []
+TABLES: list[Contract] = [MeasureUsage, MeasureCharges, GeneratorTariffs, IrishBills]
 
 
 def tables(scan: Callable[[Contract], pl.LazyFrame]) -> dict[str, pl.DataFrame]:
-    return {}
+    return {
+        "measure_usage": scan(MeasureUsage).collect(),
+        "measure_charges": scan(MeasureCharges).collect(),
+        "generator_tariffs": scan(GeneratorTariffs).collect(),
+        "irish_bills": totals(scan(IrishBills).collect(), ["account", "item"], "amount"),
+        "irish_months": scan(IrishBills).select("month").unique().sort("month").collect(),
+    }
