@@ -54,6 +54,8 @@ class Allocators:
     supplied: pl.DataFrame
     asked: set[str] = field(default_factory=set)
     """The locations of all the groups so far."""
+    measured: set[str] = field(default_factory=set)
+    """The customers whose allocators in them were measured."""
 
     def _refuse_gaps(self, hours: dict[str, float], what: str) -> None:
         share = sum(hours.values()) * 2 / sum(map(calendar.half_hours_in, self.months))
@@ -84,7 +86,7 @@ class Allocators:
         for (month,), own in intervals.group_by("month", maintain_order=True):
             first = calendar.first_day(month)
             span = pl.col("interval_start").is_between(
-                *map(calendar.midnight, (first, first + timedelta(days=31)))
+                calendar.midnight(first), calendar.midnight(first + timedelta(days=31))
             )
             rows = volumes.half_hours(
                 volumes.node_volumes(
@@ -119,7 +121,9 @@ class Allocators:
                 )
             if self.annual.filter(here).height:
                 measured = self._peak(locations)
-        return pl.concat([measured.join(given, on=place, how="anti"), given])
+        measured = measured.join(given, on=place, how="anti")
+        self.measured.update(measured["customer"])
+        return pl.concat([measured, given])
 
     def review(self) -> None:
         """Once the groups are known: refuse supplied allocators that none used, and note doubtful ones."""
@@ -138,9 +142,9 @@ class Allocators:
             for name in sorted(set(supplied["customer"]) - known)
         )
         rows = self._volumes.filter(pl.col("point_of_connection").is_in(sorted(self.asked)))
-        since = rows.group_by("customer").agg(pl.min("month")).join(supplied, on="customer", how="anti")
+        since = rows.group_by("customer").agg(pl.min("month"))
         latest = max(self.months[-12 * RECENT_YEARS], min(self._volumes["month"], default=""))
-        if recent := sorted(since.filter(pl.col("month") > latest)["customer"]):
+        if recent := sorted(self.measured.intersection(since.filter(pl.col("month") > latest)["customer"])):
             self.work.note(
                 [
                     f"{self.investment}: connected for under two capacity years, so the measured allocator is "

@@ -105,9 +105,10 @@ def _simple(work: Work, investment: Row) -> Benefits:
     if not lies.height:
         lies = _placed(work, investment, name)
     annual = annual_energy(work, period.months, period.region_map)
-    found, members = simple.groups_and_members(
-        lies, *(work.read(t, own) for t in (RegionalNpb, SimpleMethodFactors, CustomerAllocations)), annual
+    npb, factors, allocations = (
+        work.read(t, own) for t in (RegionalNpb, SimpleMethodFactors, CustomerAllocations)
     )
+    found, members = simple.groups_and_members(lies, npb, factors, allocations, annual)
     energy = _energy(members.with_columns(ira_mwh="ira"))
     return Benefits(found, groups.individual_npb(found, members), energy, f"period {name} applies")
 
@@ -157,7 +158,7 @@ def _resiliency(work: Work, investment: Row, allocators: Allocators) -> Benefits
 
 
 def _given(given: pl.DataFrame) -> Benefits:
-    if abs(given["allocation"].sum() - 1) > SHARE_TOLERANCE:
+    if abs(float(given["allocation"].sum()) - 1) > SHARE_TOLERANCE:
         raise TpmError(f"its given allocations sum to {given['allocation'].sum():g}. Make them sum to 1.")
     found, members = simple.one_group(
         given.with_columns(ira="annual_mwh", npb="allocation"), "given", "given"

@@ -84,7 +84,7 @@ def amalgamate(groups: pl.DataFrame, adjacent: Callable[[str, str], bool]) -> di
         .sort("ratio", "group_name", descending=True)
         .iter_rows(named=True)
     )
-    final = {}
+    final: dict[str, str] = {}
     while waiting:
         joined = [waiting.pop(0)]
         alike = [
