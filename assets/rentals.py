@@ -16,7 +16,6 @@ from tpm_pipeline.contracts.simple_method import BranchRegions, CustomerAllocati
 from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import ftr, rentals
-from tpm_pipeline.methods.investments.selection import regions_of_branches
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.shift_factors import has_reactances
 from tpm_pipeline.methods.sums import total, totals
@@ -188,12 +187,10 @@ def regional_rental_allocations(work: Work) -> None:
         if not (name and allocations.height):
             left.append(month)
             continue
-        # A branch lies where it did in the period or, if it is newer, where it does in the month.
         period = settings.period(name)
         places = work.read(BranchRegions, pl.col("region_map") == period.region_map)
-        lies = places.filter(pl.col("month").is_in(period.months))
-        lies = pl.concat([lies, places.filter(month=month).join(lies, on="branch", how="anti")])
-        by_branch = rentals.regional_shares(regions_of_branches(lies), allocations)
+        parts = rentals.regional_parts(places, period.months, month, allocations)
+        by_branch = rentals.regional_shares(parts, allocations)
         try:
             scaled = _scaled(work, amount, guides.filter(month=month))
             rows = _allocate(work, month, amount, scaled, by_branch)

@@ -154,6 +154,10 @@ def test_section_3_2_the_worked_allocation_through_to_explain(tmp_path):
     said = tpm("explain", tmp_path, "Two", "rentals")
     assert "0.750100" in said and "200,997 of 3,000,000" in said and "-350.00" in said
     assert said.endswith("Rentals allocated: 20,343.00\n")
+    said = tpm("explain", tmp_path, "NET_CUS.1", "rentals")
+    assert "6,066.52" in said and "5,000.00" in said and said.endswith("Branch rental: 1,066.52\n")
+    said = tpm("explain", tmp_path, "FTR", "rentals")
+    assert "ac_loss, worked out for 0 of 1 months" in said and said.endswith("FTR rentals: 399,813.36\n")
 
 
 def test_doubtful_allocation_inputs_are_pointed_out_or_refused(tmp_path):
@@ -212,6 +216,7 @@ def test_the_second_method_shares_each_branch_by_its_regions_allocations(tmp_pat
     }
     for name, lines in files.items():
         write(tmp_path / f"reference/{name}.csv", *lines)
+    add_settings(tmp_path, '[periods.later]\nfrom = "2024-07"\nto = "2024-07"\nmin_coverage = 0')
     build(tmp_path)
     said = "\n".join(state_of(Study.open(tmp_path)).records(WHOLE_STUDY)["regional_rental_allocations"].notes)
     shares = lookup(table(tmp_path, "customer_allocations"), "investment_region", "customer", "allocation")
@@ -222,6 +227,8 @@ def test_the_second_method_shares_each_branch_by_its_regions_allocations(tmp_pat
     assert rows["month", "measurement_period"].unique().rows() == [("2024-07", "p")]
     assert "No simple method allocations apply in 2024-06" in said and "2024-08" in said
     assert "Did you mean 'Far'?" in said
+    said = tpm("explain", tmp_path, "Far", "rentals", "--period", "later")
+    assert f"{pools['Y'] * shares['Y', 'Far']:.2f}" in said and f"would get: {expected['Far']:.2f}" in said
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Branch rentals and their allocation ("Transmission Rentals", Transpower 2008)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.errors import TpmError
 
 from .customers import POINT_OF_CONNECTION
+from .investments.selection import regions_of_branches
 from .network import Network
 from .sums import share_of, to_cents, total, totals
 
@@ -134,11 +136,25 @@ def pool_shares(allocators: pl.DataFrame, portion: str) -> pl.DataFrame:
     return payers
 
 
+def regional_parts(
+    places: pl.DataFrame, months: Sequence[str], month: str, allocations: pl.DataFrame
+) -> pl.DataFrame:
+    """The `part` of each branch in each region that has allocations, from branch_regions.
+
+    A branch lies where it did in the period's months or, if it is newer, where it does in the month.
+    """
+    lies = places.filter(pl.col("month").is_in(list(months)))
+    lies = pl.concat([lies, places.filter(month=month).join(lies, on="branch", how="anti")])
+    parts = regions_of_branches(lies).filter(
+        pl.col("region").is_in(allocations["investment_region"].implode())
+    )
+    return parts.select("branch", "region", part=share_of("part", "branch"))
+
+
 def regional_shares(parts: pl.DataFrame, allocations: pl.DataFrame) -> pl.DataFrame:
     """Each customer's share of each branch, from the `part` of it in each region and the region's allocations."""
     rows = parts.join(allocations, left_on="region", right_on="investment_region")
-    shares = totals(rows, ["branch", "customer"], share=pl.col("part") * pl.col("allocation"))
-    return shares.filter(pl.col("share") > 0).with_columns(share=share_of("share", "branch"))
+    return totals(rows, ["branch", "customer"], share=pl.col("part") * pl.col("allocation"))
 
 
 def allocate(

@@ -36,7 +36,8 @@ def load_flows(net: Network, link_by_flow: bool = False) -> Iterator[Interval]:
     a, link = net.arrays, net.branches["is_hvdc"].to_numpy()
     susceptance = np.where(link, LINK_SUSCEPTANCE, net.branches["susceptance_pu"].to_numpy())
     known: dict[bytes, LoadFlow] = {}
-    previous, place, load_flow = b"", np.empty(0), None
+    place: np.ndarray = np.empty(0, np.intp)
+    previous, load_flow = b"", None
     for t in range(len(a.hours)):
         rows, buses = slice(*a.branch_start[t : t + 2]), a.bus_start[t + 1] - a.bus_start[t]
         ends, weights = (
