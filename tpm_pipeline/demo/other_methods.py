@@ -12,7 +12,7 @@ SETTINGS = """
 measures = ["average_flows", "shift_factors", "minimum_distance"]
 
 [measures]
-sample_every = 8
+sample_every = 11
 
 [irish_tariff]
 bandwidth = 0.2
