@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
 
-.PHONY: demo test lint format docs bench wheel
+.PHONY: demo test lint format docs bench wheel test-cluster bench-cluster
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -38,3 +38,20 @@ bench: $(INSTALLED)
 # Builds the wheel, installs it by itself, and runs the demo from it outside the checkout.
 wheel: $(INSTALLED)
 	$(BIN)/python -m tests.wheel
+
+# dagster-celery decides which Dagster it runs with, so the cluster has an environment of its own.
+CLUSTER = .venv-cluster
+SUDO = $(shell [ "$$(id -u)" = 0 ] || echo sudo)
+
+$(CLUSTER)/.installed: pyproject.toml deploy/constraints.txt
+	command -v redis-server && ls /usr/lib/postgresql/*/bin/initdb || \
+		($(SUDO) apt-get update && $(SUDO) apt-get install --yes redis-server postgresql)
+	$(PYTHON) -m venv $(CLUSTER)
+	$(CLUSTER)/bin/python -m pip install --quiet --constraint deploy/constraints.txt --editable ".[cluster]" pytest
+	touch $@
+
+test-cluster: $(CLUSTER)/.installed
+	$(CLUSTER)/bin/pytest tests/cluster/check_backfill.py
+
+bench-cluster: $(CLUSTER)/.installed
+	$(CLUSTER)/bin/python -m tests.cluster.throughput

@@ -27,7 +27,7 @@ VIEWS["Who pays"] = () => {
 };
 
 VIEWS["Customers"] = (name) => {
-  const names = distinct([...largest(whoPays(), "charge"), ...rows("node_customers"), ...whoPays(state.against)], "customer");
+  const names = distinct([...largest(whoPays(), "charge"), ...rows("node_customers"), ...whoPays(state.against), ...all("investment_charges")], "customer");
   name ??= names[0];
   const own = (table, period) => rows(table, period).filter((r) => r.customer === name);
   const assets = moved(own("deeper"), own("deeper", state.against), ["asset", "direction"]);
@@ -36,7 +36,7 @@ VIEWS["Customers"] = (name) => {
   const charges = new Map(grouped(own("deeper"), ["node", "direction"], "charge").map((r) => [r.direction + r.node, r.charge]));
   return [
     el("h2", {}, name), el("p", {}, chooser("Customer", [...names].sort(), name, (value) => (location.hash = address("Customers", value)))),
-    figures([brief(sum(everything, "charge")), "in all, a year"], [brief(sum(assets, "charge")), "deeper connection"], [brief(sum(investments, "charge")), "benefit-based"],
+    figures([brief(sum(everything, "charge")), "deeper connection and simple method, a year"], [brief(sum(assets, "charge")), "deeper connection"], [brief(sum(investments, "charge")), "benefit-based"],
       ...(state.against ? [[change(sum(everything, "moved")), `since ${state.against}`]] : [])),
     everything.length ? pair(card("Largest charges", null, bars(largest(byName, "charge").slice(0, 10), "what", [["Charge", "charge"]])),
       state.against ? card(`Largest changes since ${state.against}`, null, bars(largest(byName, "moved").slice(0, 10), "what", [["Change", "moved"]])) : null) : null,

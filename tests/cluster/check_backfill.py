@@ -1,0 +1,40 @@
+"""`make test-cluster`. The file's name keeps it out of `make test`, which needs no servers."""
+
+import shutil
+
+import pytest
+
+from tests.cluster.stack import cluster, kill
+from tests.helpers import build, synthetic_study
+from tests.webserver import wait_for
+from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.contracts.calendar import months_between
+from tpm_pipeline.contracts.tracing import DeeperConnectionCharges
+from tpm_pipeline.storage.study import Study
+
+MONTHS = months_between("2022-09", "2024-08")
+
+
+@pytest.mark.parametrize("killed", [False, True], ids=["whole", "killed"])
+def test_two_workers_backfill_a_period_to_the_same_figures(tmp_path, killed):
+    local = synthetic_study(tmp_path / "local", MONTHS)
+    shared = shutil.copytree(local, tmp_path / "shared")
+    with cluster(shared, workers=2) as (ui, workers):
+        ended = ui.backfill(MONTHS)
+        if killed:
+            for year in (MONTHS[:12], MONTHS[12:]):
+                wait_for(
+                    lambda year=year: (shared / f"store/months/{year[0]}/ingest.json").exists(), every=0.1
+                )
+            kill(workers[0])
+        assert wait_for(ended, 900) == "COMPLETED_SUCCESS"
+        assert ui.finished("dagster/backfill") == ({"SUCCESS", "FAILURE"} if killed else {"SUCCESS"})
+    for i in range(2):
+        assert "Task execute_job" in (shared / f"worker{i}.log").read_text(encoding="utf-8")
+
+    build(local)
+    ours, theirs = (state_of(Study.open(folder)) for folder in (local, shared))
+    assert not theirs.plan()
+    assert theirs.read(DeeperConnectionCharges)["charge"].sum() > 0
+    for table in ours.maker:
+        assert theirs.read(table).equals(ours.read(table)), table
