@@ -17,7 +17,7 @@ from tpm_pipeline.methods import deeper_connection, irish_tariff, measures, reve
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.shift_factors import has_reactances
 from tpm_pipeline.methods.sums import totals
-from tpm_pipeline.settings import Comparison, IrishTariff, Measures, ReverseMwMile, Tracing
+from tpm_pipeline.settings import Comparison, IrishTariff, ReverseMwMile, Tracing
 from tpm_pipeline.sources import cells
 from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.sources.tables import repeats
@@ -25,7 +25,7 @@ from tpm_pipeline.sources.tables import repeats
 from .boundaries import one_interval
 from .deeper_connection import assets_with_revenue, base_case
 from .ingest import GRID, TRACED, networks
-from .tracing import measure_options, traced_hours
+from .tracing import measure_options, note_sample, traced_hours
 
 RECOVERED = Check("payments_sum_to_the_revenue", "Generators' payments sum to the revenue to be recovered.")
 
@@ -59,8 +59,8 @@ def measure_usage(work: Work) -> None:
     flows, owners = {work.settings(Tracing).measure: work.read(MeanFlowAllocations)}, work.read(NodeCustomers)
     means = work.sql("compared_flows", compared_traces=ComparedTraces, hours=traced_hours(work))
     flows |= {name: rows for (name,), rows in means.group_by("measure")}
-    if "minimum_distance" in flows and (every := work.settings(Measures).sample_every) > 1:
-        work.note([f"The minimum power distance was solved for one interval in {every}."])
+    if "minimum_distance" in flows:
+        note_sample(work)
     base = base_case(work) if work.reference(GridAssets).rows.height else None
     usage, charges = [], []
     for name, rows in flows.items():

@@ -92,8 +92,15 @@ def traced_hours(work: Work) -> float:
     return float(work.read(Coverage)["traced_half_hours"].sum()) / 2
 
 
+def note_sample(work: Work) -> None:
+    if (every := work.settings(Measures).sample_every) > 1:
+        work.note([f"The minimum power distance was solved for one interval in {every}."])
+
+
 @step("period", "averages", makes=[MeanFlowAllocations], needs=[Coverage, FlowTraces])
 def mean_flow_allocations(work: Work) -> None:
+    if work.settings(Tracing).measure == "minimum_distance":
+        note_sample(work)
     work.write(
         MeanFlowAllocations,
         work.sql("mean_flow_allocations", flow_traces=FlowTraces, hours=traced_hours(work)),

@@ -282,7 +282,7 @@ class ReverseMwMile(Section):
 
 
 class IrishTariff(Section):
-    """The rest of the Irish tariff. With wires_revenue, rates are worked out from revenue and forecasts."""
+    """The rest of the Irish tariff. With wires_revenue or non_wires_revenue, rates come from forecasts."""
 
     bandwidth: float = Field(
         0, ge=0, le=1, description="How far below its MIC an account's charged capacity may fall."

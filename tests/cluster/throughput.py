@@ -17,7 +17,9 @@ MONTHS, EVERY_MINUTES = months_from(24), 15
 def main(folder):
     grid = national_grid()
     study = new_study(folder / "study", grid, MONTHS[-1])
-    count = sum(len(write_archives(study, grid, date.fromisoformat(f"{m}-10"), EVERY_MINUTES)) for m in MONTHS)
+    count = sum(
+        len(write_archives(study, grid, date.fromisoformat(f"{m}-10"), EVERY_MINUTES)) for m in MONTHS
+    )
     for workers in (1, 2):
         with cluster(shutil.copytree(study, folder / str(workers)), workers, pinned=True) as (ui, _):
             began = time.perf_counter()

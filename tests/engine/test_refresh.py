@@ -80,6 +80,9 @@ def test_a_rolling_period_ends_with_last_month(monkeypatch):
 
 
 def test_a_frozen_period_drifts_without_changing_and_can_be_reproduced(study, tmp_path):
+    scenario = '[scenarios.s]\npeaks = [{ customer = "Cobalt Networks", amd_scale = 2 }]\n'
+    edit(study / "tpm.toml", "[periods.p]", f"{scenario}[periods.p]")
+    build(study)
     before, manifest = table(study, "benefit_based_charges"), (study / "manifests/p.json").read_bytes()
     add_settings(study, "frozen = true")
     assert build(study) == {} and "drifted" not in tpm("status", study)

@@ -16,7 +16,11 @@ ROWS = [
 
 def read(tmp_path, content, table=Customers):
     (tmp_path / "file").write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_reference(table, tmp_path / "file", "f.csv").rows.drop("row").rows()
+    return (
+        read_reference(table, tmp_path / "file", "f.csv")
+        .rows.drop("row", "customer_class", strict=False)
+        .rows()
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The `tpm` command. Heavy libraries are imported inside the commands, so that `tpm --help` is instant."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,8 @@ class _Commands(click.Group):
 @click.version_option(__version__, prog_name="tpm-pipeline")
 def main() -> None:
     """Work out who pays for an electricity grid. STUDY is a folder with a tpm.toml."""
+    # Months already run side by side, and BLAS threads on these small matrices cost more than they save.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @main.command("demo")

@@ -17,7 +17,7 @@ from .terminal import say
 def _without_blanks(settings: object) -> object:
     if isinstance(settings, dict):
         return {name: _without_blanks(value) for name, value in settings.items() if value is not None}
-    return settings
+    return list(map(_without_blanks, settings)) if isinstance(settings, list) else settings
 
 
 def reproduce(folder: Path, period: str, target: Path) -> None:

@@ -231,7 +231,10 @@ def summarise(state: State, folder: Path, period: str | None = None, brief: bool
     for partition in state.partitions("period", Partition("period", period) if period else WHOLE_STUDY):
         _period(state, partition, payers, most)
     if not state.settings.periods:
-        say("\ntpm.toml has no periods, so there are no charges for a period. Add one under [periods.NAME].", "yellow")
+        say(
+            "\ntpm.toml has no periods, so nothing is averaged or charged by period. Add one under [periods.NAME].",
+            "yellow",
+        )
     _freshness(state, brief)
     if made := [
         str(folder / s.file) for s in STEPS if s.shows_stale and s.file and (folder / s.file).exists()
