@@ -16,6 +16,7 @@ from tests.helpers import (
     lookup,
     make_study,
     table,
+    tpm,
     write,
 )
 
@@ -61,6 +62,8 @@ def test_paragraphs_389_and_391(high_voltage):
     tests = table(high_voltage, "region_tests", kind="listed")
     assert lookup(tests, "interface", "prevailing_share") == approx({"1": 0.57, "2": 0.71, "3": 1, "4": 1})
     assert lookup(tests, "interface", "isolated") == {"1": None, "2": None, "3": True, "4": False}
+    working = tpm("explain", high_voltage, "4", "regions")
+    assert "fails the isolation test" in working and "It is no boundary" in working
     assert members(high_voltage) == {frozenset("ABCDE"), frozenset("FG")}
 
 

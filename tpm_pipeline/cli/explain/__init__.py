@@ -8,10 +8,10 @@ from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.storage.study import Study
 
 from ..status import chosen_period, warn_if_stale
-from . import deeper_connection, interval, investments, rentals, simple_method
+from . import deeper_connection, interval, investments, regions, rentals, simple_method
 from .subject import Subject
 
-_TOPICS = [deeper_connection, simple_method, investments, rentals]
+_TOPICS = [deeper_connection, simple_method, investments, rentals, regions]
 
 
 def explain(folder: Path, names: Sequence[str], period: str | None, when: str | None) -> None:

@@ -1,0 +1,37 @@
+"""Why an interface is, or is not, a boundary between the proposed regions."""
+
+from tpm_pipeline.contracts.investments import RegionTests
+from tpm_pipeline.methods.boundaries.high_voltage import PREVAILING
+from tpm_pipeline.methods.boundaries.low_voltage import LOW_MW, TEST_MW
+
+from ..terminal import say
+from .subject import Subject
+
+
+def names(subject: Subject) -> set[str]:
+    return {"regions"} if subject.state.files(RegionTests, subject.period) else set()
+
+
+def customers(subject: Subject) -> set[str]:
+    """An interface stands in a customer's place."""
+    return set(subject.read(RegionTests)["interface"]) if subject.name == "regions" else set()
+
+
+def explain(subject: Subject) -> None:
+    tests = subject.read(RegionTests, interface=subject.customer)
+    if not tests.height:
+        say(f"{subject.customer} is no interface. The table region_tests lists them.")
+    for test in tests.iter_rows(named=True):
+        say(f"\n{test['interface']} ({test['kind']}), {subject.period}", "bold")
+        say(f"Its branches are {test['branches']}. They carry {test['mean_mw']:,.1f} MW on average.")
+        if (share := test["prevailing_share"]) is not None:
+            say(f"They all flow one way for {share:.1%} of the time; prevailing needs {PREVAILING:.0%}.")
+        if test["isolated"] is not None:
+            say(f"It {'passes' if test['isolated'] else 'fails'} the isolation test.")
+        if test["change_mw"] is not None:
+            say(
+                f"Injecting {TEST_MW} MW moves it {test['change_mw']:.2f} MW; a split needs {LOW_MW} MW or less."
+            )
+        if test["remark"]:
+            say(f"Note: {test['remark']}.")
+        say(f"It is {'a' if test['boundary'] else 'no'} boundary of the proposed regions.", "bold")
