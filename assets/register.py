@@ -27,7 +27,7 @@ from tpm_pipeline.methods.customers import POINT_OF_CONNECTION
 from tpm_pipeline.methods.investments import groups, selection, simple
 from tpm_pipeline.methods.investments.market_benefits import SelfSupply
 from tpm_pipeline.methods.investments.price_quantity import Inputs, price_quantity
-from tpm_pipeline.methods.sums import share_of, totals, worst_gap
+from tpm_pipeline.methods.sums import totals, worst_gap
 from tpm_pipeline.settings import StandardMethods
 from tpm_pipeline.sources import vspd_pair
 from tpm_pipeline.sources.reference import SHARE_TOLERANCE
@@ -87,11 +87,7 @@ def _placed(work: Work, investment: Row, name: str) -> pl.DataFrame:
         listed.unknown("region", set(known), f"period {name}'s regions")
         + listed.unknown("branch", set(parts["branch"]), f"period {name}'s branches that lie in a region")
     )
-    named = listed.rows.drop("region").join(parts.with_columns(share_of("part", "branch")), on="branch")
-    lies = [listed.rows.drop_nulls("region"), named.with_columns(pl.col("covered_cost") * pl.col("part"))]
-    return totals(
-        pl.concat(rows.select("region", "covered_cost") for rows in lies), ["region"], "covered_cost"
-    )
+    return selection.cost_by_region(listed.rows, parts).drop("investment")
 
 
 def _simple(work: Work, investment: Row) -> Benefits:

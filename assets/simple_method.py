@@ -24,8 +24,8 @@ from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import regions
 from tpm_pipeline.methods import simple_method as method
-from tpm_pipeline.methods.investments.selection import regions_of_branches
-from tpm_pipeline.methods.sums import share_of, total, totals, worst_gap
+from tpm_pipeline.methods.investments.selection import cost_by_region, regions_of_branches
+from tpm_pipeline.methods.sums import total, totals, worst_gap
 from tpm_pipeline.methods.volumes import node_volumes
 from tpm_pipeline.settings import SimpleMethod
 from tpm_pipeline.storage.references import SHIPPED_REGIONS
@@ -200,19 +200,9 @@ def benefit_based_charges(work: Work) -> None:
     refuse(
         investments.unknown("region", known, f"the regions that carried power ({some(sorted(known), 30)})")
     )
-    lies = investments.rows.drop_nulls("region")
-    if (named := investments.rows.drop_nulls("branch")).height:
-        parts = regions_of_branches(of_period(work, BranchRegions)).filter(
-            pl.col("region").is_in(sorted(known))
-        )
-        refuse(
-            investments.unknown("branch", set(parts["branch"]), "the period's branches that lie in a region")
-        )
-        named = named.drop("region").join(parts.with_columns(share_of("part", "branch")), on="branch")
-        lies = pl.concat(
-            [lies, named.with_columns(pl.col("covered_cost") * pl.col("part")).select(lies.columns)]
-        )
-    lies = totals(lies, ["investment", "region"], "covered_cost")
+    parts = regions_of_branches(of_period(work, BranchRegions)).filter(pl.col("region").is_in(sorted(known)))
+    refuse(investments.unknown("branch", set(parts["branch"]), "the period's branches that lie in a region"))
+    lies = cost_by_region(investments.rows, parts)
     charges = method.benefit_based_charges(allocations, lies)
     owed = investments.rows.group_by("investment").agg(charge=-total("covered_cost"))
     gap = worst_gap(pl.concat([charges.select(owed.columns), owed]), ["investment"], "charge", 0)

@@ -118,3 +118,11 @@ def within_a_year(rows: pl.DataFrame, by: Sequence[str], file: str) -> None:
     long = totals(rows, [*by, *_WHEN], "hours").filter(pl.col("hours") > _MOST_HOURS).drop("hours")
     if long.height:
         raise TpmError(f"{file} has more than a year's hours for {_listed(long)}. Correct the hours.")
+
+
+def cost_by_region(investments: pl.DataFrame, parts: pl.DataFrame) -> pl.DataFrame:
+    """Rows of investments.csv by investment and region. A row that names a branch is split by its `parts`."""
+    named = investments.drop("region").join(parts.with_columns(share_of("part", "branch")), on="branch")
+    lies = [investments.drop_nulls("region"), named.with_columns(pl.col("covered_cost") * pl.col("part"))]
+    keys = ["investment", "region"]
+    return totals(pl.concat(rows.select(*keys, "covered_cost") for rows in lies), keys, "covered_cost")
