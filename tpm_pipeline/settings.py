@@ -262,7 +262,7 @@ class Ftr(Section):
     """FTR rentals."""
 
     flow_decimals: int = Field(
-        3, ge=0, le=12, description="Flows and loss breakpoints are compared at this many decimals."
+        3, ge=0, le=12, description="Flows are rounded to this many decimals in the loss-block rentals."
     )
     hvdc_fixed_losses: bool = Field(
         False, description="Count fixed losses on the link, as was done in error until 2014."

@@ -171,10 +171,17 @@ def test_paragraph_5_4_a_flow_on_a_breakpoint_takes_the_next_block_though_rounde
     assert loss_rental(69.81, 21.647, decimals) == 0
 
 
-def test_paragraph_5_6_a_flow_just_short_of_a_breakpoint():
-    assert loss_rental(69.88, 21.6697, decimals=6) == 0
-    # At three decimals it is 21.670, as is a flow on the breakpoint. Paragraph 5.7 has all sources agree with SPD.
-    assert loss_rental(69.88, 21.6697) == loss_rental(69.88, 21.670) == pytest.approx(50 * 21.669788 * 0.01)
+@pytest.mark.parametrize("decimals", [3, 6])
+def test_paragraph_5_6_a_flow_just_short_of_a_breakpoint_stays_in_its_block(decimals):
+    assert loss_rental(69.88, 21.6697, decimals) == 0
+    assert loss_rental(69.88, 21.669788, decimals) == pytest.approx(50 * 21.669788 * 0.01)
+
+
+def test_a_flow_on_a_breakpoint_counts_at_whatever_precision_it_was_written():
+    ends = np.random.default_rng(0).uniform(5, 900, 500).round(2)[:, None] * [0.3101, 0.6899, 1]
+    for places in (3, 4, 5, 6, 12):
+        assert (ftr.marginal_block(ends[:, 0].round(places), ends, 3) == 1).all()
+        assert (ftr.marginal_block(ends[:, 0].round(places) - 0.001, ends, 3) == 0).all()
 
 
 def test_a_flow_on_a_breakpoint_that_ends_in_5_counts_whichever_way_it_was_rounded():
@@ -184,5 +191,6 @@ def test_a_flow_on_a_breakpoint_that_ends_in_5_counts_whichever_way_it_was_round
         assert ftr.marginal_block(np.array([down - 0.001, down, down + 0.001]), ends, 3).tolist() == [0, 1, 1]
 
 
-def test_coarse_rounding_reaches_flows_well_short_of_a_breakpoint():
-    assert loss_rental(100.0, 30.7, decimals=0) == pytest.approx(50 * 31 * 0.01)
+def test_a_source_of_whole_megawatts_can_say_so():
+    assert loss_rental(100.0, 31.0, decimals=0) == pytest.approx(50 * 31 * 0.01)
+    assert loss_rental(100.0, 31.0) == 0

@@ -16,6 +16,7 @@ from .shift_factors import load_flows
 SIX_BLOCKS = np.array(
     [[0.14495, 0.32247, 0.5, 0.67753, 0.85505, 1], [0.1087125, 0.46742, 0.82247, 1.17753, 1.53258, 1.8912875]]
 )
+_SOLVED_DECIMALS = 6  # further decimals of a flow are the solver's noise
 
 
 def _by_branch(
@@ -49,11 +50,15 @@ def assigned(loading: np.ndarray | float, limit: np.ndarray | float) -> np.ndarr
 
 
 def marginal_block(mw: np.ndarray, ends: np.ndarray, decimals: int) -> np.ndarray:
-    """Paragraphs 5.3 to 5.7: the first block that is not full. Breakpoints are rounded as the flows are.
+    """Paragraphs 5.3 to 5.6: the first block that is not full, with breakpoints rounded as the flow was.
 
-    A breakpoint that ends in a 5 is rounded down, so that a flow on it counts whichever way it was rounded.
+    A flow is taken to be rounded to `decimals`, unless it shows more. A breakpoint that ends in a 5 is rounded
+    down, so that a flow on it counts whichever way it was rounded.
     """
-    full = mw.round(decimals)[:, None] >= (ends - 1e-9).round(decimals)
+    unit = np.full(len(mw), 10.0 ** -max(decimals, _SOLVED_DECIMALS))
+    for places in range(_SOLVED_DECIMALS - 1, decimals - 1, -1):
+        unit[np.abs(mw - mw.round(places)) < 1e-9] = 10.0**-places
+    full = (mw / unit).round()[:, None] >= ((ends - 1e-9) / unit[:, None]).round()
     return np.minimum(full.sum(axis=1), ends.shape[1] - 1)
 
 
