@@ -66,9 +66,10 @@ def loss_excess(
     mw: np.ndarray, given: np.ndarray, ends: np.ndarray, factors: np.ndarray, decimals: int
 ) -> np.ndarray:
     """Equation 6 in MW: over blocks, the smaller of flow and assigned capacity × (marginal − its loss factor)."""
-    marginal = np.take_along_axis(factors, marginal_block(mw, ends, decimals)[:, None], axis=1)
+    block = marginal_block(mw, ends, decimals)[:, None]
     filled = np.diff(np.minimum(np.minimum(mw.round(decimals), given)[:, None], ends), axis=1, prepend=0)
-    return (filled * (marginal - factors)).sum(axis=1)
+    below = np.arange(ends.shape[1]) < block
+    return (below * filled * (np.take_along_axis(factors, block, axis=1) - factors)).sum(axis=1)
 
 
 @dataclass
