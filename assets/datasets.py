@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.datasets import DispatchVolumes, FinalPrices, MeteredVolumes, VolumeReconciliation
 from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.contracts.market import NodeFlows
@@ -58,7 +59,7 @@ def half_hourly(work: Work, source: str) -> pl.DataFrame:
     if source == "cases":
         batches = ((net.intervals, net.nodes) for net in networks(work))
     else:
-        batches = ((rows.unique("interval_start"), rows) for (rows,) in work.batches(DispatchVolumes))
+        batches = ((r.unique("interval_start"), r.cast(AS_TEXT)) for (r,) in work.batches(DispatchVolumes))
     return pl.concat(volumes.half_hours(volumes.node_volumes(*batch)) for batch in batches)
 
 

@@ -27,24 +27,31 @@ class ConnectedEventLog(SqliteEventLogStorage):
     run has thousands. The files are the same, so the UI reads them with the ordinary class.
     """
 
+    def __init__(self, base_dir: str, inst_data: Any = None) -> None:
+        self._engines: dict[str, sqlalchemy.Engine] = {}
+        super().__init__(base_dir, inst_data)
+
+    @classmethod
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> "ConnectedEventLog":
+        return cls(config_value["base_dir"], inst_data)
+
     @contextmanager
     def _connect(self, shard: str) -> Iterator[sqlalchemy.Connection]:
-        with self._db_lock:
-            engines = self.__dict__.setdefault("_engines", {})
-            if shard not in engines:
-                with super()._connect(shard):  # creates its tables
-                    engines[shard] = sqlalchemy.create_engine(
-                        self.conn_string_for_shard(shard), connect_args={"timeout": 60}
-                    )
-                sqlalchemy.event.listen(
-                    engines[shard], "connect", lambda db, _: db.execute("PRAGMA synchronous=NORMAL")
+        if shard not in self._engines:
+            with super()._connect(shard):  # creates its tables
+                engine = sqlalchemy.create_engine(
+                    self.conn_string_for_shard(shard), connect_args={"timeout": 60}
                 )
-            with engines[shard].begin() as connection:
-                yield connection
+                sqlalchemy.event.listen(
+                    engine, "connect", lambda db, _: db.execute("PRAGMA synchronous=NORMAL")
+                )
+                self._engines.setdefault(shard, engine)
+        with self._db_lock, self._engines[shard].begin() as connection:
+            yield connection
 
     def dispose(self) -> None:
-        for engine in self.__dict__.pop("_engines", {}).values():
-            engine.dispose()
+        while self._engines:
+            self._engines.popitem()[1].dispose()
         super().dispose()
 
 

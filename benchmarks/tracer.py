@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from tpm_pipeline.contracts.table import DIRECTIONS
 from tpm_pipeline.demo.market import solve
 from tpm_pipeline.methods.network import Arrays, Network, network
-from tpm_pipeline.methods.tracing import trace_direction
+from tpm_pipeline.methods.tracing import Sums, add_traces
 
 from .inputs import national_grid
 from .measure import report, timed
@@ -47,9 +47,9 @@ def by_sparse_lu(a: Arrays, t: int) -> float:
 
 def compare(net: Network, name: str) -> None:
     count = net.intervals.height
-    ours = sum(trace_direction(net, direction).on_branches.sum() for direction in DIRECTIONS)
+    ours = sum(add_traces(Sums(direction), net).on_branches.sum() for direction in DIRECTIONS)
     np.testing.assert_allclose(ours, sum(by_sparse_lu(net.arrays, t) for t in range(count)), rtol=1e-6)
-    sweep = timed(lambda: [trace_direction(net, direction) for direction in DIRECTIONS], 5) / count
+    sweep = timed(lambda: [add_traces(Sums(direction), net) for direction in DIRECTIONS], 5) / count
     lu = timed(lambda: [by_sparse_lu(net.arrays, t) for t in range(count)], 3) / count
     figure = f"{sweep * 1e3:.3f} ms an interval against {lu * 1e3:.2f} ms, {lu / sweep:.0f} times"
     report(f"Tracer, {name}", figure, "at least 20 times", lu / sweep >= 20)

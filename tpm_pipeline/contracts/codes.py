@@ -1,24 +1,65 @@
-"""Names as small whole numbers, which millions of rows are quicker to match and sum by."""
+"""Names as small whole numbers, which millions of rows are quicker to match, sort and sum by.
+
+Large frames carry their names as Polars categories between Parquet and the arrays, for the same reason.
+"""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+AS_CATEGORIES: dict[Any, Any] = {pl.String: pl.Categorical}
+AS_TEXT: dict[Any, Any] = {pl.Categorical: pl.String}
+
+
+def distinct(values: pl.Series) -> pl.Series:
+    """The names in a column, as sorted text."""
+    if values.dtype == pl.Categorical and not values.has_nulls():
+        used = np.flatnonzero(np.bincount(values.to_physical().to_numpy()))
+        return pl.Series(values.name, used, pl.UInt32).cat.to(values.dtype).cast(pl.String).sort()
+    return values.unique().drop_nulls().cast(pl.String).sort()
+
 
 def codes(values: pl.Series, names: pl.Series) -> np.ndarray:
     """Each value's position among the names, or -1."""
+    if values.dtype == pl.Categorical and not values.has_nulls():
+        numbers, known = values.to_physical().to_numpy(), names.cast(values.dtype).to_physical().to_numpy()
+        position = np.full(int(max(numbers.max(initial=0), known.max(initial=0))) + 1, -1, np.int32)
+        position[known] = np.arange(len(known))
+        return position.take(numbers)
     found = values.cast(pl.Enum(names), strict=False).to_physical()
     return found.cast(pl.Int32).fill_null(-1).to_numpy(writable=True)
 
 
 class Cells:
-    """A cell for each name in each case or interval, in a flat array. Each case's last is for unknown names."""
+    """A cell for each name in each case or interval, in a flat array. Each case's first is for unknown names."""
 
-    def __init__(self, cases: int, *names: pl.Series) -> None:
-        self.names = pl.concat(column.unique().rename("") for column in names).drop_nulls().unique().sort()
+    def __init__(self, cases: int, names: pl.Series) -> None:
+        self.names = distinct(names)
         self._width = len(self.names) + 1
         self.size = cases * self._width
 
     def of(self, cases: pl.Series | np.ndarray, names: pl.Series) -> np.ndarray:
-        found = codes(names, self.names)
-        found[found < 0] = self._width - 1
-        return np.asarray(cases, np.int64) * self._width + found
+        cells = np.multiply(np.asarray(cases), self._width, dtype=np.int64)
+        cells += codes(names, self.names)
+        cells += 1
+        return cells
+
+
+def all_different(rows: pl.DataFrame, keys: Sequence[str]) -> bool:
+    """Whether no two rows have the same keys. Cells or hashes settle the usual case at a fraction of the cost."""
+    rows = rows.select(keys)
+    if rows.width > 1 and rows.height and rows.dtypes[1] == pl.Categorical and rows[keys[0]].is_sorted():
+        case = rows[keys[0]].rle_id()
+        if (cells := Cells(case[-1] + 1, rows[keys[1]])).size < 4 * rows.height:
+            cell = cells.of(case, rows[keys[1]])
+            rows = rows.filter((np.bincount(cell) > 1)[cell])
+    hashes = np.sort(rows.hash_rows().to_numpy())
+    return bool((hashes[1:] != hashes[:-1]).all()) or not rows.is_duplicated().any()
+
+
+def in_order(rows: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    """The rows sorted by their keys, ten times as fast as by comparing text."""
+    named = {key for key in keys if rows[key].dtype in (pl.String, pl.Categorical) and rows.height > 1000}
+    return rows.sort(pl.col(key).cast(pl.Enum(distinct(rows[key]))) if key in named else key for key in keys)

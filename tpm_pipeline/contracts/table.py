@@ -1,16 +1,15 @@
 """How a table is declared, and what is derived from the declaration."""
 
-from collections.abc import Sequence
 from functools import cache
 from inspect import cleandoc
 from typing import Annotated, Any
 
-import numpy as np
 import pandera.polars as pa
 import polars as pl
 from pandera.engines.polars_engine import DateTime
 from pandera.errors import SchemaError
 
+from .codes import AS_TEXT, all_different
 from .errors import TpmError
 
 Instant = Annotated[DateTime, False, "UTC", "us"]
@@ -81,19 +80,17 @@ def empty(table: Contract) -> pl.DataFrame:
     return pl.DataFrame(schema=types_of(table))
 
 
-def conform(table: Contract, frame: pl.DataFrame) -> pl.DataFrame:
+def conform(table: Contract, frame: pl.DataFrame, keep_categories: bool = False) -> pl.DataFrame:
     """The table's columns in its order and types. A column that may be null may be left out."""
-    absent = [name for name in types_of(table) if name not in frame.columns]
+    types: dict[Any, Any] = dict(types_of(table))
+    absent = [name for name in types if name not in frame.columns]
     if required := [name for name in absent if not columns_of(table)[name].nullable]:
         raise TpmError(f"{name_of(table)} lacks the column {', '.join(required)}.")
-    filled = frame.with_columns(pl.lit(None).alias(name) for name in absent)
-    return filled.select(pl.col(name).cast(dtype) for name, dtype in types_of(table).items())
-
-
-def all_different(rows: pl.DataFrame, keys: Sequence[str]) -> bool:
-    """Whether no two rows have the same keys. Hashes settle the usual case at a fraction of the cost."""
-    hashes = np.sort(rows.select(keys).hash_rows().to_numpy())
-    return bool((hashes[1:] != hashes[:-1]).all()) or not rows.select(keys).is_duplicated().any()
+    if keep_categories:
+        types |= {
+            name: kind for name, kind in frame.schema.items() if name in types and kind == pl.Categorical
+        }
+    return frame.with_columns(pl.lit(None).alias(name) for name in absent).select(list(types)).cast(types)
 
 
 @cache
@@ -105,25 +102,19 @@ def _schema(table: Contract) -> pa.DataFrameSchema:
             column.is_finite().all() for column in data.lazyframe.select(numbers).collect(engine="in-memory")
         )
 
-    def unique(data: pa.PolarsData) -> bool:
-        return all_different(data.lazyframe.collect(engine="in-memory"), key_of(table))
-
-    checks = [
-        pa.Check(finite, error="a number is not finite"),
-        pa.Check(unique, error="two rows have one key"),
-    ]
+    checks = [pa.Check(finite, error="a number is not finite")]
     return pa.DataFrameSchema(columns_of(table), checks=checks, strict=True)
 
 
 def validate(table: Contract, frame: pl.DataFrame) -> pl.DataFrame:
     """The conformed frame, or an error that says how it breaks the contract."""
-    frame = conform(table, frame)
+    frame, broken = conform(table, frame, True), f"{name_of(table)} breaks its contract and was not stored"
+    if not all_different(frame, key_of(table)):
+        raise TpmError(f"{broken}: two rows have one key")
     try:
-        _schema(table).validate(frame)
+        return _schema(table).validate(frame.cast(AS_TEXT))
     except SchemaError as error:
-        reason = " ".join(str(error).split())[:300]
-        raise TpmError(f"{name_of(table)} breaks its contract and was not stored: {reason}") from None
-    return frame
+        raise TpmError(f"{broken}: {' '.join(str(error).split())[:300]}") from None
 
 
 def in_time_order(rows: pl.DataFrame) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import polars as pl
 
+from tpm_pipeline.contracts.codes import AS_CATEGORIES, in_order
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.table import Contract, IntervalTable, key_of, name_of, validate
 from tpm_pipeline.settings import Period, Section, Settings
@@ -79,11 +80,14 @@ class Work:
         return (rows.filter(*only) if only else rows).collect(engine="in-memory")
 
     def batches(self, table: Contract, *others: Contract) -> Iterator[list[pl.DataFrame]]:
-        """Tables by interval, a few days at a time, which keeps a month of five-minute cases in memory."""
+        """Tables by interval, a few days at a time and with names as categories, so that any month fits in memory."""
+        for other in others:
+            self.files(other)
         for path in self.files(table):
-            rows = pl.read_parquet(path, glob=False, hive_partitioning=False)
+            rows = pl.scan_parquet(path, glob=False, hive_partitioning=False).cast(AS_CATEGORIES).collect()
             span = pl.col("interval_start").is_between(rows["interval_start"][0], rows["interval_start"][-1])
-            yield [rows, *(self.read(other, span) for other in others)]
+            scans = (self.state.scan(other, self.partition) for other in others)
+            yield [rows, *(scan.filter(span).cast(AS_CATEGORIES).collect() for scan in scans)]
 
     def sql(self, name: str, **given: Any) -> pl.DataFrame:
         """The result of sql/<name>.sql, given the tables that it reads and its parameters, each by name."""
@@ -103,7 +107,7 @@ class Work:
             except TpmError as error:
                 self.record.checks[f"contract:{name}"] = {"passed": False, "detail": str(error)}
                 raise
-            rows = rows if issubclass(table, IntervalTable) else rows.sort(key_of(table))
+            rows = rows if issubclass(table, IntervalTable) else in_order(rows, key_of(table))
             stored = records.store_rows(self.partition.folder(self.state.study), name, rows)
             self.record.files.setdefault(name, []).append(stored)
         self.record.checks[f"contract:{name}"] = {

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from tpm_pipeline.contracts.codes import Cells, codes
+from tpm_pipeline.contracts.codes import AS_TEXT, Cells, codes, distinct
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import in_time_order
 
@@ -93,9 +93,7 @@ def network(
     def floats(rows: pl.DataFrame, value: pl.Expr) -> np.ndarray:
         return rows.select(value.cast(pl.Float64)).to_series().to_numpy(writable=True)
 
-    branch_names, site_names, node_names = (
-        column.unique().sort() for column in (branches["branch"], buses["site"], nodes["node"])
-    )
+    branch_names, site_names, node_names = map(distinct, (branches["branch"], buses["site"], nodes["node"]))
     arrays = Arrays(
         hours=floats(intervals, pl.col("hours")),
         bus_start=bus_start,
@@ -113,4 +111,5 @@ def network(
         injection=floats(nodes, INJECTION),
         offtake=floats(nodes, OFFTAKE),
     )
+    intervals, branches, nodes, buses = (rows.cast(AS_TEXT) for rows in (intervals, branches, nodes, buses))
     return Network(intervals, branches, nodes, buses, arrays, branch_names, site_names, node_names)

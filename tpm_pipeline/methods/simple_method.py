@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts import calendar
-from tpm_pipeline.contracts.codes import codes
+from tpm_pipeline.contracts.codes import AS_CATEGORIES, AS_TEXT, codes
 from tpm_pipeline.contracts.table import GROUPS
 
 from .customers import POINT_OF_CONNECTION, owners
@@ -21,6 +21,7 @@ from .sums import mw_totals, share_of, total, totals
 
 DemandScaling = Literal["each_group", "overall"]
 _GROUP = ["region", "customer_group"]
+_PARTY = ["region", "point_of_connection", "customer"]
 _NOISE = 1e-9
 
 
@@ -38,25 +39,27 @@ class RegionalFlows:
 def netted(volumes: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
     """Paragraph 403: generation less load, in each interval, for each customer at each point of connection.
 
-    `volumes` has interval_start, hours, node, region, offtake_mw and injection_mw.
+    `volumes` has interval_start, hours, node, region, offtake_mw and injection_mw. Names come back as categories.
     """
-    starts = volumes.select(pl.col("interval_start").unique())
-    starts = starts.with_columns(trading_date=calendar.trading_date(pl.col("interval_start")))
-    volumes = volumes.drop_nulls("region").join(starts, on="interval_start", maintain_order="left")
+    starts = volumes.select("interval_start", "hours").filter(pl.col("interval_start").is_first_distinct())
+    dates = starts.select("interval_start", trading_date=calendar.trading_date(pl.col("interval_start")))
+    volumes = (
+        volumes.drop_nulls("region")
+        .cast(AS_CATEGORIES)
+        .join(dates, on="interval_start", maintain_order="left")
+    )
     days = ["trading_date", "node", "region"]
-    owned = owners(volumes.select(days).unique(), customers).with_columns(
+    owned = owners(volumes.select(days).unique().cast(AS_TEXT), customers).with_columns(
         point_of_connection=POINT_OF_CONNECTION
     )
-    party = ["region", "point_of_connection", "customer"]
-    parties = owned.select(party).unique().sort(party).with_row_index("party")
-    rows = volumes.join(owned.join(parties, on=party).select(*days, "share", "party"), on=days)
+    parties = owned.select(_PARTY).unique().sort(_PARTY).with_row_index("party")
+    shares = owned.join(parties, on=_PARTY).select(*days, "share", "party").cast(AS_CATEGORIES)
     mw = (pl.col("injection_mw") - pl.col("offtake_mw")) * pl.col("share")
-    net = mw_totals(rows, ["interval_start", "hours", "party"], mw=mw)
-    net = net.sort("party")  # so that sums over parties are made in one order
-    return net.join(parties, on="party", maintain_order="left").select(
+    net = mw_totals(volumes.join(shares, on=days), "party", parties.height, mw=mw)
+    return net.join(starts, on="interval_start", maintain_order="left").select(
         "interval_start",
         "hours",
-        *party,
+        *parties.select(_PARTY).cast(AS_CATEGORIES)[net["party"]],
         injection_mw=pl.col("mw").clip(0),
         offtake_mw=(-pl.col("mw")).clip(0),
     )
@@ -64,7 +67,7 @@ def netted(volumes: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
 
 def customer_volumes(net_mw: pl.DataFrame) -> pl.DataFrame:
     energy = {f"{side}_mwh": pl.col(f"{side}_mw") * pl.col("hours") for side in ("offtake", "injection")}
-    return totals(net_mw, ["region", "point_of_connection", "customer"], **energy)
+    return totals(net_mw, _PARTY, **energy).cast(AS_TEXT)
 
 
 def regional_flows(net: Network, placed: Placement, net_mw: pl.DataFrame) -> RegionalFlows:
@@ -109,14 +112,20 @@ def _composition(own: np.ndarray, feeds: np.ndarray) -> np.ndarray:
 
     feeds[t, r, s] is what region r gets from region s. Cycles are solved exactly.
     """
-    reaches = own > 0
-    while ((grown := reaches | ((feeds > 0) & reaches[:, None, :]).any(axis=2)) != reaches).any():
+    from scipy.sparse import csc_array, diags_array  # slow to import
+    from scipy.sparse.linalg import splu
+
+    # All intervals are one sparse system, with a row for each region in each.
+    regions, (t, fed, feeder) = own.shape[1], np.nonzero(feeds)
+    links = csc_array((feeds[t, fed, feeder], (t * regions + fed, t * regions + feeder)), (own.size,) * 2)
+    reaches = own.ravel() > 0
+    while ((grown := reaches | (links @ reaches > 0)) != reaches).any():
         reaches = grown
     # A region that only loses power has no group behind it, so its flow is shared like the rest.
-    feeds = feeds * reaches[:, None, :]
-    through, identity = own + feeds.sum(axis=2), np.eye(own.shape[1])
-    matrix = np.where(through > 0, through, 1)[:, :, None] * identity - feeds
-    parts = np.linalg.solve(matrix, own[:, :, None] * identity)
+    links = links @ diags_array(reaches * 1.0)
+    through = own.ravel() + links.sum(axis=1)
+    factors = splu((diags_array(np.where(through > 0, through, 1)) - links).tocsc())
+    parts = factors.solve((own[:, :, None] * np.eye(regions)).reshape(-1, regions)).reshape(feeds.shape)
     return np.where(parts > 1e-13, parts, 0)
 
 

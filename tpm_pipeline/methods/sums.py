@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
+
+from tpm_pipeline.contracts.codes import in_order
 
 
 def total(value: pl.Expr | str) -> pl.Expr:
@@ -13,19 +16,27 @@ def total(value: pl.Expr | str) -> pl.Expr:
 def totals(rows: pl.DataFrame, by: Sequence[str], *names: str, **values: pl.Expr | str) -> pl.DataFrame:
     """The sums of columns or expressions for each group, in order of group."""
     sums = {name: total(value) for name, value in {**{name: name for name in names}, **values}.items()}
-    return rows.group_by(by).agg(**sums).sort(by)
+    return in_order(rows.group_by(by).agg(**sums), by)
 
 
-def mw_totals(rows: pl.DataFrame, by: Sequence[str], **values: pl.Expr) -> pl.DataFrame:
-    """As totals, for millions of small groups: MW are added as whole microwatts, which needs no sorting.
+def mw_totals(rows: pl.DataFrame, by: str, count: int, **values: pl.Expr) -> pl.DataFrame:
+    """As totals, for millions of small groups: by interval_start and a column of whole numbers below `count`.
 
-    The groups come in no particular order.
+    MW are added as whole microwatts, which needs no sorting.
     """
-    whole = rows.select(
-        *by, **{name: (value * 1e12).round().cast(pl.Int64) for name, value in values.items()}
+    starts = rows["interval_start"].unique().sort()
+    interval = np.searchsorted(
+        starts.to_physical().to_numpy(), rows["interval_start"].to_physical().to_numpy()
     )
-    sums = whole.group_by(by).sum()
-    return sums.with_columns(pl.Series(name, sums[name].to_numpy() / 1e12) for name in values)
+    cell = interval * count + rows[by].to_numpy()
+    used = np.flatnonzero(np.bincount(cell))
+    interval, number = np.divmod(used, max(count, 1))
+    columns = [starts.gather(interval), pl.Series(by, number)]
+    for name, value in values.items():
+        sums = np.zeros(len(starts) * count, np.int64)
+        np.add.at(sums, cell, rows.select((value * 1e12).round().cast(pl.Int64)).to_series().to_numpy())
+        columns.append(pl.Series(name, sums[used] / 1e12))
+    return pl.DataFrame(columns)
 
 
 def share_of(value: pl.Expr | str, *by: str) -> pl.Expr:

@@ -94,6 +94,7 @@ def _reject_unbalanced(part: Cases, tolerance_mw: float) -> pl.DataFrame:
     worst = (
         buses.select("case", "bus", imbalance_mw=size.round(6))
         .filter(pl.col("imbalance_mw") == pl.col("imbalance_mw").max().over("case"))
+        .cast({"bus": pl.String})
         .group_by("case")
         .min()
     )
@@ -190,6 +191,6 @@ def settle(parts: Sequence[Cases], tolerance_mw: float) -> dict[Contract, pl.Dat
         )["interval_start"]
         for table, rows in part.tables.items():
             kept = rows.with_columns(starts.gather(rows["case"])).drop_nulls("interval_start")
-            pieces.setdefault(table, []).append(conform(table, kept))
+            pieces.setdefault(table, []).append(conform(table, kept, keep_categories=len(parts) == 1))
     tables = {table: in_time_order(pl.concat(frames)) for table, frames in pieces.items()}
     return {Intervals: conform(Intervals, intervals), **tables}

@@ -172,4 +172,8 @@ def by_value(text: pl.Series, kind: Kind) -> pl.DataFrame:
             rows.append((cell, *[None] * len(types), str(error)))
     known = pl.DataFrame(rows, {"cell": pl.String, **types, "mend": pl.String}, orient="row")
     parsed = runs.select(cell="value").join(known, on="cell", how="left", maintain_order="left").drop("cell")
-    return parsed[np.repeat(np.arange(runs.height), runs["len"].to_numpy())]
+    run = pl.Series(np.repeat(np.arange(runs.height, dtype=np.uint32), runs["len"].to_numpy()))
+    return pl.DataFrame(
+        column.gather(run) if column.null_count() < runs.height else column.clear(len(run))
+        for column in parsed
+    )

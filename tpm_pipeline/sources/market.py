@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -31,7 +32,9 @@ class MarketFile:
     staging: Path
 
 
-def staged(files: Sequence[MarketFile], layout: Layout, days: Sequence[date]) -> pl.DataFrame:
+def staged(
+    files: Sequence[MarketFile], layout: Layout, days: Sequence[date], names: Any = pl.String
+) -> pl.DataFrame:
     """The rows that the files of one layout have for a run of days within a month, each with its `source`."""
     when, start, end = layout.fields[0], days[0], days[-1] + timedelta(days=1)
     bounds = (calendar.midnight(start), calendar.midnight(end)) if when.kind == "time" else (start, end)
@@ -40,10 +43,11 @@ def staged(files: Sequence[MarketFile], layout: Layout, days: Sequence[date]) ->
         for part in sorted(file.staging.glob(f"{start:%Y-%m}.*.parquet")):
             first, last = map(int, part.name.split(".")[2:4])  # a part is named after its first and last days
             if first <= days[-1].day and last >= start.day:
-                rows = pl.read_parquet(part, glob=False, hive_partitioning=False)
-                rows = rows.filter(pl.col(when.name).is_between(*bounds, closed="left"))
-                frames.append(rows.with_columns(source=pl.lit(file.label)))
-    return pl.concat([layout.empty(), *frames], how="diagonal", rechunk=True)
+                rows = pl.scan_parquet(part, glob=False, hive_partitioning=False).cast({pl.String: names})
+                if first < start.day or last > days[-1].day:
+                    rows = rows.filter(pl.col(when.name).is_between(*bounds, closed="left"))
+                frames.append(rows.collect().with_columns(source=pl.lit(file.label, names)))
+    return pl.concat([layout.empty().cast({pl.String: names}), *frames], how="diagonal", rechunk=True)
 
 
 def days_of(month: str, files: Sequence[MarketFile]) -> list[date]:
@@ -75,7 +79,7 @@ def _cases(
     branches, nodes = staged(files, plain.BRANCHES, days), staged(files, plain.NODES, days)
     if branches.height or nodes.height:
         yield plain.read(branches, nodes, hvdc_patterns)
-    tables = {layout.kind: staged(files, layout, days) for layout in vspd.LAYOUTS}
+    tables = {layout.kind: staged(files, layout, days, pl.Categorical) for layout in vspd.LAYOUTS}
     if tables[vspd.BRANCHES.kind].height or tables[vspd.NODES.kind].height:
         part = vspd.read(tables, hvdc_patterns)
         offers = staged(files, vspd.OFFERS, days).unique("node", keep="last")

@@ -1,11 +1,13 @@
 """The plain format: a table of branch flows and a table of node flows, for worked examples and other grids."""
 
+import re
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
+from fnmatch import translate
 
 import polars as pl
 
 from tpm_pipeline.contracts.calendar import INSTANT, show
+from tpm_pipeline.contracts.codes import codes, distinct
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.market import BranchFlows, Buses, NodeFlows
 
@@ -47,8 +49,9 @@ NODES = Layout(
 
 
 def is_hvdc(branches: pl.Series, patterns: Sequence[str]) -> pl.Series:
-    links = [name for name in branches.unique() if any(fnmatchcase(name, pattern) for pattern in patterns)]
-    return branches.is_in(pl.Series(links, dtype=pl.String).implode())
+    link = re.compile("|".join(map(translate, patterns)) or "(?!)")
+    links = pl.Series([name for name in distinct(branches) if link.match(name)], dtype=pl.String)
+    return pl.Series(codes(branches, links) >= 0)
 
 
 def _need(rows: pl.DataFrame, others: pl.DataFrame, name: str) -> None:

@@ -162,10 +162,18 @@ class _Text:
                     while lines := text.read(size) + text.readline(limits.LINE_BYTES + 1):
                         yield lines.encode("utf-8" if wide else "latin-1")
                     return
-                while data := stream.read(size) + stream.readline(limits.LINE_BYTES + 1):
+                while data := self._whole_lines(stream, size):
                     yield data
         except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError):
             raise TpmError(f"{self.label}: truncated or damaged. Download or save it again.") from None
+
+    def _whole_lines(self, stream: IO[bytes], size: int) -> bytes:
+        if self.zipped:
+            return stream.read(size) + stream.readline(limits.LINE_BYTES + 1)
+        start = stream.seek(size, io.SEEK_CUR) - size  # looking ahead spares a copy of the chunk
+        size += len(stream.readline(limits.LINE_BYTES + 1))
+        stream.seek(start)
+        return stream.read(size)
 
     def _decode(self, data: bytes, lines_before: int) -> str:
         try:
@@ -199,7 +207,7 @@ class _Text:
             limits.check_line_lengths(data, self.label, done)
             if not done:
                 data, done = b"".join(data.split(b"\n", skip)[skip:]), skip
-            lines = int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10))
+            lines = _count_lines(data)
             quick = _plain_block(data, wanted, width, lines) if mark == "," else None
             if quick is not None:
                 yield quick.with_columns(row=pl.int_range(pl.len()) + done + 1)
@@ -233,6 +241,12 @@ class _Text:
         rows = records()
         while block := list(islice(rows, BLOCK_ROWS)):
             yield _frame(block, wanted, width)
+
+
+def _count_lines(data: bytes) -> int:
+    """Several times as fast as bytes.count."""
+    array, step = np.frombuffer(data, np.uint8), 1 << 18
+    return sum(int(np.count_nonzero(array[i : i + step] == 10)) for i in range(0, len(array), step))
 
 
 def _wide_encoding(start: bytes) -> str | None:

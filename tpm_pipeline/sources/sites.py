@@ -4,7 +4,10 @@ New Zealand names a line after the sites along it (ALB_HEN3.1), other equipment 
 in (ABY_T2.T2), and a node after its point of connection (ABY0111), which may be some way from the plant.
 """
 
+import numpy as np
 import polars as pl
+
+from tpm_pipeline.contracts.codes import AS_TEXT, distinct
 
 _LINE = r"^[A-Z]{3}(_[A-Z]{3})+\d*[A-Z]?\.\w+$"
 _WITHIN_A_SITE = r"^[A-Z]{3}_(TIE|LNK|SVC|STC|MXT|RCT)"
@@ -57,7 +60,10 @@ def _derive(branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
 
 
 def _fingerprint(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
-    return rows.select("case", sum=pl.struct(columns).hash() // (1 << 24)).group_by("case").sum()
+    case, sums = rows["case"].to_numpy(), np.zeros(rows["case"].to_numpy().max(initial=0) + 1, np.uint64)
+    np.add.at(sums, case, rows.select(columns).hash_rows().to_numpy())
+    present = np.flatnonzero(np.bincount(case))
+    return pl.DataFrame({"case": pl.Series(present, dtype=pl.UInt32), "sum": sums[present]})
 
 
 def buses_with_sites(branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
@@ -67,17 +73,20 @@ def buses_with_sites(branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFram
     )
     alike = grids.select("case", model=pl.col("case").min().over("sum", "sum_right"))
     models = pl.col("case").is_in(alike["model"].unique().implode())
-    branches, nodes = branches.filter(models), nodes.filter(models)
+    names = branches["branch"].dtype
+    branches, nodes = (rows.filter(models).cast(AS_TEXT) for rows in (branches, nodes))
     buses = pl.concat([_ends(branches).select(_BUS), nodes.select(_BUS)]).unique()
     sites = buses.join(_derive(branches, nodes), on=_BUS, how="left").sort(_BUS).rename({"case": "model"})
+    sites = sites.cast({pl.String: names})
     return alike.sort("case").join(sites, on="model", maintain_order="left_right").drop("model")
 
 
 def fill_sites(buses: pl.DataFrame, branches: pl.DataFrame) -> pl.DataFrame:
     """A bus with no site is one by itself. No site keeps a branch's name, for both are assets."""
-    site = pl.coalesce("site", "bus")
-    clash = site.is_in(branches["branch"].unique().implode())
-    return buses.with_columns(site=pl.when(clash).then(site + " (site)").otherwise(site))
+    site = buses["site"].fill_null(buses["bus"])
+    if clashes := set(distinct(site)) & set(distinct(branches["branch"])):
+        site = site.cast(pl.String).replace({name: f"{name} (site)" for name in clashes}).cast(site.dtype)
+    return buses.with_columns(site=site)
 
 
 def _islands(branches: pl.DataFrame, buses: pl.DataFrame) -> dict[str, str]:
@@ -103,11 +112,12 @@ def _islands(branches: pl.DataFrame, buses: pl.DataFrame) -> dict[str, str]:
 
 def node_sites(branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFrame) -> pl.DataFrame:
     """From the canonical tables: each node's site and island, where it is first seen."""
-    branches, nodes = branches.unique("branch", keep="first"), nodes.unique("node", keep="first")
+    branches = branches.filter(pl.col("branch").is_first_distinct()).cast(AS_TEXT)
+    nodes = nodes.filter(pl.col("node").is_first_distinct()).cast(AS_TEXT)
     buses = buses.filter(
         pl.col("interval_start").is_in(
             pl.concat([branches["interval_start"], nodes["interval_start"]]).unique().implode()
         )
-    )
+    ).cast(AS_TEXT)
     first, islands = nodes.join(buses, on=["interval_start", "bus"]), _islands(branches, buses)
     return first.select("node", "site", island=pl.col("site").replace(islands))

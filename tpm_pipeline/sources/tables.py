@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
 
+from tpm_pipeline.contracts.codes import all_different
 from tpm_pipeline.contracts.errors import TpmError, nearest, refuse
-from tpm_pipeline.contracts.table import all_different
 
 from . import cells
 from .sheets import SURPLUS, Sheet, frame_sheet, open_sheet
@@ -16,6 +17,7 @@ from .sheets import SURPLUS, Sheet, frame_sheet, open_sheet
 _NUMERIC = ("number", "share", "integer")
 
 
+@lru_cache(maxsize=4096)
 def _plain(header: str) -> str:
     return re.sub(r"[\W_]", "", header).casefold()
 
@@ -96,7 +98,7 @@ class TableFile:
         """The layout's columns, with `row`, `problem` and, for times, `repeated`. Blank rows are left out."""
         positions = self._positions()
         for block in self.sheet.blocks({i: f.kind in _NUMERIC for f, i in positions.items()}):
-            raw = {f: _tidied(block[str(i)]) for f, i in positions.items()}
+            raw = {f: _tidied(block[str(i)], f.kind == "time") for f, i in positions.items()}
             text = [s for f, s in raw.items() if f.kind in _NUMERIC and s.dtype == pl.String]
             if text and self._mark == "unknown":
                 self._mark = cells.decimal_mark(pl.concat([s.rename("") for s in text]))
@@ -146,10 +148,10 @@ class TableFile:
         return [value.rename(f.name), *extra], faults
 
 
-def _tidied(column: pl.Series) -> pl.Series:
+def _tidied(column: pl.Series, in_runs: bool) -> pl.Series:
     if column.dtype != pl.String or column.null_count() == len(column):
         return column
-    distinct = column.unique().drop_nulls()
+    distinct = (column.rle().struct.field("value") if in_runs else column).unique().drop_nulls()
     tidy = pl.select(cells.tidy(pl.lit(distinct))).to_series()
     return column if tidy.equals(distinct) else column.replace(distinct, tidy)
 

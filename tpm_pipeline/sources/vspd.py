@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.calendar import INSTANT, show
-from tpm_pipeline.contracts.codes import Cells
+from tpm_pipeline.contracts.codes import AS_CATEGORIES, AS_TEXT, Cells
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.market import BranchFlows, Buses, NodeFlows
 
@@ -111,9 +111,10 @@ _NEEDED = {
 def _with_runs(rows: pl.DataFrame, entity: Sequence[str]) -> pl.DataFrame:
     """With `run`, which tells a file's runs of one interval apart, and with the repeated hour decided."""
     given = [name for name in ("case_id", "run_time") if rows[name].null_count() < rows.height]
-    rows = rows.with_columns(run=pl.coalesce(*given, pl.lit("")))
+    rows = rows.with_columns(run=pl.coalesce(*given, pl.lit("", pl.Categorical)))
     if not rows["repeated"].any():
         return rows
+    rows = rows.cast(AS_TEXT)
     rows = repeated_hour.decide(rows, pl.col("period").str.extract(r"(\d+)").cast(pl.Int64, strict=False) > 6)
     rows = repeated_hour.by_row_order(
         rows.with_columns(file_run=pl.col("source") + pl.col("run")), "file_run", entity
@@ -122,7 +123,7 @@ def _with_runs(rows: pl.DataFrame, entity: Sequence[str]) -> pl.DataFrame:
     rows = repeated_hour.by_stamp(
         rows, pl.col("run").replace_strict(begins, default=None, return_dtype=INSTANT)
     )
-    return repeated_hour.by_row_order(rows, "source", entity).drop("file_run")
+    return repeated_hour.by_row_order(rows, "source", entity).drop("file_run").cast(AS_CATEGORIES)
 
 
 def _starts_a_run(*names: str) -> pl.Expr:
@@ -130,13 +131,17 @@ def _starts_a_run(*names: str) -> pl.Expr:
 
 
 def _runs(rows: pl.DataFrame, *kept: str) -> pl.DataFrame:
-    return rows.select(*_RUN, *kept).filter(_starts_a_run(*kept)).unique(maintain_order=True)
+    return rows.select(*_RUN, *kept).filter(_starts_a_run(*kept)).cast(AS_TEXT).unique(maintain_order=True)
 
 
 def _in_cases(rows: pl.DataFrame, matches: pl.DataFrame) -> pl.DataFrame:
     """The rows once for each case that their run goes with. Rows come in long stretches of one run."""
     first = np.flatnonzero(rows.select(_starts_a_run()).to_series().to_numpy())
-    stretches = rows.select(_RUN)[first].with_columns(first=first, count=np.diff(first, append=rows.height))
+    stretches = (
+        rows.select(_RUN)[first]
+        .cast(AS_TEXT)
+        .with_columns(first=first, count=np.diff(first, append=rows.height))
+    )
     taken = stretches.join(matches, on=_RUN).sort("first", "case")
     count = taken["count"].to_numpy()
     if not np.array_equal(taken["first"], first):
@@ -211,7 +216,7 @@ def _matched(cases: pl.DataFrame, rows: pl.DataFrame, own_file: bool = False) ->
 
 
 def read(tables: Mapping[str, pl.DataFrame], hvdc_patterns: Sequence[str]) -> Cases:
-    """`tables` has the rows of each of LAYOUTS by kind, with their `source` and `row`."""
+    """`tables` has the rows of each of LAYOUTS by kind, with their `source` and `row`, and names as categories."""
     tables = {kind: _with_runs(tables[kind], entity) for kind, entity in _ENTITIES.items()}
     cases = _cases(tables[BRANCHES.kind])
     unsure = pl.concat(rows.filter("repeated")["interval_start"].unique() for rows in tables.values())

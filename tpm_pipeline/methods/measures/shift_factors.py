@@ -7,7 +7,7 @@ from tpm_pipeline.contracts.table import DIRECTIONS
 
 from ..network import Network
 from ..shift_factors import Interval, against, by_bus, load_flows
-from ..tracing import Sums, as_rows
+from ..tracing import Sums
 from .options import Options
 
 _NOISE = 1e-7  # a smaller part of a node's MW than this is the load flow's rounding
@@ -23,12 +23,11 @@ def measure(net: Network, options: Options) -> pl.DataFrame:
     """A flow against the branch's own counts as zero, or in full. A site has no direction, so all flows count."""
     from scipy.sparse import csc_array
 
-    a, nodes, sites = net.arrays, len(net.node_names), len(net.site_names)
+    a, sites = net.arrays, len(net.site_names)
     count_once = options.substations == "count_once"
-    sums = {
-        d: Sums(np.arange(nodes), np.zeros((len(net.branch_names), nodes)), np.zeros((sites, nodes)))
-        for d in DIRECTIONS
-    }
+    sums = {direction: Sums(direction) for direction in DIRECTIONS}
+    for into in sums.values():
+        into.make_room(net, net.node_names)
     for at in load_flows(net, link_by_flow=True):
         site = a.site[a.bus_start[at.t] : a.bus_start[at.t + 1]]
         start, end = site[a.from_bus[at.branches]], site[a.to_bus[at.branches]]
@@ -52,5 +51,4 @@ def measure(net: Network, options: Options) -> pl.DataFrame:
             into.on_sites[:, users] += a.hours[at.t] * (
                 np.minimum(through, own.sum(axis=0)) if count_once else through
             )
-    rows = pl.concat(frame for direction, into in sums.items() for frame in as_rows(net, direction, into))
-    return rows.with_columns(pl.exclude("mwh").cast(pl.String))
+    return pl.concat(into.rows() for into in sums.values())
