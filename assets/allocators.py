@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from functools import cached_property
 
 import polars as pl
 
 from tpm_pipeline.contracts import calendar
+from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.errors import TpmError, nearest, some
 from tpm_pipeline.contracts.market import Intervals, NodeFlows
 from tpm_pipeline.contracts.simple_method import CustomerVolumes
@@ -84,10 +85,7 @@ class Allocators:
             )
         listed, halves = customers_of(self.work), []
         for (month,), own in intervals.group_by("month", maintain_order=True):
-            first = calendar.first_day(month)
-            span = pl.col("interval_start").is_between(
-                calendar.midnight(first), calendar.midnight(first + timedelta(days=31))
-            )
+            span = pl.col("interval_start").is_between(*own["interval_start"].sort().gather([0, -1]))
             rows = volumes.half_hours(
                 volumes.node_volumes(
                     own, self.work.read(NodeFlows, span, POINT_OF_CONNECTION.is_in(locations))
@@ -96,7 +94,7 @@ class Allocators:
             netted = simple_method.netted(rows.with_columns(region=pl.lit("")), listed)
             year = pl.lit(calendar.capacity_year(month))
             halves.append(
-                netted.select(
+                netted.cast(AS_TEXT).select(
                     "interval_start",
                     "customer",
                     location="point_of_connection",

@@ -1,31 +1,39 @@
 """Determining the connection regions from a period's flows."""
 
 from collections.abc import Iterator
-from datetime import datetime
 
 import polars as pl
 
+from tpm_pipeline.contracts.codes import AS_TEXT
+from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.contracts.investment_inputs import Interfaces
 from tpm_pipeline.contracts.investments import ProposedRegions, RegionTests
-from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, NodeFlows, Nodes
+from tpm_pipeline.contracts.market import BranchFlows, Intervals, NodeFlows, Nodes
 from tpm_pipeline.contracts.tracing import Coverage
 from tpm_pipeline.engine.step import Skip, step
 from tpm_pipeline.engine.work import Work
-from tpm_pipeline.methods.boundaries.determination import determine
-from tpm_pipeline.methods.network import Network, network
+from tpm_pipeline.methods.boundaries.determination import determine, node_regions
+from tpm_pipeline.methods.network import Network
 from tpm_pipeline.settings import RegionDetermination
 from tpm_pipeline.sources.cells import as_text
 from tpm_pipeline.storage.files import replacing
 
-from .ingest import GRID, TRACED
+from .ingest import GRID, TRACED, one_interval
 from .tracing import traced_hours
 
 
-def one_interval(work: Work, start: datetime) -> Network:
-    at = pl.col("interval_start") == start
-    return network(
-        work.read(Intervals, at, TRACED), *(work.read(table, at) for table in (BranchFlows, NodeFlows, Buses))
-    )
+def _where_last_seen(work: Work, last: Network) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Rows of nodes and branches that show every node of the period. Some sources leave out an idle node."""
+    seen, when = last.nodes.cast(AS_TEXT), pl.col("interval_start")
+    absent = set(work.read(Nodes)["node"]) - set(last.node_names)
+    for path in reversed(work.files(NodeFlows)):
+        if absent:
+            rows = pl.read_parquet(path, glob=False, hive_partitioning=False).filter(
+                pl.col("node").is_in(absent)
+            )
+            seen = pl.concat([seen, rows.filter(when == when.max().over("node"))])
+            absent -= set(rows["node"])
+    return seen, work.read(BranchFlows, when.is_in(seen["interval_start"].unique().implode()))
 
 
 @step("period", "regions", makes=[RegionTests, ProposedRegions], needs=[Coverage, *GRID, Nodes], quiet=True)
@@ -42,13 +50,17 @@ def region_tests(work: Work) -> None:
             )
             yield rows.join(hours, on="interval_start", maintain_order="left")
 
-    # Paragraph 401 takes the grid at the period's end: here, when the last few days had fewest outages.
+    # The grid is that of the period's end, when the last few days had fewest outages.
     counts = pl.read_parquet(paths[-1], glob=False, hive_partitioning=False).group_by("interval_start").len()
     last = one_interval(work, counts.sort("len", "interval_start")["interval_start"][-1])
     work.note(listed.unknown("branch", set(last.branch_names), "service at the period's end"))
-    tests, regions = determine(last, batches, traced_hours(work), listed.rows)
-    work.write(RegionTests, tests)
-    work.write(ProposedRegions, regions)
+    found = determine(last, batches, traced_hours(work), listed.rows)
+    regions = node_regions(last, found.regions, *_where_last_seen(work, last))
+    work.note(found.notes)
+    if unplaced := some(regions.filter(pl.col("region").is_null())["node"].sort()):
+        work.note([f"Not on the grid at the period's end, so in no proposed region: {unplaced}."])
+    work.write(RegionTests, found.tests)
+    work.write(ProposedRegions, regions.drop_nulls())
 
 
 @step("period", "regions", needs=[ProposedRegions], file="drafts/regions-{}.csv", quiet=True)

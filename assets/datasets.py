@@ -7,7 +7,7 @@ import polars as pl
 from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.datasets import DispatchVolumes, FinalPrices, MeteredVolumes, VolumeReconciliation
 from tpm_pipeline.contracts.errors import some
-from tpm_pipeline.contracts.market import NodeFlows
+from tpm_pipeline.contracts.market import Intervals, NodeFlows
 from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import datasets, volumes
@@ -16,7 +16,7 @@ from tpm_pipeline.sources import emi
 from tpm_pipeline.sources.market import batches, staged
 from tpm_pipeline.sources.tables import Layout
 
-from .ingest import GRID, networks
+from .ingest import GRID, TRACED, networks
 
 RECONCILED = Check(
     "volumes_agree_with_the_cases", "Each point of connection is within tolerance.", warns=True
@@ -48,7 +48,7 @@ def dispatch_volumes(work: Work) -> None:
 @step("month", "datasets", makes=[FinalPrices], uses=GRID, quiet=True)
 def final_prices(work: Work) -> None:
     prices = pl.concat(map(emi.final_prices, _rows(work, emi.FINAL_PRICES)))
-    own = [datasets.case_prices(net.intervals, net.nodes) for net in networks(work)]
+    own = [datasets.case_prices(net.intervals, net.nodes.cast(AS_TEXT)) for net in networks(work)]
     if own:
         prices = prices.join(pl.concat(own), on=own[0].columns[:2], how="left", maintain_order="left")
     work.write(FinalPrices, prices)
@@ -57,9 +57,9 @@ def final_prices(work: Work) -> None:
 def half_hourly(work: Work, source: str) -> pl.DataFrame:
     """The month's half-hourly volumes by node, from the cases or the dispatch dataset."""
     if source == "cases":
-        batches = ((net.intervals, net.nodes) for net in networks(work))
+        batches = ((times.filter(TRACED), nodes) for nodes, times in work.batches(NodeFlows, Intervals))
     else:
-        batches = ((r.unique("interval_start"), r.cast(AS_TEXT)) for (r,) in work.batches(DispatchVolumes))
+        batches = ((r.unique("interval_start"), r) for (r,) in work.batches(DispatchVolumes))
     return pl.concat(volumes.half_hours(volumes.node_volumes(*batch)) for batch in batches)
 
 

@@ -1,6 +1,7 @@
 """Market files into the canonical tables, by month."""
 
 from collections.abc import Iterable
+from datetime import datetime
 
 import polars as pl
 
@@ -77,3 +78,8 @@ def networks(work: Work) -> Iterable[Network]:
             return read
         work.shared[files] = list(read)
     return work.shared[files]
+
+
+def one_interval(work: Work, start: datetime) -> Network:
+    at = pl.col("interval_start") == start
+    return network(work.read(Intervals, at, TRACED), *(work.read(table, at) for table in GRID[1:]))

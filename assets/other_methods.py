@@ -6,6 +6,7 @@ import polars as pl
 
 from tpm_pipeline.contracts import other_methods as tables
 from tpm_pipeline.contracts.calendar import show
+from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.errors import TpmError, refuse, some
 from tpm_pipeline.contracts.market import Intervals
 from tpm_pipeline.contracts.other_methods import ComparedTraces, GeneratorCircuitFlows, GeneratorTariffs
@@ -22,9 +23,8 @@ from tpm_pipeline.sources import cells
 from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.sources.tables import repeats
 
-from .boundaries import one_interval
 from .deeper_connection import assets_with_revenue, base_case
-from .ingest import GRID, TRACED, networks
+from .ingest import GRID, TRACED, networks, one_interval
 from .tracing import measure_options, note_sample, traced_hours
 
 RECOVERED = Check("payments_sum_to_the_revenue", "Generators' payments sum to the revenue to be recovered.")
@@ -102,7 +102,7 @@ def _chosen(work: Work, wanted: list[str]) -> pl.DataFrame:
 
 def _circuits(work: Work, nets: list[Network]) -> pl.DataFrame:
     """The circuits in service that have revenue. Sites are no part of this tariff."""
-    branches = pl.concat(net.branches.select("branch", "capacity_mw") for net in nets)
+    branches = pl.concat(net.branches.select("branch", "capacity_mw") for net in nets).cast(AS_TEXT)
     assets = assets_with_revenue(work, branches["branch"]).filter(pl.col("annual_revenue") > 0)
     in_service = pl.col("asset").is_in(branches["branch"].implode())
     circuits, sites = assets.filter(in_service), pl.concat(net.site_names for net in nets)

@@ -59,7 +59,7 @@ def regional_contributions(work: Work) -> None:
         for name, region_map in maps.items():
             placed = regions.place(net, region_map)
             clashes |= regions.clashes(net, placed)
-            nodes = net.nodes.with_columns(region=placed.named(placed.node))
+            nodes = net.nodes.with_columns(region=placed.named(placed.node, pl.Categorical))
             netted = method.netted(node_volumes(net.intervals, nodes, "region"), customers)
             flows = method.regional_flows(net, placed, netted)
             contributions = method.contributions(flows)

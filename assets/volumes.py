@@ -10,6 +10,7 @@ from tpm_pipeline.contracts.datasets import (
     MeteredVolumes,
 )
 from tpm_pipeline.contracts.errors import TpmError, some
+from tpm_pipeline.contracts.market import Intervals, NodeFlows
 from tpm_pipeline.contracts.reference import Regions
 from tpm_pipeline.contracts.simple_method import CustomerVolumes, NodeRegions
 from tpm_pipeline.contracts.table import Contract
@@ -21,13 +22,12 @@ from tpm_pipeline.settings import Volumes
 
 from .customers import customers_of
 from .datasets import half_hourly
-from .ingest import GRID
 from .tracing import shortfall
 
 _IN_PLACE_OF: dict[Contract, Contract] = {NodeDays: DatasetNodeDays, CustomerVolumes: DatasetCustomerVolumes}
 
 
-@step("month", "volumes", makes=[NodeDays], needs=GRID)
+@step("month", "volumes", makes=[NodeDays], needs=[Intervals, NodeFlows])
 def node_days(work: Work) -> None:
     work.write(NodeDays, volumes.node_days(half_hourly(work, "cases")))
 

@@ -230,7 +230,11 @@ def test_new_zealands_tariffs_recover_the_circuits_revenue(february, peak):
     assert rows["payment"].sum() == pytest.approx(circuits["annual_revenue"].sum(), abs=0.005)
     assert rows["capacity_mw"].sum() == pytest.approx(peak.arrays.injection.sum())
     # The market's flows have losses and ours have none, so they are close but not the same.
-    both = flows.group_by("branch").agg(pl.sum("mw")).join(peak.branches, on="branch")
+    both = (
+        flows.group_by("branch")
+        .agg(pl.sum("mw"))
+        .join(peak.branches.cast({"branch": pl.String}), on="branch")
+    )
     assert (both["mw"] - both["flow_mw"]).abs().sum() < 0.05 * both["flow_mw"].abs().sum()
     locational = lookup(rows, "node", "locational_per_kw")
     assert (
@@ -239,7 +243,7 @@ def test_new_zealands_tariffs_recover_the_circuits_revenue(february, peak):
 
 
 def test_each_generator_sends_the_other_island_its_share_over_the_link(february, peak):
-    link = peak.branches.filter("is_hvdc").select(asset="branch", annual_revenue=1e6)
+    link = peak.branches.filter("is_hvdc").select(asset=pl.col("branch").cast(pl.String), annual_revenue=1e6)
     flows, dispatch = reverse_mw_mile.circuit_flows(peak, link, pl.Series([], dtype=pl.String))
     island = lookup(table(february, "nodes"), "node", "island")
     north = peak.nodes["node"].replace_strict(island).to_numpy() == "NI"

@@ -106,3 +106,70 @@ def test_paragraph_397(tmp_path, reactance, split):
     x3 = [{"LB2", "LB4", "LB7"}, {"LB3", "LB8"}]
     expected = [{"LB1", "LB5"}, {"LA1", "LA3"}, *(x3 if split else [x3[0] | x3[1]])]
     assert {buses for buses in members(study) if min(buses) > "L"} == set(map(frozenset, expected))
+
+
+def chain(folder, flows, kv=None):
+    """HV regions A and B, and between them the LV branches that `flows` gives for each interval."""
+
+    def interval(t):
+        hv = {"HA0-HA": 50 if t % 2 else -50, "HA-HB": 300}
+        return {(name, *name.split(" ")[0].split("-")): mw for name, mw in (hv | flows(t)).items()}
+
+    levels = {"H": 220, "L": 110, "S": 1}
+    study_of(folder, map(interval, range(20)), lambda bus: f"{levels[bus[0]]},{bus[1:]}")
+    write(folder / "reference/interfaces.csv", "interface,branch", "A to B,HA-HB")
+    return folder
+
+
+def test_a_renamed_circuit_does_not_look_idle(tmp_path):
+    def flows(t):
+        return {"HA-LA": 90, "LA-LM" + " new" * (t > 17): 40, "LM-LN": 10, "LB-LN": 30, "HB-LB": 90}
+
+    build(chain(tmp_path, flows))
+    assert lookup(table(tmp_path, "region_tests", kind="minimum transfer"), "branches", "mean_mw") == {
+        "LM-LN": 10
+    }
+
+
+def test_a_boundary_on_a_part_time_branch_is_remarked_on(tmp_path):
+    build(chain(tmp_path, lambda t: {"HA-LA": 90, "LA-LB" + " new" * (t > 17): 10, "HB-LB": 90}))
+    assert "LA-LB new (10%)" in table(tmp_path, "region_tests", kind="minimum transfer")["remark"].item()
+    assert "See the remarks on these boundaries" in tpm("status", tmp_path)
+
+
+def test_a_transformers_winding_is_no_transfer_branch(tmp_path):
+    build(chain(tmp_path, lambda t: {"HA-LA": 80, "LA-LM": 50, "LM-LB": 30, "HB-SB": 20, "SB-LB": 20}))
+    assert table(tmp_path, "region_tests", kind="minimum transfer")["branches"].to_list() == ["LM-LB"]
+
+
+def test_a_node_that_is_idle_at_the_end_is_placed_and_a_spur_is_named(tmp_path):
+    study = chain(tmp_path, lambda t: {"HB-LB": 30, "LB-LC": 10})
+    edit(study / "market/node_flows.csv", "2024-06-03 00:00,LC,LC", "2024-06-03 00:00,EARLY,LC")
+    build(study)
+    assert frozenset({"LB", "LC", "EARLY"}) in members(study)
+    assert "perhaps connection assets, which make no region: B_LV" in tpm("status", study)
+
+
+def listed_test(folder, flows, *branches):
+    intervals = ({(name, *name): mw for name, mw in flows(t).items()} for t in range(4))
+    study_of(folder, intervals, lambda bus: f"220,{bus}")
+    write(folder / "reference/interfaces.csv", "interface,branch", *(f"x,{name}" for name in branches))
+    build(folder)
+    return table(folder, "region_tests", kind="listed").row(0, named=True)
+
+
+def test_every_boundary_bus_needs_a_variable_branch_of_its_own(tmp_path):
+    test = listed_test(tmp_path, lambda t: {"ZA": 50 * (-1) ** t, "AC": 40, "AB": 100, "CB": 40}, "AB", "CB")
+    assert (test["prevailing"], test["isolated"]) == (True, False)
+
+
+def test_an_interface_that_cuts_the_grid_in_three_is_no_boundary(tmp_path):
+    test = listed_test(tmp_path, lambda t: {"ZA": 50 * (-1) ** t, "AB": 100, "CB": 40}, "AB", "CB")
+    assert not test["boundary"] and "do not cut the HV grid in two" in test["remark"]
+
+
+def test_a_grid_with_nothing_to_test_is_one_region(tmp_path):
+    study_of(tmp_path, [{("AB", "A", "B"): 10}], lambda bus: f"220,{bus}")
+    add_settings(tmp_path, "[region_determination]\nenabled = true")
+    build(tmp_path)
+    assert members(tmp_path) == {frozenset("AB")}

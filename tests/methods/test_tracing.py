@@ -109,7 +109,7 @@ def test_without_losses_every_mw_is_accounted_for(seed):
         on_branches = rows.filter(asset_kind="branch").group_by("asset").agg(pl.col("mwh").sum())
         assert lookup(on_branches, "asset", "mwh") == approx(flows)
         at_sites = rows.filter(asset_kind="substation").join(
-            net.nodes.group_by("node").agg(own=own.sum()), on="node"
+            net.nodes.cast({"node": pl.String}).group_by("node").agg(own=own.sum()), on="node"
         )
         assert (at_sites["mwh"] <= at_sites["own"] + 1e-9).all()
 

@@ -26,7 +26,7 @@ class RegionTests(PeriodTable):
     )
     change_mw: float = column("The mean change in its flow in the 10 MW injection tests.", nullable=True)
     boundary: bool = column("Whether it parts two of the proposed regions.")
-    remark: str = column("What stood in the way of a test.", nullable=True)
+    remark: str = column("What stood in the way of a test, or makes it doubtful.", nullable=True)
 
 
 class ProposedRegions(PeriodTable):

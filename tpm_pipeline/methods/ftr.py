@@ -168,13 +168,8 @@ def constraint_component(
     net: Network, found: PatternFlows, binding: pl.DataFrame, unsigned: bool
 ) -> pl.DataFrame:
     """`binding` has a row for each branch of each binding constraint, with weight, sense, limit and price."""
-    rows = (
-        net.branches.select("interval_start", "branch")
-        .with_row_index()
-        .join(binding, on=["interval_start", "branch"])
-    )
     earned = []
-    for (_, name, sense, limit, price), terms in rows.sort("index").group_by(
+    for (_, name, sense, limit, price), terms in net.with_branch_rows(binding).group_by(
         "interval_start", "constraint_name", "sense", "limit_mw", "shadow_price", maintain_order=True
     ):
         t = int(np.searchsorted(net.arrays.branch_start, terms["index"][0], "right")) - 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from tpm_pipeline.contracts.codes import AS_TEXT, Cells, codes, distinct
+from tpm_pipeline.contracts.codes import AS_CATEGORIES, Cells, codes, distinct
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import in_time_order
 
@@ -41,6 +41,7 @@ class Arrays(NamedTuple):
 class Network:
     """The canonical tables of some traced intervals, and the same rows, in the same order, as arrays.
 
+    Names in `branches`, `nodes` and `buses` are categories.
     `arrays.branch`, `.site` and `.node` are positions in the sorted names.
     """
 
@@ -61,6 +62,14 @@ class Network:
         )
         return network(self.intervals[t : t + 1], *(rows[start[t] : start[t + 1]] for rows, start in tables))
 
+    def with_branch_rows(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows (by interval_start and branch) of branches in service, with each one's `index` among them."""
+        keys = ["interval_start", "branch"]
+        found = (
+            self.branches.select(keys).with_row_index().join(rows.cast({"branch": pl.Categorical}), on=keys)
+        )
+        return found.sort("index", maintain_order=True)
+
     def interval_of(self, starts: np.ndarray) -> np.ndarray:
         """The interval of each row, given one of the arrays' `*_start`."""
         return np.repeat(np.arange(self.intervals.height), np.diff(starts))
@@ -70,7 +79,8 @@ def network(
     intervals: pl.DataFrame, branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFrame
 ) -> Network:
     """`intervals` has interval_start and hours for each interval in the other three tables."""
-    intervals, branches, nodes, buses = map(in_time_order, (intervals, branches, nodes, buses))
+    intervals = in_time_order(intervals)
+    branches, nodes, buses = (in_time_order(rows).cast(AS_CATEGORIES) for rows in (branches, nodes, buses))
     times = intervals["interval_start"].to_physical().to_numpy()
 
     def starts(rows: pl.DataFrame) -> np.ndarray:
@@ -111,5 +121,4 @@ def network(
         injection=floats(nodes, INJECTION),
         offtake=floats(nodes, OFFTAKE),
     )
-    intervals, branches, nodes, buses = (rows.cast(AS_TEXT) for rows in (intervals, branches, nodes, buses))
     return Network(intervals, branches, nodes, buses, arrays, branch_names, site_names, node_names)

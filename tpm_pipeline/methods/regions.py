@@ -29,8 +29,8 @@ class Placement:
     branch_from: np.ndarray
     branch_to: np.ndarray
 
-    def named(self, regions: np.ndarray) -> pl.Series:
-        return self.names.gather(pl.Series(regions).replace(-1, None))
+    def named(self, regions: np.ndarray, dtype: type[pl.DataType] = pl.String) -> pl.Series:
+        return self.names.cast(dtype).gather(pl.Series(regions).replace(-1, None))
 
 
 @compiled

@@ -54,11 +54,7 @@ def branch_rentals(net: Network, at: Priced, binding: pl.DataFrame) -> pl.DataFr
     if np.isnan(shadow).any():
         constrained = np.where(np.isnan(shadow), rental(at, 2 * a.loss), constrained)
     if binding.height:
-        rows = (
-            net.branches.select("interval_start", "branch")
-            .with_row_index()
-            .join(binding, on=["interval_start", "branch"])
-        )
+        rows = net.with_branch_rows(binding)
         index = rows["index"].to_numpy()
         constrained[index] += at.hours[index] * rows["price"].to_numpy() * a.flow[index]
     count = len(net.branch_names)
@@ -86,8 +82,9 @@ def reconciliation(net: Network, at: Priced, final_prices: pl.DataFrame) -> dict
         "mwh": np.abs(mwh).sum(),
     }
     if final_prices.height:
+        points = net.node_names.to_frame("node").select(POINT_OF_CONNECTION).to_series()
         rows = net.nodes.select(
-            pl.col("interval_start").dt.truncate("30m"), point_of_connection=POINT_OF_CONNECTION
+            pl.col("interval_start").dt.truncate("30m"), point_of_connection=points.gather(a.node)
         )
         final = rows.join(final_prices, on=rows.columns, how="left", maintain_order="left")[
             "price"

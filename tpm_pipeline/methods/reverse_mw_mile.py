@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.errors import TpmError
 
 from .network import Network
@@ -31,8 +32,10 @@ def circuit_flows(net: Network, assets: pl.DataFrame, listed: pl.Series) -> tupl
     along = np.where(
         np.abs(whole) > _NO_FLOW_MW, np.sign(whole) * per_mw, np.abs(per_mw) * (dispatch[users] == 0)
     )
-    circuits = net.branches.with_row_index().join(
-        assets, left_on="branch", right_on="asset", maintain_order="left"
+    circuits = (
+        net.branches.cast(AS_TEXT)
+        .with_row_index()
+        .join(assets, left_on="branch", right_on="asset", maintain_order="left")
     )
     rows, cost = (
         circuits["index"].to_numpy(),

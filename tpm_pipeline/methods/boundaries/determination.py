@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.codes import AS_TEXT
+from tpm_pipeline.contracts.errors import TpmError, some
 
 from ..network import Network
 from ..shift_factors import has_reactances, load_flows
@@ -16,30 +18,37 @@ from . import high_voltage as hv
 from .graph import Branch, Graph, busiest_site, components, graph_of
 from .low_voltage import TEST_MW, LowVoltage, Transfer
 
+_WHOLE_TIME = 0.95
+
+
+@dataclass(frozen=True)
+class Determination:
+    tests: pl.DataFrame
+    regions: dict[str, str]
+    """By the buses of the interval that stood for the grid."""
+    notes: list[str]
+
 
 def _statistics(batches: Iterable[pl.DataFrame], hours: float) -> pl.DataFrame:
+    """Over each branch's own time in service, or a circuit that was renamed would look idle."""
     flow, weight = pl.col("flow_mw"), pl.col("hours") / hours
-    sums = (
-        rows.group_by("branch").agg(
-            mean_mw=(flow.abs() * weight).sum(),
-            forward=(weight * (flow > 0)).sum(),
-            reverse=(weight * (flow < 0)).sum(),
-        )
-        for rows in batches
-    )
-    return totals(pl.concat(sums), ["branch"], "mean_mw", "forward", "reverse").with_columns(
+    values = {"mean_mw": flow.abs() * weight, "forward": weight * (flow > 0), "reverse": weight * (flow < 0)}
+    sums = (totals(rows, ["branch"], in_service=weight, **values) for rows in batches)
+    whole = totals(pl.concat(sums), ["branch"], "in_service", *values)
+    return whole.with_columns(pl.col(list(values)) / pl.col("in_service")).with_columns(
         pl.exclude("branch").round(7)
     )
 
 
 def _transfer(net: Network) -> Transfer:
     at = next(load_flows(net)) if has_reactances(net) else None
+    position = {bus: i for i, bus in enumerate(net.buses["bus"])}
 
     def transfer(source: str, sink: str) -> Mapping[str, float] | None:
         if at is None:
             return None
         injections = np.zeros(len(at.place))
-        injections[at.place[[net.buses["bus"].index_of(bus) or 0 for bus in (source, sink)]]] = (
+        injections[at.place[[position[source], position[sink]]]] = (
             TEST_MW,
             -TEST_MW,
         )
@@ -48,8 +57,11 @@ def _transfer(net: Network) -> Transfer:
     return transfer
 
 
-def _described(branches: list[Branch]) -> dict[str, Any]:
+def _described(branches: list[Branch], remark: str | None) -> dict[str, Any]:
+    partly = [f"{b.name} ({b.in_service:.0%})" for b in branches if b.in_service < _WHOLE_TIME]
+    remarks = [remark, f"in service by this name for only part of the period: {some(partly)}" * bool(partly)]
     return {
+        "remark": "; ".join(filter(None, remarks)) or None,
         "branches": ", ".join(b.name for b in branches),
         "mean_mw": float(sum(b.mean_mw for b in branches)),
     }
@@ -76,9 +88,7 @@ def _hv_tests(
             "boundary": boundary,
         }
         rows.append(
-            {"interface": each.name, "kind": each.kind, "remark": each.remark}
-            | _described(each.branches)
-            | verdicts
+            {"interface": each.name, "kind": each.kind} | _described(each.branches, each.remark) | verdicts
         )
     return rows, cut
 
@@ -94,8 +104,8 @@ def _named(graph: Graph, regions: Iterable[frozenset[str]], level: str) -> dict[
 
 def determine(
     last: Network, batches: Callable[[], Iterable[pl.DataFrame]], hours: float, interfaces: pl.DataFrame
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The tests, and each node's region. `last` is one interval; batches have hours beside each branch's flow."""
+) -> Determination:
+    """`last` is one interval; batches have hours beside each branch's flow."""
     graph = graph_of(last, _statistics(batches(), hours), hv.TAIL)
     if not (lines := hv.hv_lines(graph)):
         raise TpmError(
@@ -124,16 +134,41 @@ def determine(
     region |= {bus: region[feeder] for bus, feeder in low.supplies.items()} | _named(graph, low.regions, "LV")
     for split in low.splits:
         untested = split.kind == "injection test" and split.change_mw is None
-        found = {
-            "kind": split.kind,
-            "boundary": split.boundary,
-            "change_mw": split.change_mw,
-            "remark": "no reactances" if untested else None,
-        }
         tests.append(
-            {"interface": f"{split.kind} at {split.branches[0].name}"} | _described(split.branches) | found
+            {"interface": f"{split.kind} at {split.branches[0].name}", "kind": split.kind}
+            | _described(split.branches, "no reactances" if untested else None)
+            | {"boundary": split.boundary, "change_mw": split.change_mw}
         )
-    nodes = last.nodes.sort("bus_share").select(
-        "node", region=pl.col("bus").replace_strict(region, default=None, return_dtype=pl.String)
+    spurs = sorted(region[min(buses)] for buses in low.regions if low.is_spur(buses))
+    doubts = [test["interface"] for test in tests if test["boundary"] and test["remark"]]
+    notes = [
+        f"Radial and fed at one site, so perhaps connection assets, which make no region: {some(spurs)}."
+    ] * bool(spurs) + [f"See the remarks on these boundaries in region_tests: {some(doubts)}."] * bool(doubts)
+    return Determination(pl.DataFrame(tests, infer_schema_length=None), region, notes)
+
+
+def node_regions(
+    last: Network, regions: Mapping[str, str], nodes: pl.DataFrame, branches: pl.DataFrame
+) -> pl.DataFrame:
+    """Paragraph 401(a): the region of each node's main bus, or null.
+
+    `nodes` and `branches` may be of any intervals. Bus names hold for one only, so a bus in another is known by
+    the ends of its branches.
+    """
+    region = pl.col("bus").replace_strict(regions, default=None, return_dtype=pl.String).alias("region")
+
+    def ends(rows: pl.DataFrame) -> pl.DataFrame:
+        both = (
+            rows.select("interval_start", "branch", bus=end, end=pl.lit(end))
+            for end in ("from_bus", "to_bus")
+        )
+        return pl.concat(both).cast(AS_TEXT)
+
+    known = ends(last.branches).select("branch", "end", region).drop_nulls()
+    buses = ends(branches).join(known, on=["branch", "end"])
+    placed = nodes.join(buses, on=["interval_start", "bus"], how="left")
+    return (
+        placed.sort("bus_share", "region", descending=True, nulls_last=True)
+        .unique("node", keep="first")
+        .select("node", "region")
     )
-    return pl.DataFrame(tests, infer_schema_length=None), nodes.drop_nulls().unique("node", keep="last")

@@ -6,6 +6,8 @@ from typing import TypeVar
 
 import polars as pl
 
+from tpm_pipeline.contracts.codes import AS_TEXT
+
 from ..network import Network
 
 T = TypeVar("T", bound=Hashable)
@@ -22,6 +24,8 @@ class Branch:
     mean_mw: float
     variable: bool
     """Paragraph 387(b): it still runs both ways without its highest and lowest 5%."""
+    in_service: float
+    """The part of the period that it was in service under this name. Its statistics are of that part."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +57,11 @@ def _voltages(net: Network, ac: pl.DataFrame, site: dict[str, str]) -> dict[str,
     stated = dict(net.buses.drop_nulls("voltage_kv").select("bus", "voltage_kv").iter_rows())
     lines = ac.filter(~pl.col("branch").str.contains(_TRANSFORMER))
     lines = lines.filter(pl.any_horizontal(~pl.col("from_bus", "to_bus").is_in(list(stated))))
-    named = net.nodes.select(
-        "bus", kv=pl.col("node").str.extract(r"^[A-Z]{3}(\d{3})\d$").cast(pl.Float64)
-    ).drop_nulls()
+    named = (
+        net.nodes.cast(AS_TEXT)
+        .select("bus", kv=pl.col("node").str.extract(r"^[A-Z]{3}(\d{3})\d$").cast(pl.Float64))
+        .drop_nulls()
+    )
     voltages: dict[str, float] = {}
     for level in set(components(site, lines.select("from_bus", "to_bus").iter_rows()).values()):
         here = named.filter(pl.col("bus").is_in(list(level)))["kv"].to_list() + [
@@ -72,13 +78,16 @@ def _voltages(net: Network, ac: pl.DataFrame, site: dict[str, str]) -> dict[str,
 
 
 def graph_of(net: Network, statistics: pl.DataFrame, tail: float) -> Graph:
-    """From one interval, and each branch's mean_mw and the parts of the time that it ran `forward` and in `reverse`."""
-    site, ac = dict(net.buses.select("bus", "site").iter_rows()), net.branches.filter(~pl.col("is_hvdc"))
+    """From one interval, and each branch's mean_mw and its time `in_service`, `forward` and in `reverse`."""
+    site, ac = (
+        dict(net.buses.select("bus", "site").iter_rows()),
+        net.branches.cast(AS_TEXT).filter(~pl.col("is_hvdc")),
+    )
     variable = pl.min_horizontal("forward", "reverse") > tail
     rows = (
         ac.join(statistics, on="branch")
         .sort("branch")
-        .select("branch", "from_bus", "to_bus", "mean_mw", variable)
+        .select("branch", "from_bus", "to_bus", "mean_mw", variable, "in_service")
     )
     return Graph([Branch(*row) for row in rows.iter_rows()], site, _voltages(net, ac, site))
 

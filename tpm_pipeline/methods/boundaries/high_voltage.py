@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -32,7 +32,7 @@ class Candidate:
 def hv_lines(graph: Graph) -> list[Branch]:
     """The branches between HV sites, with sites for their ends."""
     lines = (b for b in graph.branches if graph.high(b.start) and graph.high(b.end))
-    between = (Branch(b.name, graph.site[b.start], graph.site[b.end], b.mean_mw, b.variable) for b in lines)
+    between = (replace(b, start=graph.site[b.start], end=graph.site[b.end]) for b in lines)
     return [line for line in between if line.start != line.end]
 
 
@@ -49,7 +49,8 @@ def candidate(name: str, kind: str, names: Sequence[str], lines: Sequence[Branch
     absent = sorted(set(names) - {branch.name for branch in branches})
     remarks = [f"not HV lines in service at the period's end: {some(absent)}"] * bool(absent)
     side, signs = sides(lines, branches), []
-    cuts = bool(branches) and all(side[b.start] != side[b.end] for b in branches)
+    parted = {frozenset({side[b.start], side[b.end]}) for b in branches}
+    cuts = [len(pair) for pair in parted] == [2]
     if branches:
         distance = {branches[0].start: 0, branches[0].end: len(lines) + 1}
         for _ in range(len(side)):
@@ -98,7 +99,7 @@ def propose(lines: Sequence[Branch]) -> list[Candidate]:
 
 
 def observe(candidates: Sequence[Candidate], flows: pl.DataFrame) -> None:
-    """Paragraph 387(a), for a batch of interval_start, hours, branch and flow_mw. An idle branch agrees with all."""
+    """Paragraph 387(a), for a batch of interval_start, hours, branch and flow_mw. One branch at least must flow."""
     names = pl.Series(sorted({b.name for c in candidates for b in c.branches}), dtype=pl.String)
     intervals = flows.unique("interval_start").sort("interval_start")
     row, column = (
@@ -115,11 +116,12 @@ def observe(candidates: Sequence[Candidate], flows: pl.DataFrame) -> None:
 
 
 def isolated(each: Candidate, lines: Sequence[Branch]) -> bool:
-    """Paragraph 387(b). As in paragraph 391, the boundary buses are those on the sending side."""
+    """Paragraph 387(b), at the boundary buses on the sending side, which are the ones that paragraph 391 tests."""
     sending = {
         b.start if (sign > 0) == (each.net_mwh >= 0) else b.end
         for b, sign in zip(each.branches, each.signs, strict=True)
     }
-    beyond = [b for b in lines if b not in each.branches and not {b.start, b.end} <= sending]
-    behind = [[b.variable for b in beyond if site in (b.start, b.end)] for site in sending]
-    return any(behind) and all(any(flags) for flags in behind if flags)
+    others = [b for b in lines if b not in each.branches]
+    boundary_buses = sending & {site for b in others for site in (b.start, b.end)}
+    variable = [b for b in others if b.variable and not {b.start, b.end} <= sending]
+    return bool(boundary_buses) and boundary_buses <= {site for b in variable for site in (b.start, b.end)}

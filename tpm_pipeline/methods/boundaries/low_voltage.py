@@ -56,6 +56,13 @@ class LowVoltage:
         self.branches = [b for b in graph.branches if not graph.high(b.start) and not graph.high(b.end)]
         ends = ((b.start, b.end)[::step] for b in graph.branches for step in (1, -1))
         self.feeder = {low: high for low, high in ends if graph.high(high) and not graph.high(low)}
+        # A three-winding transformer is one feed: its winding from the star point is no transfer branch.
+        for star, high in list(self.feeder.items()):
+            if (
+                graph.site[bus := self._lv_node(star)] == graph.site[star]
+                and graph.kv.get(bus, 0) >= _LEAST_KV
+            ):
+                self.feeder.setdefault(bus, high)
         self.splits: list[Split] = []
         self.regions: list[frozenset[str]] = []
         self.supplies: dict[str, str] = {}
@@ -67,6 +74,14 @@ class LowVoltage:
                 )
             elif feeds:  # a site's own supply and generator buses
                 self.supplies |= dict.fromkeys(part, feeds[0])
+
+    def is_spur(self, buses: frozenset[str]) -> bool:
+        """Whether a region is radial and fed at one site, as connection assets are."""
+        site = self.graph.site
+        ends = (frozenset({site[b.start], site[b.end]}) for b in self.branches if {b.start, b.end} <= buses)
+        radial = len({pair for pair in ends if len(pair) == 2}) < len({site[bus] for bus in buses})
+        alone = not any((b.start in buses) != (b.end in buses) for b in self.branches)
+        return radial and alone and len({site[self.feeder[bus]] for bus in buses if bus in self.feeder}) == 1
 
     def _connected(self, buses: frozenset[str]) -> list[frozenset[str]]:
         links = ((b.start, b.end) for b in self.branches if b.start in buses and b.end in buses)
@@ -83,7 +98,7 @@ class LowVoltage:
             self.regions += self._by_injection_test(piece)
 
     def _by_injection_test(self, part: frozenset[str]) -> Iterator[frozenset[str]]:
-        """Paragraphs 395 and 396. With several sites on a side, the pair that moves the branch most decides."""
+        """Paragraphs 395, 396 and 397(d). With several sites on a side, the pair that moves the branch most decides."""
         anchors = {bus: self.graph.site[self.feeder[bus]] for bus in part if bus in self.feeder}
         halves = _grow(part, self.branches, anchors, 2)
         if len(halves) != 2 or not (cut := _between(self.branches, *halves)):

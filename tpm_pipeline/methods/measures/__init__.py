@@ -5,10 +5,12 @@ asset, asset_kind, direction, node and mwh. Another package adds one as an entry
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from importlib.metadata import entry_points
 
 import polars as pl
 
+from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.errors import TpmError, nearest
 
 from .. import tracing
@@ -36,7 +38,15 @@ def find(name: str) -> Measure:
         raise TpmError(
             f"tpm.toml: '{name}' is not a measure of use.{nearest(name, [*MEASURES, *added.names])}"
         )
-    return added[name].load()
+    measure = added[name].load()
+
+    def with_text(net: Network, options: Options) -> pl.DataFrame:
+        plain = {
+            name: getattr(net, name).cast(AS_TEXT) for name in ("intervals", "branches", "nodes", "buses")
+        }
+        return measure(replace(net, **plain), options)
+
+    return with_text
 
 
 def measure_all(name: str, networks: Iterable[Network], options: Options) -> pl.DataFrame:
