@@ -13,8 +13,8 @@ from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods.network import Network, network
 from tpm_pipeline.methods.sums import worst_gap
 from tpm_pipeline.settings import Market
-from tpm_pipeline.sources.market import CASE_KINDS, read_month, without_copies
-from tpm_pipeline.sources.sites import node_sites
+from tpm_pipeline.sources.market import CASE_KINDS, batches, read_month, without_copies
+from tpm_pipeline.sources.sites import Sites
 
 GRID = [Intervals, BranchFlows, NodeFlows, Buses]
 TRACED = pl.col("status") == "traced"
@@ -36,22 +36,23 @@ def ingest(work: Work) -> None:
     files, settings = work.market_files(CASE_KINDS), work.settings(Market)
     used, notes = without_copies(files)
     work.note(notes)
-    batches, nodes = [], []
+    timelines, sites = [], Sites()
+    fits = len(list(batches(work.partition.name, used))) <= _MOST_BATCHES_KEPT
     traders: dict[str, str] = {}
     for tables, parts in read_month(
         work.partition.name, used, settings.balance_tolerance_mw, settings.hvdc_branches
     ):
-        batches.append(tables.pop(Intervals))
+        timelines.append(tables.pop(Intervals))
         for part in parts:
             work.note(part.notes)
             traders |= part.traders
         del parts, part
-        nodes.append(node_sites(tables[BranchFlows], tables[NodeFlows], tables[Buses]))
+        sites.add(tables[BranchFlows], tables[NodeFlows], tables[Buses])
         for table, rows in tables.items():
-            work.write(table, rows)
-    if not batches:
+            work.write(table, rows, keep=fits and table in GRID)
+    if not timelines:
         raise Skip("market/ has no cases for this month")
-    intervals = pl.concat(batches)
+    intervals = pl.concat(timelines)
     traced, rejected = intervals.filter(TRACED), intervals.filter(status="rejected")
     detail = f"The largest mismatch is {traced['imbalance_mw'].max()!s} MW."
     if rejected.height:
@@ -62,7 +63,7 @@ def ingest(work: Work) -> None:
     work.check_sums(WEIGHED, gap)
     work.write(Intervals, intervals)
     trader = pl.col("node").replace_strict(traders, default=None, return_dtype=pl.String)
-    work.write(market.Nodes, pl.concat(nodes).unique("node", keep="last").with_columns(trader=trader))
+    work.write(market.Nodes, sites.of_nodes().with_columns(trader=trader))
     work.write(
         MarketFiles, pl.DataFrame([{"path": f.label, "kind": f.kind, "sha256": f.sha256} for f in files])
     )
@@ -72,8 +73,8 @@ def networks(work: Work) -> Iterable[Network]:
     """The traced intervals of a step that needs GRID, in batches. A month that fits in memory is read once."""
     files = tuple(path for table in GRID for path in work.files(table))
     if files not in work.shared:
-        batches = work.batches(BranchFlows, NodeFlows, Buses, Intervals)
-        read = (network(intervals.filter(TRACED), *tables) for *tables, intervals in batches)
+        stored = work.batches(BranchFlows, NodeFlows, Buses, Intervals)
+        read = (network(intervals.filter(TRACED), *tables) for *tables, intervals in stored)
         if len(work.files(BranchFlows)) > _MOST_BATCHES_KEPT:
             return read
         work.shared[files] = list(read)

@@ -1,5 +1,6 @@
 """How a table is declared, and what is derived from the declaration."""
 
+import math
 from functools import cache
 from inspect import cleandoc
 from typing import Annotated, Any
@@ -9,7 +10,7 @@ import polars as pl
 from pandera.engines.polars_engine import DateTime
 from pandera.errors import SchemaError
 
-from .codes import AS_TEXT, all_different
+from .codes import all_different
 from .errors import TpmError
 
 Instant = Annotated[DateTime, False, "UTC", "us"]
@@ -93,26 +94,32 @@ def conform(table: Contract, frame: pl.DataFrame, keep_categories: bool = False)
     return frame.with_columns(pl.lit(None).alias(name) for name in absent).select(list(types)).cast(types)
 
 
+def all_finite(numbers: pl.Series) -> bool:
+    return math.isfinite(numbers.sum())
+
+
 @cache
-def _schema(table: Contract) -> pa.DataFrameSchema:
+def _schema(table: Contract, categories: tuple[str, ...]) -> pa.DataFrameSchema:
     numbers = [name for name, dtype in types_of(table).items() if dtype.is_float()]
 
     def finite(data: pa.PolarsData) -> bool:
-        return all(
-            column.is_finite().all() for column in data.lazyframe.select(numbers).collect(engine="in-memory")
-        )
+        return all(map(all_finite, data.lazyframe.select(numbers).collect(engine="in-memory")))
 
     checks = [pa.Check(finite, error="a number is not finite")]
-    return pa.DataFrameSchema(columns_of(table), checks=checks, strict=True)
+    schema = pa.DataFrameSchema(columns_of(table), checks=checks, strict=True)
+    return schema.update_columns({name: {"dtype": pl.Categorical} for name in categories})
 
 
 def validate(table: Contract, frame: pl.DataFrame) -> pl.DataFrame:
-    """The conformed frame, or an error that says how it breaks the contract."""
-    frame, broken = conform(table, frame, True), f"{name_of(table)} breaks its contract and was not stored"
+    """The conformed frame, or an error that says how it breaks the contract. Large tables keep their categories."""
+    frame = conform(table, frame, keep_categories=issubclass(table, IntervalTable))
+    broken = f"{name_of(table)} breaks its contract and was not stored"
     if not all_different(frame, key_of(table)):
         raise TpmError(f"{broken}: two rows have one key")
     try:
-        return _schema(table).validate(frame.cast(AS_TEXT))
+        return _schema(
+            table, tuple(n for n, kind in frame.schema.items() if kind == pl.Categorical)
+        ).validate(frame)
     except SchemaError as error:
         raise TpmError(f"{broken}: {' '.join(str(error).split())[:300]}") from None
 

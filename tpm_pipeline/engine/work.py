@@ -1,6 +1,7 @@
 """What a step reads and writes through, so that everything it was made from is on record."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -81,21 +82,31 @@ class Work:
 
     def batches(self, table: Contract, *others: Contract) -> Iterator[list[pl.DataFrame]]:
         """Tables by interval, a few days at a time and with names as categories, so that any month fits in memory."""
-        for other in others:
-            self.files(other)
         for path in self.files(table):
-            rows = pl.scan_parquet(path, glob=False, hive_partitioning=False).cast(AS_CATEGORIES).collect()
-            span = pl.col("interval_start").is_between(rows["interval_start"][0], rows["interval_start"][-1])
-            scans = (self.state.scan(other, self.partition) for other in others)
-            yield [rows, *(scan.filter(span).cast(AS_CATEGORIES).collect() for scan in scans)]
+            if (rows := self.shared.get(path)) is None:
+                rows = (
+                    pl.scan_parquet(path, glob=False, hive_partitioning=False).cast(AS_CATEGORIES).collect()
+                )
+            first, last = rows["interval_start"][0], rows["interval_start"][-1]
+            yield [rows, *(self._between(other, first, last) for other in others)]
+
+    def _between(self, table: Contract, first: datetime, last: datetime) -> pl.DataFrame:
+        for kept in (self.shared[path] for path in self.files(table) if path in self.shared):
+            if (kept["interval_start"][0], kept["interval_start"][-1]) == (first, last):
+                return kept
+        rows = self.state.scan(table, self.partition).filter(pl.col("interval_start").is_between(first, last))
+        return rows.cast(AS_CATEGORIES).collect()
 
     def sql(self, name: str, **given: Any) -> pl.DataFrame:
         """The result of sql/<name>.sql, given the tables that it reads and its parameters, each by name."""
         tables = {k: (v, self.files(v)) for k, v in given.items() if isinstance(v, type)}
         return warehouse.run_sql(name, tables, **{k: v for k, v in given.items() if k not in tables})
 
-    def write(self, table: Contract, rows: pl.DataFrame) -> None:
-        """Validate and store rows. They are published when the step ends well. Tables by interval come in batches."""
+    def write(self, table: Contract, rows: pl.DataFrame, keep: bool = False) -> None:
+        """Validate and store rows. They are published when the step ends well.
+
+        Tables by interval come in batches. With `keep`, later steps of this build find a batch in memory.
+        """
         name = name_of(table)
         assert table in self.step.makes and (issubclass(table, IntervalTable) or name not in self.record.rows)
         self.record.rows[name] = self.record.rows.get(name, 0) + rows.height
@@ -108,8 +119,11 @@ class Work:
                 self.record.checks[f"contract:{name}"] = {"passed": False, "detail": str(error)}
                 raise
             rows = rows if issubclass(table, IntervalTable) else in_order(rows, key_of(table))
-            stored = records.store_rows(self.partition.folder(self.state.study), name, rows)
+            rows, folder = rows.rechunk(), self.partition.folder(self.state.study)
+            stored = records.store_rows(folder, name, rows)
             self.record.files.setdefault(name, []).append(stored)
+            if keep:
+                self.shared[folder / stored] = rows.cast(AS_CATEGORIES)
         self.record.checks[f"contract:{name}"] = {
             "passed": True,
             "detail": f"{self.record.rows[name]:,} rows.",

@@ -207,8 +207,8 @@ class _Text:
             limits.check_line_lengths(data, self.label, done)
             if not done:
                 data, done = b"".join(data.split(b"\n", skip)[skip:]), skip
-            lines = _count_lines(data)
-            quick = _plain_block(data, wanted, width, lines) if mark == "," else None
+            lines, is_ascii = _look_over(data)
+            quick = _plain_block(data, wanted, width, lines) if is_ascii and mark == "," else None
             if quick is not None:
                 yield quick.with_columns(row=pl.int_range(pl.len()) + done + 1)
             else:
@@ -243,10 +243,12 @@ class _Text:
             yield _frame(block, wanted, width)
 
 
-def _count_lines(data: bytes) -> int:
-    """Several times as fast as bytes.count."""
-    array, step = np.frombuffer(data, np.uint8), 1 << 18
-    return sum(int(np.count_nonzero(array[i : i + step] == 10)) for i in range(0, len(array), step))
+def _look_over(data: bytes) -> tuple[int, bool]:
+    """The number of lines, and whether all is ASCII with no NUL. Several times as fast as the methods of bytes."""
+    array, step = np.frombuffer(data, np.int8), 1 << 19
+    pieces = (array[i : i + step] for i in range(0, len(array), step))
+    found = [(int(np.count_nonzero(piece == 10)), piece.min() > 0) for piece in pieces]
+    return sum(lines for lines, _ in found), all(plain for _, plain in found)
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -261,7 +263,7 @@ def _wide_encoding(start: bytes) -> str | None:
 
 def _plain_block(data: bytes, wanted: dict[int, bool], width: int, lines: int) -> pl.DataFrame | None:
     """The quick way, for what a program wrote. None where the block needs a closer look."""
-    if lines < 1000 or not data.isascii() or b"\0" in data or b', "' in data[:10_000]:
+    if lines < 1000 or b', "' in data[:10_000]:
         return None
     types = {str(i): pl.Float64 if wanted.get(i) else pl.String for i in range(width)} | {SURPLUS: pl.String}
     try:

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.codes import AS_TEXT, distinct
+from tpm_pipeline.contracts.components import components
 
 _LINE = r"^[A-Z]{3}(_[A-Z]{3})+\d*[A-Z]?\.\w+$"
 _WITHIN_A_SITE = r"^[A-Z]{3}_(TIE|LNK|SVC|STC|MXT|RCT)"
@@ -89,35 +90,33 @@ def fill_sites(buses: pl.DataFrame, branches: pl.DataFrame) -> pl.DataFrame:
     return buses.with_columns(site=site)
 
 
-def _islands(branches: pl.DataFrame, buses: pl.DataFrame) -> dict[str, str]:
-    """Each site's island, from every AC branch that is ever in service."""
-    site = {
-        (start, bus): name for start, bus, name in buses.select("interval_start", "bus", "site").iter_rows()
-    }
-    joined = {name: {name} for name in site.values()}
-    for when, start, end in (
-        branches.filter(~pl.col("is_hvdc")).select("interval_start", "from_bus", "to_bus").iter_rows()
-    ):
-        smaller, larger = sorted((joined[site[when, start]], joined[site[when, end]]), key=len)
-        if smaller is not larger:
-            larger |= smaller
-            joined |= dict.fromkeys(smaller, larger)
-    names = {id(sites): sites for sites in joined.values()}
-    named = {
-        key: "NI" if "HAY" in sites else "SI" if "BEN" in sites else min(sites)
-        for key, sites in names.items()
-    }
-    return {name: named[id(sites)] for name, sites in joined.items()}
+class Sites:
+    """Each node's site and island, gathered from batches of the canonical tables."""
 
+    def __init__(self) -> None:
+        self._nodes: list[pl.DataFrame] = []
+        self._links: list[pl.DataFrame] = []
 
-def node_sites(branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFrame) -> pl.DataFrame:
-    """From the canonical tables: each node's site and island, where it is first seen."""
-    branches = branches.filter(pl.col("branch").is_first_distinct()).cast(AS_TEXT)
-    nodes = nodes.filter(pl.col("node").is_first_distinct()).cast(AS_TEXT)
-    buses = buses.filter(
-        pl.col("interval_start").is_in(
-            pl.concat([branches["interval_start"], nodes["interval_start"]]).unique().implode()
+    def add(self, branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFrame) -> None:
+        """Each branch and node counts where the batch first has it."""
+        branches = branches.filter(pl.col("branch").is_first_distinct() & ~pl.col("is_hvdc"))
+        nodes = nodes.filter(pl.col("node").is_first_distinct())
+        times = pl.concat([branches["interval_start"], nodes["interval_start"]]).unique()
+        at = ["interval_start", "bus"]
+        sites = buses.filter(pl.col("interval_start").is_in(times.implode())).select(*at, "site")
+        self._nodes.append(nodes.join(sites, on=at).select("node", "site").cast(AS_TEXT))
+        starts = branches.rename({"from_bus": "bus"}).join(sites, on=at)
+        ends = starts.select("interval_start", bus="to_bus", start="site").join(sites, on=at)
+        self._links.append(ends.select("start", "site").cast(AS_TEXT))
+
+    def of_nodes(self) -> pl.DataFrame:
+        """An island is what the AC branches that are ever in service join."""
+        nodes, links = pl.concat(self._nodes).unique("node", keep="last"), pl.concat(self._links).unique()
+        joined = components({*nodes["site"], *links["start"], *links["site"]}, links.iter_rows())
+        named = {
+            sites: "NI" if "HAY" in sites else "SI" if "BEN" in sites else min(sites)
+            for sites in set(joined.values())
+        }
+        return nodes.with_columns(
+            island=pl.Series([named[joined[site]] for site in nodes["site"]], dtype=pl.String)
         )
-    ).cast(AS_TEXT)
-    first, islands = nodes.join(buses, on=["interval_start", "bus"]), _islands(branches, buses)
-    return first.select("node", "site", island=pl.col("site").replace(islands))

@@ -10,6 +10,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.codes import all_different
 from tpm_pipeline.contracts.errors import TpmError, nearest, refuse
+from tpm_pipeline.contracts.table import all_finite
 
 from . import cells
 from .sheets import SURPLUS, Sheet, frame_sheet, open_sheet
@@ -103,8 +104,8 @@ class TableFile:
             if text and self._mark == "unknown":
                 self._mark = cells.decimal_mark(pl.concat([s.rename("") for s in text]))
             columns, faults = [block["row"]], []
+            blank = pl.Series(dtype=pl.String).clear(block.height)
             for f in self.layout.fields:
-                blank = pl.repeat(None, block.height, dtype=pl.String, eager=True)
                 typed, fault = self._convert(f, raw.get(f, blank))
                 columns += typed
                 faults += fault
@@ -129,7 +130,7 @@ class TableFile:
             parsed = cells.by_value(raw, f.kind)
             value, mend = parsed["value"], parsed["mend"]
             extra = [parsed["repeated"]] if f.kind == "time" and f.required else []
-        elif raw.null_count() == len(raw) or (raw.dtype != pl.String and raw.is_finite().all()):
+        elif raw.null_count() == len(raw) or (raw.dtype != pl.String and all_finite(raw)):
             value = raw.cast(pl.Float64)
         else:
             mark = self._mark if raw.dtype == pl.String else "point"
@@ -152,6 +153,8 @@ def _tidied(column: pl.Series, in_runs: bool) -> pl.Series:
     if column.dtype != pl.String or column.null_count() == len(column):
         return column
     distinct = (column.rle().struct.field("value") if in_runs else column).unique().drop_nulls()
+    if not distinct.str.contains("[^ -~]|^ | $|  |^$").any():
+        return column
     tidy = pl.select(cells.tidy(pl.lit(distinct))).to_series()
     return column if tidy.equals(distinct) else column.replace(distinct, tidy)
 

@@ -4,6 +4,7 @@ Parquet files are named by their content and never change. A step's tables are p
 rename that replaces its record, so a reader sees all of the old ones or all of the new.
 """
 
+import io
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
@@ -13,6 +14,7 @@ from typing import Any, Literal, NamedTuple
 import polars as pl
 
 from tpm_pipeline.contracts.calendar import name_months
+from tpm_pipeline.contracts.codes import AS_TEXT
 
 from .files import PARTIAL, put_in_place, read_json, scratch, sha256_of, write_json
 from .study import Study
@@ -73,9 +75,17 @@ def read_records(study: Study, partition: Partition) -> dict[str, Record]:
     return records
 
 
+def _as_text(rows: pl.DataFrame) -> dict[str, str] | None:
+    """With this metadata, categories are written as the very bytes that text would be, but sooner."""
+    if pl.Categorical not in rows.dtypes:
+        return None
+    rows.clear().cast(AS_TEXT).write_parquet(sample := io.BytesIO())
+    return pl.read_parquet_metadata(sample.getvalue())
+
+
 def store_rows(folder: Path, table: str, rows: pl.DataFrame) -> str:
     with scratch(folder) as partial:
-        rows.rechunk().write_parquet(partial, compression="lz4", row_group_size=1 << 17)
+        rows.write_parquet(partial, compression="lz4", row_group_size=1 << 17, metadata=_as_text(rows))
         name = f"{table}.{sha256_of(partial)[:20]}.parquet"
         if not (folder / name).exists():
             put_in_place(partial, folder / name)

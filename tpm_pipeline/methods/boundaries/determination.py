@@ -9,13 +9,14 @@ import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.codes import AS_TEXT
+from tpm_pipeline.contracts.components import components
 from tpm_pipeline.contracts.errors import TpmError, some
 
 from ..network import Network
 from ..shift_factors import has_reactances, load_flows
 from ..sums import totals
 from . import high_voltage as hv
-from .graph import Branch, Graph, busiest_site, components, graph_of
+from .graph import Branch, Graph, busiest_site, graph_of
 from .low_voltage import TEST_MW, LowVoltage, Transfer
 
 _WHOLE_TIME = 0.95

@@ -1,16 +1,15 @@
 """The grid at the end of a period, as a graph with each branch's flow statistics."""
 
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TypeVar
 
 import polars as pl
 
 from tpm_pipeline.contracts.codes import AS_TEXT
+from tpm_pipeline.contracts.components import components
 
 from ..network import Network
 
-T = TypeVar("T", bound=Hashable)
 HV_KV = 220
 _TRANSFORMER = r"^[A-Z]{3}_(T\d|MXT|\d)"
 _HV_LINE_MW = 200
@@ -38,18 +37,6 @@ class Graph:
 
     def high(self, bus: str) -> bool:
         return self.kv.get(bus, 0) >= HV_KV
-
-
-def components(points: Iterable[T], links: Iterable[tuple[T, T]]) -> dict[T, frozenset[T]]:
-    """The set that each point is joined to."""
-    joined = {point: {point} for point in points}
-    for one, other in links:
-        smaller, larger = sorted((joined[one], joined[other]), key=len)
-        if smaller is not larger:
-            larger |= smaller
-            joined |= dict.fromkeys(smaller, larger)
-    frozen = {id(members): frozenset(members) for members in {id(m): m for m in joined.values()}.values()}
-    return {point: frozen[id(members)] for point, members in joined.items()}
 
 
 def _voltages(net: Network, ac: pl.DataFrame, site: dict[str, str]) -> dict[str, float]:

@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.codes import codes
+from tpm_pipeline.contracts.components import components
 from tpm_pipeline.contracts.errors import some
 
-from .graph import Branch, Graph, components
+from .graph import Branch, Graph
 
 PREVAILING, TAIL = 0.95, 0.05
 

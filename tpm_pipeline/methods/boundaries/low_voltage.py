@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 
-from .graph import Branch, Graph, components
+from tpm_pipeline.contracts.components import components
+
+from .graph import Branch, Graph
 
 TEST_MW, LOW_MW = 10, 1
 _LEAST_KV = 50
