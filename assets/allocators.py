@@ -33,11 +33,14 @@ def years_before(decided: date) -> list[str]:
     return calendar.months_between(calendar.add_months(end, -12 * YEARS), calendar.add_months(end, -1))
 
 
-def annual_energy(work: Work, months: Sequence[str], region_map: str = "regions") -> pl.DataFrame:
-    """Mean annual MWh by region, location, customer and customer_group."""
-    rows = work.read(
+def volumes_in(work: Work, months: Sequence[str], region_map: str = "regions") -> pl.DataFrame:
+    return work.read(
         from_source(work, CustomerVolumes), pl.col("month").is_in(months), pl.col("region_map") == region_map
     )
+
+
+def annual_energy(rows: pl.DataFrame, months: Sequence[str]) -> pl.DataFrame:
+    """From the months' volumes: mean annual MWh by region, location, customer and customer_group."""
     rows = rows.rename({"point_of_connection": "location"})
     if not rows.height:
         return rows.select("region", "location", "customer", ira_mwh="offtake_mwh", customer_group="region")
@@ -69,12 +72,12 @@ class Allocators:
 
     @cached_property
     def _volumes(self) -> pl.DataFrame:
-        return self.work.read(from_source(self.work, CustomerVolumes), pl.col("month").is_in(self.months))
+        return volumes_in(self.work, self.months)
 
     @cached_property
     def annual(self) -> pl.DataFrame:
         self._refuse_gaps(dict(self._volumes.select("month", "hours").unique().iter_rows()), "volumes")
-        return annual_energy(self.work, self.months)
+        return annual_energy(self._volumes, self.months)
 
     def _peak(self, locations: Sequence[str]) -> pl.DataFrame:
         intervals = self.work.read(Intervals, TRACED, pl.col("month").is_in(self.months))

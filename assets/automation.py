@@ -7,9 +7,10 @@ import dagster as dg
 
 from tpm_pipeline.contracts.calendar import NZ, TIME_ZONE, add_months, months_between, this_month
 from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.settings import Schedule, load_settings
+from tpm_pipeline.settings import Schedule
 from tpm_pipeline.storage.files import digest
 from tpm_pipeline.storage.market_index import list_files
+from tpm_pipeline.storage.settings_file import load_settings
 from tpm_pipeline.storage.study import Study
 
 from .fetch import download_months
@@ -74,10 +75,22 @@ def run_month() -> None:
     take_in_the_month()
 
 
+def monthly_cron(study: Study) -> str:
+    cron = load_settings(study).schedule.cron
+    try:
+        dg.ScheduleDefinition(job=run_month, cron_schedule=cron)
+    except dg.DagsterInvalidDefinitionError:
+        raise TpmError(
+            f"tpm.toml, schedule.cron: '{cron}' is no time. Give the minute, hour, day, month and weekday, "
+            f'like "{Schedule().cron}".'
+        ) from None
+    return cron
+
+
 def _cron() -> str:
     try:
-        return load_settings(study_in_use().settings_file).schedule.cron
-    except TpmError:  # the UI must load all the same; the sensors and runs report the mistake
+        return monthly_cron(study_in_use())
+    except TpmError:  # the UI must load all the same; `tpm ui` and periods_in_settings report the mistake
         return Schedule().cron
 
 
@@ -114,9 +127,9 @@ def periods_in_settings(context: dg.SensorEvaluationContext) -> dg.SkipReason:
     """Offers the periods of tpm.toml as partitions, and clears dead runs from the queue. It launches nothing."""
     try:
         study = study_in_use()
-        periods = list(load_settings(study.settings_file).periods)
+        fail_dead_runs(context.instance, study)
+        add_periods(context.instance, periods := list(load_settings(study).periods))
+        monthly_cron(study)
     except TpmError as error:
         return dg.SkipReason(str(error))
-    add_periods(context.instance, periods)
-    fail_dead_runs(context.instance, study)
     return dg.SkipReason(f"The periods are: {', '.join(periods)}.")

@@ -15,8 +15,7 @@ from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods.boundaries.determination import determine, node_regions
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.settings import RegionDetermination
-from tpm_pipeline.sources.cells import as_text
-from tpm_pipeline.storage.files import replacing
+from tpm_pipeline.storage.files import write_csv
 
 from .ingest import GRID, TRACED, one_interval
 from .tracing import traced_hours
@@ -66,5 +65,4 @@ def region_tests(work: Work) -> None:
 @step("period", "regions", needs=[ProposedRegions], file="drafts/regions-{}.csv", quiet=True)
 def regions_draft(work: Work) -> None:
     """drafts/regions-PERIOD.csv: the proposed regions, to copy to reference/ and name in the period's settings."""
-    with replacing(work.state.file_of(work.step, work.partition)) as partial:
-        work.read(ProposedRegions).with_columns(as_text(pl.all())).write_csv(partial, include_bom=True)
+    write_csv(work.state.file_of(work.step, work.partition), work.read(ProposedRegions))

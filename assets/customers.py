@@ -3,7 +3,7 @@
 import polars as pl
 
 from tpm_pipeline.contracts.datasets import DatasetNodeDays, DraftCustomers, MeteredVolumes, SupplyPoints
-from tpm_pipeline.contracts.errors import some
+from tpm_pipeline.contracts.errors import counted, some
 from tpm_pipeline.contracts.market import Nodes
 from tpm_pipeline.contracts.reference import Customers
 from tpm_pipeline.contracts.tracing import Coverage, NodeCustomers, NodeDays
@@ -12,8 +12,7 @@ from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import customers, datasets
 from tpm_pipeline.methods.sums import worst_gap
 from tpm_pipeline.sources import emi
-from tpm_pipeline.sources.cells import as_text
-from tpm_pipeline.storage.files import replacing
+from tpm_pipeline.storage.files import write_csv
 
 MAPPED = Check("nodes_have_customers", "Every node with energy has a customer.", warns=True)
 SHARED = Check("shares_sum_to_1", "Each node's customers' shares sum to 1.")
@@ -52,9 +51,8 @@ def draft_customers(work: Work) -> None:
 def customers_draft(work: Work) -> None:
     """drafts/customers.csv: each node's latest drafted customers, to correct and save in reference/."""
     latest = work.read(DraftCustomers).filter(pl.col("month") == pl.col("month").max().over("node"))
-    with replacing(work.state.file_of(work.step, work.partition)) as partial:
-        rows = latest.select("node", "customer", pl.col("share").round(6)).sort("node", "customer")
-        rows.with_columns(as_text(pl.col(pl.String))).write_csv(partial, include_bom=True)
+    rows = latest.select("node", "customer", pl.col("share").round(6)).sort("node", "customer")
+    write_csv(work.state.file_of(work.step, work.partition), rows)
 
 
 def customers_of(work: Work) -> pl.DataFrame:
@@ -90,7 +88,7 @@ def node_customers(work: Work) -> None:
     if others:
         work.note([f"Unmapped in the [volumes] source too, largest first: {some(others)}."])
     largest += others
-    work.check(MAPPED, not largest, f"{len(largest)} nodes have no customer. {some(largest)}")
+    work.check(MAPPED, not largest, f"{counted(len(largest), 'node')} without a customer. {some(largest)}")
     work.note(
         listed.unknown("node", set(work.read(Nodes)["node"]), "the period's cases", set(unmapped["node"]))
     )

@@ -9,18 +9,18 @@ import dagster as dg
 from tpm_pipeline.contracts.calendar import name_months
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.fetch.run import Say, fetch
-from tpm_pipeline.settings import load_settings
+from tpm_pipeline.storage.settings_file import load_settings
 from tpm_pipeline.storage.study import Study
 
 from .partitions import MONTHS
-from .wiring import MONTHS_IN_A_RUN, study_in_use
+from .wiring import MONTHS_IN_A_RUN
 
 _OFF = "Downloading is off. To turn it on, set enabled = true under [fetch] in tpm.toml."
 
 
 def download_months(study: Study, months: Sequence[str], log: Say) -> dict[str, Any]:
     """Download what the months need, if downloading is on. Returns what happened, as metadata."""
-    settings = load_settings(study.settings_file)
+    settings = load_settings(study)
     if not settings.fetch.enabled:
         log(_OFF)
         return {"enabled": False, "notes": _OFF}
@@ -45,6 +45,7 @@ with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # or ev
     _monthly_asset = dg.asset(
         group_name="market",
         partitions_def=MONTHS,
+        required_resource_keys={"session"},
         backfill_policy=dg.BackfillPolicy.multi_run(MONTHS_IN_A_RUN),
     )
 
@@ -54,7 +55,9 @@ def downloads(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
     """The month's cases and datasets, downloaded to market/emi/. Off unless [fetch] in tpm.toml turns it on."""
     try:
         return dg.MaterializeResult(
-            metadata=download_months(study_in_use(), context.partition_keys, context.log.info)
+            metadata=download_months(
+                context.resources.session.state.study, context.partition_keys, context.log.info
+            )
         )
     except TpmError as error:
         raise dg.Failure(str(error), allow_retries=False) from None

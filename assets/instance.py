@@ -17,7 +17,7 @@ from tpm_pipeline.storage.study import Study
 
 from .partitions import PERIODS
 
-_STARTING_SECONDS = 120
+SILENT_SECONDS = 120
 
 
 class ConnectedEventLog(SqliteEventLogStorage):
@@ -88,13 +88,26 @@ def add_periods(instance: dg.DagsterInstance, periods: list[str]) -> None:
 
 
 def fail_dead_runs(instance: dg.DagsterInstance, study: Study) -> None:
-    """Dagster never learns that a run's process was killed, and would keep its place in the queue for ever."""
-    started = instance.get_run_records(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED]))
+    """Dagster never learns that a run's process was killed, and would keep its place in the queue for ever.
+
+    A run is dead if it has no hold on the study, and has been silent for too long to be starting or finishing.
+    """
+    statuses = [dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
+    if isinstance(instance.run_launcher, dg.DefaultRunLauncher):  # elsewhere, it may be waiting for a worker
+        statuses.append(dg.DagsterRunStatus.STARTING)
+    unfinished = instance.get_run_ids(dg.RunsFilter(statuses=statuses))
     with study.workers() as alive:
-        dead = [r for r in started if r.dagster_run.run_id not in alive]
-    for record in dead:
-        run = instance.get_run_by_id(record.dagster_run.run_id)
-        if run and not run.is_finished and time.time() - (record.start_time or 0) > _STARTING_SECONDS:
-            instance.report_run_failed(
-                run, "Its process ended. The next run goes on from what it had stored."
-            )
+        absent = set(unfinished) - alive
+    for run_id in absent:
+        run, last = (
+            instance.get_run_by_id(run_id),
+            instance.get_records_for_run(run_id, limit=1, ascending=False),
+        )
+        if (
+            run
+            and run.status in statuses
+            and all(time.time() - r.timestamp > SILENT_SECONDS for r in last.records)
+        ):
+            cancelled = run.status == dg.DagsterRunStatus.CANCELING
+            end = instance.report_run_canceled if cancelled else instance.report_run_failed
+            end(run, "Its process ended. The next run goes on from what it had stored.")

@@ -11,12 +11,15 @@ from tpm_pipeline.storage.study import Study
 
 from . import (
     analysis,
+    benefits,
     boundaries,
     customers,
     datasets,
     deeper_connection,
+    generator_tariffs,
     ingest,
-    other_methods,
+    irish_tariff,
+    measures,
     register,
     rentals,
     simple_method,
@@ -37,7 +40,7 @@ _FOR_PERIODS = [
     customers.draft_customers,
     simple_method.regional_contributions,
     volumes.dataset_volumes,
-    other_methods.compared_traces,
+    measures.compared_traces,
 ]
 _BY_MONTH = [
     *_FOR_PERIODS,
@@ -64,17 +67,17 @@ _BY_PERIOD = [
     analysis.yearly_flows,
     analysis.yearly_charges,
     boundaries.region_tests,
-    boundaries.regions_draft,
-    other_methods.measure_usage,
-    other_methods.generator_tariffs,
+    measures.measure_usage,
+    generator_tariffs.generator_tariffs,
 ]
 _RESULTS = [
     *_BY_MONTH,
     *_BY_PERIOD,
     manifest_of(_BY_PERIOD, _FOR_PERIODS),
+    boundaries.regions_draft,
     register.investment_charges,
     rentals.regional_rental_allocations,
-    other_methods.irish_bills,
+    irish_tariff.irish_bills,
     customers.customers_draft,
 ]
 WAREHOUSE = warehouse_of(_RESULTS)
@@ -87,7 +90,7 @@ REFERENCES: list[Contract] = [
     reference.IraOverrides,
     investment_inputs.Interfaces,
     investment_inputs.InvestmentRegister,
-    *register.INPUTS,
+    *benefits.INPUTS,
     *(
         rental_inputs.FtrPatterns,
         rental_inputs.RentalsReceived,

@@ -9,7 +9,7 @@ import polars as pl
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts import rentals as tables
 from tpm_pipeline.contracts.datasets import FinalPrices
-from tpm_pipeline.contracts.errors import TpmError, some
+from tpm_pipeline.contracts.errors import TpmError, counted, some
 from tpm_pipeline.contracts.market import Constraints, ConstraintWeights, LossBlocks
 from tpm_pipeline.contracts.rentals import BranchRentals, RegionalRentalAllocations, RentalAllocations
 from tpm_pipeline.contracts.simple_method import BranchRegions, CustomerAllocations
@@ -120,7 +120,7 @@ def ftr_rentals(work: Work) -> None:
             for column, branches in blank.items()
             if branches
         )
-        lost = some(f"{name} in {count} intervals" for name, count in sorted(left_out.items()))
+        lost = some(f"{name} in {counted(count, 'interval')}" for name, count in sorted(left_out.items()))
         work.check(HUBS, not left_out, f"Left out for a missing or disconnected hub: {lost or 'none'}.")
     rows = totals(pl.concat(link + ac * with_ac), ["component", "name"], "rental", "assigned_mwh")
     components = tables.COMPONENTS if with_ac else ["hvdc"]

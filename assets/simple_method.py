@@ -28,6 +28,7 @@ from tpm_pipeline.methods.investments.selection import cost_by_region, regions_o
 from tpm_pipeline.methods.sums import total, totals, worst_gap
 from tpm_pipeline.methods.volumes import node_volumes
 from tpm_pipeline.settings import SimpleMethod
+from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.storage.references import SHIPPED_REGIONS
 
 from .customers import customers_of
@@ -75,8 +76,10 @@ def regional_contributions(work: Work) -> None:
     work.check(
         APART,
         not clashes,
-        f"{len(clashes)} nodes share a bus with another region's, and power between them crosses no interface. "
-        f"Check their rows in the regions file. {some(sorted(clashes))}",
+        f"On a bus with a node of another region, so that no interface parts them: {some(sorted(clashes))}. "
+        "Check their rows in the regions file."
+        if clashes
+        else "No bus has nodes of two regions.",
     )
     for table, frames in parts.items():
         rows, by = pl.concat(frames), [*key_of(table)[1:], *["inferred"] * (table is NodeRegions)]
@@ -106,7 +109,9 @@ def regional_npb(work: Work) -> None:
         "mwh", descending=True
     )
     lost = [f"{node} ({mwh:,.0f} MWh)" for node, region, _, mwh in busy.iter_rows() if region is None]
-    work.check(PLACED, not lost, f"{len(lost)} nodes reach no mapped node, so share no cost. {some(lost)}")
+    work.check(
+        PLACED, not lost, f"Nodes that reach no mapped node, and so share no cost: {some(lost) or 'none'}."
+    )
     if inferred := [
         f"{node} in {region}" for node, region, guessed, _ in busy.iter_rows() if region and guessed
     ]:
@@ -187,6 +192,16 @@ def customer_allocations(work: Work) -> None:
     work.write(CustomerAllocations, allocations)
 
 
+def place_investments(listed: Reference, branch_regions: pl.DataFrame, known: set[str]) -> pl.DataFrame:
+    """Rows of investments.csv as covered cost by region. `known` are the regions that have allocations."""
+    parts = regions_of_branches(branch_regions).filter(pl.col("region").is_in(sorted(known)))
+    refuse(
+        listed.unknown("region", known, f"the regions that carried power ({some(sorted(known), 30)})")
+        + listed.unknown("branch", set(parts["branch"]), "the period's branches that lie in a region")
+    )
+    return cost_by_region(listed.rows, parts)
+
+
 @step(
     "period",
     "simple_method",
@@ -196,13 +211,9 @@ def customer_allocations(work: Work) -> None:
 )
 def benefit_based_charges(work: Work) -> None:
     investments, allocations = work.reference(Investments, needed=True), work.read(CustomerAllocations)
-    known = set(allocations["investment_region"])
-    refuse(
-        investments.unknown("region", known, f"the regions that carried power ({some(sorted(known), 30)})")
+    lies = place_investments(
+        investments, of_period(work, BranchRegions), set(allocations["investment_region"])
     )
-    parts = regions_of_branches(of_period(work, BranchRegions)).filter(pl.col("region").is_in(sorted(known)))
-    refuse(investments.unknown("branch", set(parts["branch"]), "the period's branches that lie in a region"))
-    lies = cost_by_region(investments.rows, parts)
     charges = method.benefit_based_charges(allocations, lies)
     owed = investments.rows.group_by("investment").agg(charge=-total("covered_cost"))
     gap = worst_gap(pl.concat([charges.select(owed.columns), owed]), ["investment"], "charge", 0)

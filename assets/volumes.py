@@ -9,7 +9,7 @@ from tpm_pipeline.contracts.datasets import (
     DraftCustomers,
     MeteredVolumes,
 )
-from tpm_pipeline.contracts.errors import TpmError, some
+from tpm_pipeline.contracts.errors import TpmError, counted, some
 from tpm_pipeline.contracts.market import Intervals, NodeFlows
 from tpm_pipeline.contracts.reference import Regions
 from tpm_pipeline.contracts.simple_method import CustomerVolumes, NodeRegions
@@ -37,7 +37,11 @@ def _metered(work: Work, known_nodes: pl.Series) -> pl.DataFrame:
     readings = work.read(MeteredVolumes)
     both = pl.col("direction").n_unique().over("interval_start") == 2
     if lone := readings.filter(~both)["interval_start"].n_unique():
-        work.note([f"{lone} metered half-hours lack either Grid_export or Grid_import, and are not used."])
+        work.note(
+            [
+                f"Not used, for lack of either Grid_export or Grid_import: {counted(lone, 'metered half-hour')}."
+            ]
+        )
     return datasets.metered_by_node(readings.filter(both), work.read(NodeDays), known_nodes)
 
 

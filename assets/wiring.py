@@ -5,7 +5,7 @@ each partition as that partition finishes, so that a bad month fails alone in a 
 """
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -123,12 +123,17 @@ def _check_results(steps: list[Step], outcomes: list[Outcome]) -> Iterator[dg.As
             )
 
 
-def _events(state: State, outcome: Outcome) -> Iterator[dg.AssetMaterialization]:
+def _events(state: State, outcome: Outcome, outputs: Collection[dg.AssetKey] = ()) -> Iterator[Any]:
+    """The assets among `outputs` are given as the op's outputs: Dagster skips whatever follows any other."""
     for step, record in outcome.records.items():
-        for asset, metadata in materialisations(
-            state, outcome.partition, step, record, step in outcome.ran
-        ).items():
-            yield dg.AssetMaterialization(asset, partition=outcome.partition.name or None, metadata=metadata)
+        made = materialisations(state, outcome.partition, step, record, step in outcome.ran)
+        for asset, metadata in made.items():
+            if dg.AssetKey(asset) in outputs:
+                yield dg.MaterializeResult(asset_key=asset, metadata=metadata)
+            else:
+                yield dg.AssetMaterialization(
+                    asset, partition=outcome.partition.name or None, metadata=metadata
+                )
 
 
 def _materialise(context: dg.AssetExecutionContext, scope: Scope, held: Session) -> Iterator[Any]:
@@ -139,12 +144,14 @@ def _materialise(context: dg.AssetExecutionContext, scope: Scope, held: Session)
     partitions = held.partitions or (
         [WHOLE_STUDY] if scope == "study" else [Partition(scope, key) for key in context.partition_keys]
     )
+    # An output stands for all of a run's partitions. Dagster gives a range no assets of another scope.
+    outputs = context.selected_asset_keys if len(partitions) == 1 and not held.finished else ()
     outcomes = []
     for outcome in build_all(state, partitions, steps):
         outcomes.append(outcome)
         if held.finished:
             held.finished(outcome)
-        yield from _events(state, outcome)
+        yield from _events(state, outcome, outputs)
     for result in _check_results(steps, outcomes):
         if result.asset_check_key in context.selected_asset_check_keys:
             yield result

@@ -11,8 +11,8 @@ storage:
       env: TPM_POSTGRES_URL
 
 run_launcher:
-  module: dagster_celery.launcher
-  class: CeleryRunLauncher
+  module: tpm_pipeline.assets.cluster
+  class: Launcher
   config:
     broker:
       env: CELERY_BROKER_URL

@@ -23,7 +23,7 @@ from tpm_pipeline.sources.cases import settle
 from tpm_pipeline.sources.tables import read_frame
 from tpm_pipeline.storage.records import Partition
 from tpm_pipeline.storage.study import Study
-from tpm_pipeline.storage.warehouse import connect
+from tpm_pipeline.storage.warehouse import as_frame, connect
 
 _ANY_TIME = "2020-01-01 00:00"
 
@@ -71,7 +71,7 @@ class Results:
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> pl.DataFrame:
         with self._study.working(), connect(state_of(self._study).tables()) as db:
-            return db.sql(query, params=parameters).pl()
+            return as_frame(db.sql(query, params=parameters))
 
     def scenario(self, period: str, **changes: Any) -> pl.DataFrame:
         """Deeper connection charges beside the base case, given the settings of a [scenarios.NAME] section."""

@@ -1,16 +1,14 @@
 """tpm.toml. Every setting but the periods has a default; docs/settings.md is generated from this module."""
 
 import re
-import tomllib
-from collections.abc import Mapping, Sequence
 from datetime import date
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args, get_origin
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from tpm_pipeline.contracts import calendar
-from tpm_pipeline.contracts.errors import TpmError, nearest, refuse
+from tpm_pipeline.contracts.errors import TpmError, nearest
+from tpm_pipeline.contracts.file_names import is_safe
 
 
 def _month(text: str) -> str:
@@ -22,6 +20,8 @@ def _month(text: str) -> str:
 def _name(text: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9]([\w.-]{0,62}[A-Za-z0-9])?", text):
         raise ValueError("use only letters, digits, dots, hyphens and underscores in the name")
+    if not is_safe(text):
+        raise ValueError("Windows allows no file of this name; choose another")
     return text
 
 
@@ -355,55 +355,3 @@ class Settings(Section):
             mend = nearest(name, self.periods) or f" It has {', '.join(self.periods) or 'none'}."
             raise TpmError(f"tpm.toml has no period '{name}'.{mend}")
         return self.periods[name]
-
-
-def _known_beside(place: Sequence[Any]) -> list[str]:
-    """The names that are allowed where the last one of `place` stands."""
-    holder: Any = Settings
-    for part in place[:-1]:
-        holder = (
-            get_args(holder)[-1]
-            if get_origin(holder) in (dict, list)
-            else holder.model_fields[part].annotation
-        )
-    return [field.alias or name for name, field in holder.model_fields.items()]
-
-
-def _row_of(text: str, place: Sequence[Any]) -> int:
-    """The line that comes closest to setting `place`."""
-    best = (0, 1)
-    section: list[str] = []
-    for row, line in enumerate(text.splitlines(), 1):
-        if found := re.match(r"\s*(\[)?\s*([^\]=#]+?)\s*[\]=]", line):
-            parts = [part.strip(" \"'") for part in found[2].split(".")]
-            section = parts if found[1] else section
-            here = parts if found[1] else section + parts
-            if len(here) > best[0] and here == list(place[: len(here)]):
-                best = (len(here), row)
-    return best[1]
-
-
-def _problem(text: str, error: Mapping[str, Any]) -> str:
-    place = [part for part in error["loc"] if part != "[key]"]
-    what = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    if error["type"] == "extra_forbidden":
-        known = _known_beside(place)
-        what = f"not a setting.{nearest(place[-1], known) or ' The settings here are ' + ', '.join(known)}"
-    elif error["type"] == "string_type":
-        what = "should be text in quotes"
-    where = f"tpm.toml, row {_row_of(text, place)}: {'.'.join(map(str, place))}" if place else "tpm.toml"
-    return f"{where}: {what}{'' if what.endswith('?') else '.'}"
-
-
-def load_settings(path: Path) -> Settings:
-    data = path.read_bytes()
-    try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return Settings.model_validate(tomllib.loads(text))
-    except UnicodeDecodeError:
-        raise TpmError("tpm.toml: the text is in an unknown encoding. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise TpmError(f'tpm.toml: {error}. Correct that line; months and names need "quotes".') from None
-    except ValidationError as errors:
-        refuse([_problem(text, error) for error in errors.errors()])
-        raise

@@ -4,13 +4,17 @@ import dagster as dg
 import polars as pl
 import pytest
 
-from tests.helpers import CHECKOUT, NOON, edit, make_study, radial, table
+from tests.helpers import CHECKOUT, NOON, add_settings, edit, make_study, radial, table, tpm
+from tests.webserver import free_port
+from tpm_pipeline.assets import instance as instances
 from tpm_pipeline.assets.definitions import defs
 from tpm_pipeline.assets.wiring import ASSETS, session
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import validate
 from tpm_pipeline.contracts.tracing import NodePeaks
 from tpm_pipeline.methods import volumes
+from tpm_pipeline.storage.records import store_rows
+from tpm_pipeline.storage.study import Study
 
 
 def materialise(study, monkeypatch, scope, key, **options):
@@ -59,6 +63,46 @@ def test_a_month_shows_its_rows_and_checks_and_refreshes_the_warehouse(tmp_path,
         e.asset_key.path[0]: e.materialization.metadata for e in result.get_asset_materialization_events()
     }
     assert made["intervals"]["dagster/row_count"].value == len(made["intervals"]["preview"].records) == 2
+
+
+def test_assets_further_down_in_the_same_run_are_not_skipped(tmp_path, monkeypatch):
+    study = radial(make_study(tmp_path), [(NOON, 10)])
+    monkeypatch.setenv("TPM_STUDY", str(study))
+    chosen = dg.AssetSelection.assets("intervals", "warehouse", "report")
+    result = dg.materialize(
+        [ASSETS["month"], ASSETS["study"]],
+        selection=chosen,
+        partition_key="2024-06",
+        resources={"session": session},
+    )
+    assert not result.get_step_skipped_events() and (study / "report/index.html").exists()
+
+
+def test_dead_runs_leave_the_queue_and_live_ones_stay(tmp_path, monkeypatch):
+    study, status = Study.open(make_study(tmp_path)), dg.DagsterRunStatus
+    with instances.open_instance(study) as instance:
+        assert isinstance(instance.event_log_storage, instances.ConnectedEventLog)
+        kinds = [status.STARTED, status.STARTED, status.STARTING, status.CANCELING]
+        runs = [instance.add_run(dg.DagsterRun("job", status=kind)) for kind in kinds]
+        for run in runs:
+            instance.report_engine_event("A sign of life.", run)
+        with study.working(runs[0].run_id):
+            instances.fail_dead_runs(instance, study)
+            assert [instance.get_run_by_id(run.run_id).status for run in runs] == kinds
+            monkeypatch.setattr(instances, "SILENT_SECONDS", 0)
+            instances.fail_dead_runs(instance, study)
+        ends = [status.STARTED, status.FAILURE, status.FAILURE, status.CANCELED]
+        assert [instance.get_run_by_id(run.run_id).status for run in runs] == ends
+
+
+def test_a_cron_that_is_no_time_is_reported(tmp_path):
+    add_settings(make_study(tmp_path), '[schedule]\ncron = "0 25 3 * *"')
+    assert "schedule.cron: '0 25 3 * *' is no time" in tpm("ui", tmp_path, "--port", free_port(), fails=True)
+
+
+def test_categories_are_stored_as_the_same_bytes_as_text(tmp_path):
+    rows = pl.DataFrame({"branch": ["b", "a", "b"], "mw": [1.0, 2.0, 3.0]})
+    assert store_rows(tmp_path, "t", rows) == store_rows(tmp_path, "t", rows.cast({"branch": pl.Categorical}))
 
 
 def test_a_period_refuses_months_that_are_not_up_to_date(tmp_path, monkeypatch):

@@ -261,7 +261,7 @@ def test_bad_patterns_and_blank_inputs_are_reported(linked):
     write_patterns(linked, {name: {"AAA2201": 100, hub: -100} for name, hub in ends.items()})
     said = run(linked)
     assert "row 5: hub 'CCC220' is not in the month's cases. Did you mean 'CCC2201'?" in said
-    assert "disconnected hub: cut_off in 1 intervals, misspelt in 1 intervals." in said
+    assert "disconnected hub: cut_off in 1 interval, misspelt in 1 interval." in said
     assert "a blank shadow_price counts as 0 on ab." in said
 
 

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from datetime import timedelta
 
 import openpyxl
 import polars as pl
@@ -21,6 +22,7 @@ from tests.helpers import (
     tpm,
     write,
 )
+from tpm_pipeline import open_study
 
 HOSTILE = "=1+1</script><img src=x onerror=document.title=7*6><b>'; DROP TABLE x; --"
 
@@ -93,6 +95,17 @@ def test_exports_keep_names_as_text_and_figures_whole(study, tmp_path):
         )
     assert pl.read_parquet(tmp_path / "deeper_connection_charges.parquet").equals(charges)
     assert f"'{HOSTILE}" in pl.read_csv(tmp_path / "deeper_connection_charges.csv")["customer"]
+
+
+def test_a_periods_export_of_a_table_by_interval(study, tmp_path):
+    tpm("export", study, tmp_path, "--format", "parquet", "--table", "branch_flows", "--period", "may")
+    starts = pl.read_parquet(tmp_path / "branch_flows.parquet")["interval_start"]
+    assert set(starts.dt.month()) == {5} < set(table(study, "branch_flows")["interval_start"].dt.month())
+
+
+def test_sql_from_python_gives_spans_of_time(study):
+    found = open_study(study).sql('SELECT ? AS "a.b", INTERVAL 30 MINUTE AS span', [7])
+    assert found.to_dicts() == [{"a.b": 7, "span": timedelta(minutes=30)}]
 
 
 def test_compare_periods_and_studies(study, tmp_path):

@@ -33,6 +33,11 @@ def test_init_gives_a_study_that_runs_once_it_has_files(tmp_path):
     assert "nowhere" in tpm("query", tmp_path, "SELECT * FROM nowhere", fails=True)
 
 
+def test_a_period_cannot_have_a_name_that_windows_keeps_for_itself(tmp_path):
+    edit(make_study(tmp_path) / "tpm.toml", "periods.p", "periods.aux")
+    assert "row 1: periods.aux: Windows allows no file of this name" in tpm("status", tmp_path, fails=True)
+
+
 def test_shares_that_do_not_sum_to_1_leave_earlier_results_intact(tmp_path):
     study = radial(make_study(tmp_path), [(NOON, 10)])
     write(study / "reference/grid_assets.csv", "asset,annual_revenue", "x,100")

@@ -1,4 +1,5 @@
 import errno
+import itertools
 import os
 import shutil
 import subprocess
@@ -137,7 +138,22 @@ def test_a_warehouse_that_windows_will_not_replace(small, monkeypatch):
         "run", small, fails=True
     )
     assert table(small, "asset_recovery")["charged"].item() == 200
-    assert "Out of date: warehouse.duckdb" in tpm("status", small)
+    status = tpm("status", small)
+    assert "Out of date: warehouse.duckdb" in status and "Out of date: report" not in status
+
+
+def test_a_file_that_is_open_for_a_moment_is_waited_for(small, monkeypatch):
+    replace, tries = Path.replace, itertools.count()
+
+    def busy(self, target):
+        if next(tries) < 2:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(self, target)
+
+    monkeypatch.setattr(Path, "replace", busy)
+    tpm("run", small)
+    assert charged(small) == 200
+    assert (small / "warehouse.duckdb").read_bytes()[12] == 64  # the storage version that DuckDB 1.0 reads
 
 
 def test_one_bad_month_fails_alone_and_status_says_what_is_from_before(tmp_path):

@@ -17,7 +17,7 @@ class BlobServer(ThreadingHTTPServer):
         self.blobs, self.requests, self.strays = {}, [], []
         self.page_size, self.honours_if_match = 5000, True
         self.fault = lambda kind, name, offset: None
-        """Sees each request. May return a status, "cut", "drop", "garble", "html" or "circle"."""
+        """Sees each request. May return a status, "cut", "drop", "garble", "html", "gzip" or "circle"."""
         self._versions = itertools.count(1)
 
     def put(self, name, data=b"content", md5=False):
@@ -105,4 +105,6 @@ class _Handler(BaseHTTPRequestHandler):
             return self.answer(412, headers={"x-ms-error-code": "ConditionNotMet"})
         part = data[first : last + 1]
         headers["Content-Range"] = f"bytes {first}-{first + len(part) - 1}/{len(data)}"
+        if self.fault == "gzip":
+            headers["Content-Encoding"] = "gzip"
         self.answer(206, bytes(len(part)) if self.fault == "garble" else part, headers)

@@ -5,14 +5,14 @@ import dagster as dg
 from tests.fetch.studies import archive, held
 from tests.helpers import add_settings
 from tpm_pipeline.assets.fetch import downloads
-from tpm_pipeline.assets.wiring import STUDY_VARIABLE
+from tpm_pipeline.assets.wiring import STUDY_VARIABLE, session
 
 RANGE = {"dagster/asset_partition_range_start": "2024-06", "dagster/asset_partition_range_end": "2024-08"}
 
 
 def materialise(study, monkeypatch, **how):
     monkeypatch.setenv(STUDY_VARIABLE, str(study))
-    return dg.materialize([downloads], raise_on_error=False, **how)
+    return dg.materialize([downloads], resources={"session": session}, raise_on_error=False, **how)
 
 
 def test_it_is_off_until_turned_on(server, study, monkeypatch):

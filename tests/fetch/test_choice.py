@@ -4,7 +4,7 @@ import pytest
 
 from tests.fetch.studies import EXPORTS, PRICING, WHOLESALE, archive, fetching, held
 from tests.helpers import add_settings, tpm
-from tpm_pipeline.fetch.names import is_safe
+from tpm_pipeline.contracts.file_names import is_safe
 
 POINTS = f"{WHOLESALE}/MappingsAndGeospatial/NetworkSupplyPointsTable/%s_NetworkSupplyPointsTable.csv"
 DISPATCH = f"{PRICING}/NodalPricesAndVolumes/2024/20240603_DispatchNodalPricesAndVolumes.csv"

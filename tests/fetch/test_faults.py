@@ -13,7 +13,7 @@ from tests.fetch.studies import EXPORTS, archive, fetching, held
 from tests.helpers import tpm, write
 from tpm_pipeline.fetch import container, transfer
 from tpm_pipeline.fetch.run import fetch
-from tpm_pipeline.settings import load_settings
+from tpm_pipeline.storage.settings_file import load_settings
 from tpm_pipeline.storage.study import Study
 
 
@@ -22,7 +22,7 @@ def publish(server, count):
 
 
 def run(folder, say=lambda line: None, progress=lambda *_: None):
-    return fetch(Study.open(folder), load_settings(folder / "tpm.toml"), ["2024-06"], say, progress)[1]
+    return fetch(Study.open(folder), load_settings(Study(folder)), ["2024-06"], say, progress)[1]
 
 
 def superseded(folder, data):
@@ -47,6 +47,12 @@ def test_a_cut_download_carries_on_from_its_last_whole_chunk(server, study, monk
     assert [offset for _, offset in server.asked("get")] == [0, 4, 4, 4, 4, 8]
 
 
+def test_a_sign_in_page_in_place_of_a_republished_file(server, study):
+    server.put(EXPORTS)
+    server.fault = lambda kind, *_: {"get": 412, "head": "html"}.get(kind)
+    assert "not about a blob" in tpm("fetch", study, fails=True)
+
+
 def test_waits_grow(server, monkeypatch):
     monkeypatch.setattr(container, "WAITS", (1, 2, 4))
     waits, client = [], container.Container(server.url)
@@ -64,6 +70,7 @@ def test_waits_grow(server, monkeypatch):
         (404, "withdrawn"),
         ("garble", "Content-MD5"),
         ("html", "not part of"),
+        ("gzip", "Content-Encoding"),
     ],
 )
 def test_a_file_that_fails_leaves_nothing_and_holds_back_no_other(server, study, fault, words):

@@ -12,7 +12,7 @@ from tpm_pipeline.contracts.tracing import DeeperConnectionCharges
 from tpm_pipeline.methods.scenarios import differences
 from tpm_pipeline.storage.study import Study
 
-from .status import chosen_period, warn_if_stale
+from .results import chosen_period, warn_if_stale
 from .terminal import money, say, table
 
 _BY = {"customer": ["customer"], "class": ["customer_class", "island"], "asset": ["asset"]}

@@ -7,15 +7,14 @@ import polars as pl
 import xlsxwriter
 
 from tpm_pipeline.assets.pipeline import state_of
-from tpm_pipeline.contracts.calendar import TIME_ZONE
-from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.calendar import TIME_ZONE, add_months, first_day, midnight
+from tpm_pipeline.contracts.errors import TpmError, counted
 from tpm_pipeline.contracts.table import Contract, columns_of, description_of, name_of
 from tpm_pipeline.engine.state import State
-from tpm_pipeline.sources.cells import as_text
-from tpm_pipeline.storage.files import replacing
+from tpm_pipeline.storage.files import replacing, write_csv
 from tpm_pipeline.storage.study import Study
 
-from .status import warn_if_stale, who_pays
+from .results import warn_if_stale, who_pays
 from .terminal import say
 
 _EXCEL_ROWS = 1_048_575
@@ -103,6 +102,22 @@ def _results(state: State) -> list[Contract]:
     ]
 
 
+def _of_period(scans: dict[str, pl.LazyFrame], period: str, months: list[str]) -> dict[str, pl.LazyFrame]:
+    first, end = (midnight(first_day(month)) for month in (months[0], add_months(months[-1], 1)))
+    within = {
+        "measurement_period": pl.col("measurement_period") == period,
+        "month": pl.col("month").is_in(months),
+        "interval_start": pl.col("interval_start").is_between(first, end, closed="left"),
+    }
+    fitting = {
+        name: [rule for column, rule in within.items() if column in rows.collect_schema()]
+        for name, rows in scans.items()
+    }
+    if whole := [name for name, rules in fitting.items() if not rules]:
+        say(f"Written whole, since they are not by period or month: {', '.join(whole)}.")
+    return {name: rows.filter(fitting[name][0]) if fitting[name] else rows for name, rows in scans.items()}
+
+
 def export(
     folder: Path, target: Path | None, form: str | None, period: str | None, names: Sequence[str]
 ) -> None:
@@ -120,22 +135,20 @@ def export(
         }
         if not contracts:
             raise TpmError(f"There are no results yet. Run `tpm run {folder}`.")
-        frames = {} if names else {"who_pays": who_pays(state)}
-        frames |= {name: state.read(table) for name, table in contracts.items()}
+        scans = {} if names else {"who_pays": who_pays(state).lazy()}
+        scans |= {name: state.scan(table) for name, table in contracts.items()}
+        if period:
+            scans = _of_period(scans, period, state.settings.period(period).months)
+        frames = {name: rows.collect() for name, rows in scans.items()}
         warning = warn_if_stale(state)
-    if period:
-        within = {"measurement_period": [period], "month": state.settings.period(period).months}
-        for name, rows in frames.items():
-            if column := next((column for column in within if column in rows.columns), None):
-                frames[name] = rows.filter(pl.col(column).is_in(within[column]))
     if form == "xlsx":
         target = target if target.suffix.lower() == ".xlsx" else target / "results.xlsx"
         _workbook(target, frames, contracts, warning)
     else:
         for name, rows in frames.items():
-            with replacing(target / f"{name}.{form}") as partial:
-                if form == "csv":
-                    rows.with_columns(as_text(pl.col(pl.String))).write_csv(partial, include_bom=True)
-                else:
+            if form == "csv":
+                write_csv(target / f"{name}.csv", rows)
+            else:
+                with replacing(target / f"{name}.parquet") as partial:
                     rows.write_parquet(partial)
-    say(f"Wrote {len(frames)} tables to {target}.")
+    say(f"Wrote {counted(len(frames), 'table')} to {target}.")

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.fetch.run import fetch
-from tpm_pipeline.settings import load_settings
 from tpm_pipeline.storage.market_index import Progress
+from tpm_pipeline.storage.settings_file import load_settings
 from tpm_pipeline.storage.study import Study
 
 from .terminal import progress_bars, say
@@ -29,7 +29,7 @@ class _Screen(ExitStack):
 
 def fetch_and_report(folder: Path, period: str | None, one_case_a_half_hour: bool, dry_run: bool) -> None:
     study = Study.open(folder)
-    settings = load_settings(study.settings_file)
+    settings = load_settings(study)
     periods = [settings.period(period)] if period else settings.periods.values()
     if not (months := [month for each in periods for month in each.months]):
         raise TpmError(

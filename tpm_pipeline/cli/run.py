@@ -32,4 +32,4 @@ def run_and_report(folder: Path, period: str | None = None) -> None:
         summarise(state, folder, period, brief=True)
     tidy(study)
     if failures:
-        raise TpmError("\n" + "\n".join(failures) + "\nEarlier results are unchanged.")
+        raise TpmError("\n" + "\n".join(failures) + "\nWhat failed keeps its earlier results.")

@@ -7,19 +7,17 @@ import polars as pl
 
 from tpm_pipeline.assets.pipeline import STEPS, check_references, state_of
 from tpm_pipeline.contracts.calendar import name_months, show
-from tpm_pipeline.contracts.errors import TpmError, some
+from tpm_pipeline.contracts.errors import TpmError, counted, some
 from tpm_pipeline.contracts.market import Intervals
-from tpm_pipeline.contracts.simple_method import BenefitBasedCharges
-from tpm_pipeline.contracts.table import name_of
-from tpm_pipeline.contracts.tracing import AssetRecovery, Coverage, DeeperConnectionCharges, NodeCustomers
+from tpm_pipeline.contracts.tracing import AssetRecovery, Coverage, NodeCustomers
 from tpm_pipeline.engine.state import State
 from tpm_pipeline.methods.customers import unmapped
 from tpm_pipeline.sources.survey import UNRECOGNISED
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, last_failure, name_partitions
 from tpm_pipeline.storage.study import Study
-from tpm_pipeline.storage.warehouse import run_sql
 
-from .terminal import complain, money, progress_bars, say, table
+from .results import who_pays
+from .terminal import money, progress_bars, say, table
 
 _BRIEF, _FULL = 5, 200
 
@@ -31,31 +29,6 @@ def show_status(folder: Path) -> None:
             state = state_of(study, progress)
             _ = state.months
         summarise(state, folder)
-
-
-def who_pays(state: State) -> pl.DataFrame:
-    return run_sql(
-        "who_pays", {name_of(t): (t, state.files(t)) for t in (DeeperConnectionCharges, BenefitBasedCharges)}
-    )
-
-
-def chosen_period(state: State, name: str | None) -> Partition:
-    """The named period, or else the one with results that ends last."""
-    names = [name] if name and state.settings.period(name) else list(state.settings.periods)
-    done = [n for n in names if state.files(Coverage, Partition("period", n))]
-    if not done:
-        raise TpmError(
-            f"{f'Period {name} has no' if name else 'No period has'} results yet. Run `tpm run` first."
-        )
-    return Partition("period", max(done, key=lambda n: state.settings.period(n).months[-1]))
-
-
-def warn_if_stale(state: State) -> str:
-    stale = name_partitions(state.plan())
-    warning = f"Results are out of date for {stale}. `tpm status` says why." * bool(stale)
-    if warning:
-        complain(warning)
-    return warning
 
 
 def _lines(lines: Sequence[str], most: int, style: str = "") -> None:
@@ -130,7 +103,7 @@ def _period(state: State, partition: Partition, payers: pl.DataFrame, most: int)
             ([f" {r[0]}", *r[1:]] for r in rows),
         )
     if (nodes := unmapped(state.read(NodeCustomers, partition))).height:
-        say(f"  {nodes.height} nodes are unmapped: not in customers.csv. Largest first:", "yellow")
+        say(f"  {counted(nodes.height, 'unmapped node')}, not in customers.csv. Largest first:", "yellow")
         _lines([f"  {node}: {mwh:,.0f} MWh" for node, mwh in nodes.iter_rows()], most)
     _remarks(state, [partition], most)
 

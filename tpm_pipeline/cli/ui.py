@@ -9,10 +9,11 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+from tpm_pipeline.assets.automation import monthly_cron
 from tpm_pipeline.assets.instance import add_periods, dagster_home, open_instance
 from tpm_pipeline.assets.wiring import STUDY_VARIABLE
 from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.settings import load_settings
+from tpm_pipeline.storage.settings_file import load_settings
 from tpm_pipeline.storage.study import Study
 
 from .terminal import say
@@ -30,8 +31,9 @@ def serve(folder: Path, port: int) -> None:
     study = Study.open(folder)
     if _listening(port):
         raise TpmError(f"Port {port} is in use. Choose another with --port.")
+    monthly_cron(study)
     with open_instance(study) as instance:
-        add_periods(instance, list(load_settings(study.settings_file).periods))
+        add_periods(instance, list(load_settings(study).periods))
     home = dagster_home(study)
     workspace = f"load_from:\n  - python_module: {{module_name: {_MODULE}, location_name: tpm_pipeline}}\n"
     (home / "workspace.yaml").write_text(workspace, encoding="utf-8")
@@ -48,11 +50,14 @@ def serve(folder: Path, port: int) -> None:
                 time.sleep(0.3)
             if server.poll() is None:
                 say(f"The Dagster UI for {folder} is at http://{_HOST}:{port}. Ctrl-C stops it.", "bold")
-            if server.wait():
+            while server.poll() is None:  # Windows lets Ctrl-C interrupt a sleep, but not a wait
+                time.sleep(0.3)
+            if server.returncode:
                 raise TpmError(f"Dagster stopped. {home / 'ui.log'} says why.")
     finally:
         if server.poll() is None:
             with suppress(subprocess.TimeoutExpired):
-                server.wait(1)  # Ctrl-C reaches it directly
+                # Ctrl-C reaches it directly. On Windows, terminating it would leave its children running.
+                server.wait(30 if sys.platform == "win32" else 1)
             server.terminate()
             server.wait()

@@ -24,6 +24,11 @@ def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     return f" Did you mean '{folded[matches[0]]}'?" if matches else ""
 
 
+def counted(number: int, noun: str) -> str:
+    """'1 node', '1,200 nodes'."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def some(names: Iterable[object], most: int = 6) -> str:
     """The first few names, and how many more there are."""
     items = [str(name) for name in names]

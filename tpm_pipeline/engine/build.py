@@ -13,12 +13,15 @@ import polars as pl
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.table import name_of
 from tpm_pipeline.storage import market_index, records
+from tpm_pipeline.storage.files import InUse
 from tpm_pipeline.storage.records import Partition, Record, name_partitions
 from tpm_pipeline.storage.study import Study
 
-from .state import THREADS, State
+from .state import MANIFEST, THREADS, State
 from .step import Skip, Step
 from .work import Work
+
+_SAFE = "The results are safely stored, and `tpm query` shows them."
 
 
 @dataclass
@@ -92,7 +95,14 @@ def build(state: State, partition: Partition, steps: Sequence[Step]) -> Outcome:
                 if not frozen and state.changes(step, partition):
                     work = Work(state, step, partition, shared)
                     _refuse_stale_inputs(state, step, partition)
-                    _run(work)
+                    try:
+                        _run(work)
+                    except InUse as error:
+                        if not step.file or step.name == MANIFEST:
+                            raise
+                        # It only shows results, so the steps after it need not wait.
+                        outcome.failed, outcome.error = work, InUse(f"{error} {_SAFE}")
+                        continue
                     outcome.ran.append(step)
                 if record := state.records(partition).get(step.name):
                     outcome.records[step] = record

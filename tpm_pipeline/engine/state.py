@@ -18,13 +18,13 @@ import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.contracts.table import Contract, empty, name_of
-from tpm_pipeline.settings import load_settings
 from tpm_pipeline.sources import gdx
 from tpm_pipeline.storage import market_index, records
 from tpm_pipeline.storage.files import digest
 from tpm_pipeline.storage.market_index import MarketIndex, Progress
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, Record, Scope
 from tpm_pipeline.storage.references import References
+from tpm_pipeline.storage.settings_file import load_settings
 from tpm_pipeline.storage.study import Study
 
 from .step import Step
@@ -55,7 +55,7 @@ def quietly(task: str, done: int, total: int) -> None:
 class State:
     def __init__(self, study: Study, steps: Sequence[Step], progress: Progress = quietly) -> None:
         self.study, self.steps, self.progress = study, steps, progress
-        self.settings = load_settings(study.settings_file)
+        self.settings = load_settings(study)
         self.references = References(study)
         self.maker = {table: step for step in steps for table in step.makes}
         self._tables = {name_of(table): table for table in self.maker}

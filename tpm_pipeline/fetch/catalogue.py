@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from tpm_pipeline.contracts import calendar
+from tpm_pipeline.contracts.file_names import is_safe
 from tpm_pipeline.sources.cases import read_case_id
 
 from .container import Blob, Container
-from .names import is_safe
 
 FINAL_PRICING = "Datasets/Wholesale/DispatchAndPricing/Pre1November2022Archive/CaseFiles/"
 REAL_TIME = "Datasets/Wholesale/DispatchAndPricing/CaseFiles/RTD/"

@@ -18,6 +18,7 @@ from tpm_pipeline.contracts.errors import TpmError
 WAITS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)  # seconds before each further try, less up to half at random
 CHUNK = 4 * 2**20
 _TIMEOUT = 30
+_API_VERSION = "2023-11-03"  # the client's default is its newest, which an account may not have yet
 _FRESH_STARTS = 3
 _CHECK_URL = "Check url under [fetch] in tpm.toml."
 T = TypeVar("T")
@@ -60,7 +61,11 @@ class Container:
                 raise ValueError(url)
             # The client's own retries miss a listing that is cut short, and cannot be interrupted.
             self._client = ContainerClient.from_container_url(
-                url, retry_total=0, connection_timeout=_TIMEOUT, read_timeout=_TIMEOUT
+                url,
+                api_version=_API_VERSION,
+                retry_total=0,
+                connection_timeout=_TIMEOUT,
+                read_timeout=_TIMEOUT,
             )
         except ValueError:
             raise TpmError(f"'{self.address}' is not like https://HOST/CONTAINER. {_CHECK_URL}") from None
@@ -115,6 +120,7 @@ class Container:
                 length,
                 etag=f'"{blob.etag}"',
                 match_condition=MatchConditions.IfNotModified,
+                decompress=False,
             )
             data, found = answer.readall(), answer.properties
             etag, size = found.etag.strip('"'), int(str(found.content_range).rpartition("/")[2])
@@ -122,6 +128,10 @@ class Container:
             raise AzureError("the answer is not part of a blob") from None
         if (etag, size) != (blob.etag, blob.size):  # a cache on the way may ignore If-Match
             raise _Republished
+        if found.content_settings.content_encoding not in (None, "identity"):
+            raise TpmError(
+                "it is published with a Content-Encoding, which is not read. Download it with a browser"
+            )
         if len(data) != length:
             raise AzureError("the answer is not of the size asked for")
         return data
@@ -136,9 +146,14 @@ class Container:
                 stream.write(data)
         return blob.md5 in (b"", md5.digest())
 
+    def _newest(self, name: str) -> Blob:
+        try:
+            return _blob(name, self._client.get_blob_client(name).get_blob_properties())
+        except (AttributeError, TypeError, ValueError):
+            raise AzureError("the answer is not about a blob") from None
+
     def download(self, blob: Blob, path: Path) -> Blob:
         """Write a whole version of the file to the path. Returns that version, which may be a newer one."""
-        properties = self._client.get_blob_client(blob.name).get_blob_properties
         try:
             for _ in range(_FRESH_STARTS):
                 try:
@@ -147,7 +162,7 @@ class Container:
                     cause = "its bytes do not match its Content-MD5"
                 except _Republished:
                     cause = "it keeps changing while it is downloaded"
-                    blob = _blob(blob.name, self._patiently(properties))
+                    blob = self._patiently(partial(self._newest, blob.name))
                 if not blob.size:
                     raise TpmError("it has been emptied since it was listed")
         except _Refused as error:

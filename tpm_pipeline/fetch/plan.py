@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tpm_pipeline.contracts.calendar import name_months
-from tpm_pipeline.contracts.errors import some
+from tpm_pipeline.contracts.errors import counted, some
 from tpm_pipeline.storage.market_index import Progress
 
 from .catalogue import Catalogue
@@ -17,7 +17,7 @@ from .ledger import Ledger
 def amount(files: int, size: float) -> str:
     """'1,204 files (313.0 MB)'."""
     unit, scale = next((u, s) for u, s in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)) if size >= s or u == "kB")
-    return f"{files:,} file{'s' * (files != 1)} ({size / scale:,.1f} {unit})"
+    return f"{counted(files, 'file')} ({size / scale:,.1f} {unit})"
 
 
 @dataclass

@@ -14,7 +14,6 @@ from tpm_pipeline.storage.study import Study
 from .catalogue import Catalogue
 from .container import Container
 from .ledger import open_ledger
-from .names import mirror
 from .plan import Plan, amount, make_plan
 from .transfer import Transferred, remove_partials, transfer
 
@@ -77,8 +76,8 @@ def fetch(
             open_ledger(study) as ledger,
         ):
             remove_partials(study)
-            catalogue = Catalogue(container, mirror(study), thin)
-            plan = make_plan(catalogue, ledger, mirror(study), sorted(set(months)), datasets, progress)
+            catalogue = Catalogue(container, study.mirror, thin)
+            plan = make_plan(catalogue, ledger, study.mirror, sorted(set(months)), datasets, progress)
             for line in plan.lines():
                 say(line)
             if dry_run:

@@ -7,13 +7,12 @@ from itertools import islice
 from pathlib import Path
 
 from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.storage.files import PARTIAL, put_in_place, scratch, sha256_of
+from tpm_pipeline.storage.files import PARTIAL, InUse, put_in_place, scratch, sha256_of
 from tpm_pipeline.storage.market_index import Progress
 from tpm_pipeline.storage.study import Study
 
 from .container import Blob, Container
 from .ledger import Ledger
-from .names import mirror
 
 THREADS = 4
 _MOST_FAILURES_IN_A_ROW = 8  # by then it is the service that is down
@@ -48,7 +47,7 @@ def _keep(study: Study, path: Path, sha256: str) -> None:
 
 def _bring(study: Study, container: Container, blob: Blob) -> tuple[Blob, bool]:
     """The version that is now in place, and whether it replaced different bytes."""
-    path = mirror(study) / blob.name
+    path = study.mirror / blob.name
     if not path.resolve().is_relative_to(study.root):
         raise TpmError("a link in its path leads out of the study; put a real folder in the link's place")
     with scratch(_partials(study)) as partial:
@@ -61,7 +60,7 @@ def _bring(study: Study, container: Container, blob: Blob) -> tuple[Blob, bool]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             put_in_place(partial, path)
-        except TpmError:
+        except InUse:
             raise TpmError("it cannot be replaced while another program has it open") from None
     return blob, bool(old)
 

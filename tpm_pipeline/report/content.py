@@ -1,6 +1,6 @@
 """The data that the report shows: small tables whole, and large ones summed."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -13,10 +13,9 @@ from tpm_pipeline.contracts.table import Contract, name_of
 from tpm_pipeline.methods import customers, deeper_connection
 from tpm_pipeline.methods.sums import totals
 
-from .topics import investments, other_methods, rentals
+from .topics import Scan, investments, other_methods, rentals
 
 _TOPICS = [investments, rentals, other_methods]
-Scan = Callable[[Contract], pl.LazyFrame]
 MOST_USERS, MOST_ROWS = 10, 500
 _PERIOD = "measurement_period"
 _WHOLE: list[Contract] = [

@@ -44,11 +44,6 @@ def tidy(text: pl.Expr) -> pl.Expr:
     return spaced.str.strip_chars().replace("", None)
 
 
-def as_text(text: pl.Expr) -> pl.Expr:
-    """For CSV files: an apostrophe before whatever a spreadsheet would take for a formula."""
-    return text.str.replace(r"^([=+@\t\r-])", "'$1")
-
-
 def _bare(text: pl.Expr) -> pl.Expr:
     """A number without its currency and percent signs, and with an accountant's minus in front."""
     unsigned = text.str.replace(r"(?i)(NZ\$|NZD|[$€£%]) ?", "").str.replace("[−–]", "-").str.strip_chars()

@@ -21,14 +21,13 @@ from tpm_pipeline.contracts.market import (
 from . import cells, repeated_hour
 from .cases import Cases, bus_mismatch, without_a_bus
 from .spd_archive import Archive
-from .spd_members import Member, Types, distinct, parse
+from .spd_members import AGAIN, Member, Types, distinct, parse
 from .tables import repeats
 
 BATCH_BYTES = 128 << 20
 _TEXT, _NUMBER, _WHOLE = pl.String, pl.Float64, pl.Int64
 _KEYS = ["KEY1", "KEY2", "KEY3", "KEY4"]
 _KEY_TYPES = dict.fromkeys(_KEYS, _TEXT)
-_AGAIN = "Download the archive again."
 
 
 def read(files: Iterable[tuple[Path, str]]) -> Iterator[Cases]:
@@ -52,7 +51,7 @@ def _left(rows: pl.DataFrame, other: pl.DataFrame, on: Sequence[str]) -> pl.Data
 def _refuse_first(rows: pl.DataFrame, what: str) -> None:
     if rows.height:
         row = rows.row(0, named=True)
-        raise TpmError(f"{row['source']}, row {row['row']}: {what.format(**row)}. {_AGAIN}")
+        raise TpmError(f"{row['source']}, row {row['row']}: {what.format(**row)}. {AGAIN}")
 
 
 class _Batch:
@@ -86,7 +85,7 @@ class _Batch:
         for source, start in self.cases.filter(pl.struct("archive", "interval_start").is_duplicated())[
             "source", "interval_start"
         ].iter_rows():
-            raise TpmError(f"{source}: MDBCTRL lists the interval {show(start)} twice. {_AGAIN}")
+            raise TpmError(f"{source}: MDBCTRL lists the interval {show(start)} twice. {AGAIN}")
 
     def _which_pass(self, rows: pl.DataFrame, entity: Sequence[str]) -> pl.DataFrame:
         rows = repeated_hour.by_row_order(rows, "archive", entity)
@@ -123,7 +122,7 @@ class _Batch:
             absent = self.cases.filter(~pl.col("case").is_in(rows["case"].unique().implode()))
             for source, start in absent["source", "interval_start"].iter_rows():
                 member = members[0][1].where.rpartition(".")[2].rstrip(")")
-                raise TpmError(f"{source}: no {member} member has {table} rows for {show(start)}. {_AGAIN}")
+                raise TpmError(f"{source}: no {member} member has {table} rows for {show(start)}. {AGAIN}")
         rows = rows.drop_nulls("case").select("case", *keys, *values, "source", "row")
         refuse(repeats(rows, ["case", *keys], f"{table} " + " ".join(f"{{{key}}}" for key in keys)))
         return rows
@@ -282,7 +281,7 @@ class _Batch:
         for unknown in (some.filter(~known[places.of(some["case"], some["bus"])]) for some in named):
             for case, bus in unknown.iter_rows():
                 raise TpmError(
-                    f"{self.cases['source'][case]}: bus {bus} is missing from the table BUS. {_AGAIN}"
+                    f"{self.cases['source'][case]}: bus {bus} is missing from the table BUS. {AGAIN}"
                 )
         return rows.select(
             "case",

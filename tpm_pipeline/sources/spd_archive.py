@@ -10,7 +10,7 @@ from tpm_pipeline.contracts.errors import TpmError
 
 from . import cells, limits
 from .cases import case_type, read_case_id
-from .spd_members import Member
+from .spd_members import AGAIN, Member
 
 KIND = "spd_case"
 _STAMP = re.compile(rb"(\d{4}/\d\d/\d\d),(\d\d:\d\d:\d\d)")
@@ -40,7 +40,7 @@ class Archive:
         self.control = self.one(".MDBCTRL")
         case = next(self._rows("CASE", "CASEID", "STUDYMODE"), None)
         if case is None:
-            raise TpmError(f"{self.control.where}: the table CASE is empty. Download the archive again.")
+            raise TpmError(f"{self.control.where}: the table CASE is empty. {AGAIN}")
         _, self.case_id, mode = case
         by_id, self.begins = read_case_id(self.case_id)
         kind = (case_type(int(mode)) if mode.isdecimal() else None) or by_id
@@ -55,16 +55,14 @@ class Archive:
             except ValueError as error:
                 raise TpmError(f"{self.control.where}, row {row}: INTERVAL '{text}' {error}.") from None
         if not self.intervals:
-            raise TpmError(f"{self.control.where}: the table TOPFILE is empty. Download the archive again.")
+            raise TpmError(f"{self.control.where}: the table TOPFILE is empty. {AGAIN}")
 
     def _rows(self, table: str, *columns: str) -> Iterator[tuple]:
         for section in self.control.sections(table):
             section.find_fault({})
             if missing := [name for name in columns if name not in section.names]:
                 what = f"the column {missing[0]} is missing from {table}"
-                raise TpmError(
-                    f"{section.where}, row {section.header_row}: {what}. Download the archive again."
-                )
+                raise TpmError(f"{section.where}, row {section.header_row}: {what}. {AGAIN}")
             for row, line in enumerate(
                 section.text.decode(errors="replace").split("\n")[:-1], section.first_row
             ):
@@ -75,7 +73,7 @@ class Archive:
         """The members whose names end so, in order of name. There must be one."""
         found = [(name, member) for name, member in self._members if name.upper().endswith(ending.upper())]
         if not found:
-            raise TpmError(f"{self.label}: the member *{ending} is missing. Download the archive again.")
+            raise TpmError(f"{self.label}: the member *{ending} is missing. {AGAIN}")
         for name, member in found:
             if member.header_offset not in self._read:
                 where = f"{self.label} ({name})"

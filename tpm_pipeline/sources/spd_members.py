@@ -15,7 +15,7 @@ from tpm_pipeline.contracts.errors import TpmError
 
 from . import limits
 
-_AGAIN = "Download the archive again."
+AGAIN = "Download the archive again."
 _RUNS = re.compile(rb"(D+)|[^C\r\n]")
 Types = Mapping[str, Any]
 
@@ -28,11 +28,11 @@ class Member:
         end = len(data) - len(data[-200:]) + len(data[-200:].rstrip())
         last = data[data.rfind(b"\n", 0, end) + 1 : end]
         if not last.startswith(b"C,END OF REPORT,"):
-            raise TpmError(f"{where}: truncated, for it does not end with END OF REPORT. {_AGAIN}")
+            raise TpmError(f"{where}: truncated, for it does not end with END OF REPORT. {AGAIN}")
         codes = np.frombuffer(data, np.uint8, end)
         ends = codes == 10
         if end > limits.MEMBER_LINES and np.count_nonzero(ends) >= limits.MEMBER_LINES:
-            raise TpmError(f"{where}: has more than the limit of {limits.MEMBER_LINES:,} rows. {_AGAIN}")
+            raise TpmError(f"{where}: has more than the limit of {limits.MEMBER_LINES:,} rows. {AGAIN}")
         self._declared = last.rpartition(b",")[2].strip().decode(errors="replace")[:20]
         self._starts = np.concatenate([[0], ends.nonzero()[0] + 1])
         self.lines = len(self._starts)
@@ -50,19 +50,19 @@ class Member:
         if self._declared != str(self.lines):
             raise TpmError(
                 f"{self.where}, row {self.lines}: END OF REPORT counts {self._declared} rows, "
-                f"so rows are missing or repeated. {_AGAIN}"
+                f"so rows are missing or repeated. {AGAIN}"
             )
 
     def sections(self, table: str, optional: bool = False) -> list["Section"]:
         """The table's runs of data rows."""
         if table.encode() not in self._tables and not optional:
-            raise TpmError(f"{self.where}: the table {table} is missing. {_AGAIN}")
+            raise TpmError(f"{self.where}: the table {table} is missing. {AGAIN}")
         found = []
         for head, following in self._tables.get(table.encode(), []):
             for run in _RUNS.finditer(self._kinds, head + 1, following):
                 first, last = run.span()
                 if not run[1]:
-                    raise TpmError(f"{self.where}, row {first + 1}: not a row of {table}. {_AGAIN}")
+                    raise TpmError(f"{self.where}, row {first + 1}: not a row of {table}. {AGAIN}")
                 text = self.data[self._starts[first] : self._starts[last]]
                 found.append(Section(self.where, self._line(head), head + 1, text, first + 1, last - first))
         return found
@@ -88,12 +88,12 @@ class Section:
             cells = line.decode(errors="replace").split(",")
             if len(cells) != len(names):
                 what = f"has {len(cells)} cells where the header of {names[2]} has {len(names)}"
-                raise TpmError(f"{self.where}, row {number}: {what}. {_AGAIN}")
+                raise TpmError(f"{self.where}, row {number}: {what}. {AGAIN}")
             for name, dtype in types.items():
                 cell = cells[names.index(name, 4)].strip() if name in names[4:] else None
                 if cell is not None and dtype != pl.String and not _is_number(cell, dtype):
                     raise TpmError(
-                        f"{self.where}, row {number}: {name} '{cell[:30]}' is not a number. {_AGAIN}"
+                        f"{self.where}, row {number}: {name} '{cell[:30]}' is not a number. {AGAIN}"
                     )
 
 
@@ -109,7 +109,7 @@ def _parse_alike(sections: Sequence[Section], types: Types, optional: Sequence[s
     first, names = sections[0], sections[0].names
     if missing := [name for name in types if name not in names[4:] and name not in optional]:
         what = f"the column {', '.join(missing)} is missing from {names[2]}"
-        raise TpmError(f"{first.where}, row {first.header_row}: {what}. {_AGAIN}")
+        raise TpmError(f"{first.where}, row {first.header_row}: {what}. {AGAIN}")
     at = {name: names.index(name, 4) for name in types if name in names[4:]}
     text = b"".join(section.text for section in sections)
     rows = sum(section.rows for section in sections)
@@ -135,7 +135,7 @@ def _parse_alike(sections: Sequence[Section], types: Types, optional: Sequence[s
         pass
     for section in sections:
         section.find_fault(types)
-    raise TpmError(f"{first.where}: the table {names[2]} cannot be read. {_AGAIN}")
+    raise TpmError(f"{first.where}: the table {names[2]} cannot be read. {AGAIN}")
 
 
 def parse(

@@ -3,15 +3,23 @@
 import hashlib
 import json
 import os
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError
 
 PARTIAL = ".partial"
+_WAITS = (0.05, 0.2, 0.5, 1, 0)  # seconds: time enough for another run or a virus scanner to close a file
+
+
+class InUse(TpmError):
+    """Windows does not replace a file that is open."""
 
 
 def sha256_of(path: Path) -> str:
@@ -37,13 +45,14 @@ def scratch(folder: Path) -> Iterator[Path]:
 def put_in_place(partial: Path, path: Path) -> None:
     with partial.open("r+b") as stream:
         os.fsync(stream.fileno())
-    try:
-        partial.replace(path)
-    except PermissionError:  # Windows does not replace a file that is open
-        raise TpmError(
-            f"{path.name} cannot be replaced while another program has it open. The results are safely "
-            "stored, and `tpm query` shows them: close that program, then `tpm run` again."
-        ) from None
+    for wait in _WAITS:
+        with suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(wait)
+    raise InUse(
+        f"{path.name} cannot be replaced while another program has it open. Close that, and try again."
+    )
 
 
 @contextmanager
@@ -57,6 +66,13 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_json(path: Path, value: Any) -> None:
     with replacing(path) as partial:
         partial.write_text(json.dumps(value, indent=1, default=str), encoding="utf-8")
+
+
+def write_csv(path: Path, rows: pl.DataFrame) -> None:
+    """For spreadsheets: marked as UTF-8, with an apostrophe before whatever they would take for a formula."""
+    with replacing(path) as partial:
+        safe = pl.col(pl.String).str.replace(r"^([=+@\t\r-])", "'$1")
+        rows.with_columns(safe).write_csv(partial, include_bom=True)
 
 
 def read_json(path: Path) -> Any:

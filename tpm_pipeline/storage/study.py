@@ -47,6 +47,11 @@ class Study:
         return self.root / "market"
 
     @property
+    def mirror(self) -> Path:
+        """The folder that stands for the container that files are fetched from."""
+        return self.market / "emi"
+
+    @property
     def reference(self) -> Path:
         return self.root / "reference"
 

@@ -1,6 +1,8 @@
 """DuckDB over the stored files: for queries in memory, and as warehouse.duckdb."""
 
 import glob
+import tempfile
+import uuid
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -25,6 +27,7 @@ from .files import put_in_place, scratch
 MOST_ROWS_COPIED = 1_000_000
 Stored = Mapping[Contract, Sequence[Path]]
 _CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "preserve_insertion_order": True}
+_OPENS_IN = {"storage_compatibility_version": "v1.0.0"}  # analysts' tools lag behind our DuckDB
 
 
 def _relation(
@@ -37,12 +40,27 @@ def _relation(
 
 def connect(tables: Stored) -> duckdb.DuckDBPyConnection:
     """A database in memory that shows each table under its name. It takes no lock, so nothing can block it."""
-    db = duckdb.connect(config=_CONFIG)
+    spills = (
+        Path(tempfile.gettempdir()) / f"tpm-{uuid.uuid4().hex}"
+    )  # DuckDB makes and removes it, if need be
+    db = duckdb.connect(config=_CONFIG | {"temp_directory": str(spills)})
     db.execute("SET TimeZone = ?", [TIME_ZONE])
     db.execute("SET enable_progress_bar = false")
     for table, paths in tables.items():
         _relation(db, table, paths).create_view(name_of(table))
     return db
+
+
+def as_frame(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
+    """Polars cannot take DuckDB's INTERVAL, so those columns come as durations."""
+    spans = [i for i, kind in enumerate(result.types) if str(kind) == "INTERVAL"]
+    if spans:
+        names = ['"' + name.replace('"', '""') + '"' for name in result.columns]
+        shown = (f"epoch_us(#{i + 1})" if i in spans else f"#{i + 1}" for i in range(len(names)))
+        result = result.project(
+            ", ".join(f"{value} AS {name}" for value, name in zip(shown, names, strict=True))
+        )
+    return result.pl().with_columns(pl.nth(i).cast(pl.Duration("us")) for i in spans)
 
 
 def run_sql(
@@ -64,7 +82,7 @@ def _quoted(text: str | None) -> str:
 def write_warehouse(path: Path, tables: Stored, rows: Mapping[Contract, int]) -> None:
     """Results are copied in. Monthly tables too large to copy after every run are views of their files."""
     with scratch(path.parent) as partial:
-        with duckdb.connect(partial, config=_CONFIG) as db:
+        with duckdb.connect(partial, config=_CONFIG | _OPENS_IN) as db:
             db.execute("SET enable_progress_bar = false; SET memory_limit = '1GB'; BEGIN")
             for table, paths in tables.items():
                 name, relation = name_of(table), _relation(db, table, paths)

@@ -7,7 +7,7 @@ from tpm_pipeline.assets.pipeline import state_of
 from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.storage.study import Study
 
-from ..status import chosen_period, warn_if_stale
+from ..results import chosen_period, warn_if_stale
 from . import deeper_connection, interval, investments, regions, rentals, simple_method
 from .subject import Subject
 

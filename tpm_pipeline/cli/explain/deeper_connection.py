@@ -3,6 +3,7 @@
 import polars as pl
 
 from tpm_pipeline.contracts import tracing
+from tpm_pipeline.contracts.errors import counted
 from tpm_pipeline.methods import deeper_connection as method
 
 from ..terminal import money, say, table
@@ -25,7 +26,7 @@ def _shares(shares: pl.DataFrame, customer: str) -> None:
     shown = (pl.col("index") < _MOST_USERS) | (pl.col("customer") == customer)
     rows = list(ranked.filter(shown).select("customer", "mw", "flow_share").iter_rows())
     if (rest := ranked.filter(~shown)).height:
-        rows.append((f"{rest.height} others", *rest.select("mw", "flow_share").sum().row(0)))
+        rows.append((counted(rest.height, "other"), *rest.select("mw", "flow_share").sum().row(0)))
     table(
         ["Customer", "Mean MW", "Share"], ([name, f"{mw:,.4f}", f"{share:.2%}"] for name, mw, share in rows)
     )
@@ -79,7 +80,7 @@ def explain(subject: Subject) -> None:
         say(f"\nNot charged: {asset} has no annual revenue in reference/grid_assets.csv.")
     if charges.height:
         count, whole = used["connected"].sum(), charges["total_peak_mw"][0]
-        say(f"\nThe peaks of all {count} connected nodes sum to {whole:,.3f} MW.")
+        say(f"\nThe peaks of the {counted(int(count), 'connected node')} sum to {whole:,.3f} MW.")
         say("Charge = revenue × peak ÷ that sum × factor × the customer's share of the node:")
     for r in charges.iter_rows(named=True):
         terms = f"{r['peak_mw']:,.3f} ÷ {r['total_peak_mw']:,.3f} × {r['factor']:.6g} × {r['share']:.6g}"

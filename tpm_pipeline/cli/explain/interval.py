@@ -4,16 +4,16 @@ from datetime import timedelta
 
 import polars as pl
 
+from tpm_pipeline.assets.ingest import one_interval
 from tpm_pipeline.assets.tracing import flow_traces, measure_options
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.datasets import DraftCustomers
 from tpm_pipeline.contracts.errors import TpmError, nearest
-from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, NodeFlows
+from tpm_pipeline.contracts.market import Intervals
 from tpm_pipeline.contracts.reference import Customers
 from tpm_pipeline.engine.state import State
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import customers, measures
-from tpm_pipeline.methods.network import network
 from tpm_pipeline.methods.sums import share_of
 from tpm_pipeline.sources import cells
 from tpm_pipeline.storage.records import Partition
@@ -46,15 +46,12 @@ def explain(state: State, asset: str, when: str, customer: str | None) -> None:
         raise TpmError(f"Nothing was traced at {calendar.show(asked)}: {why}.")
     chosen = traced.filter((start <= asked) | (start == start.min())).tail(1)
     at = chosen.row(0, named=True)
-    tables = (
-        state.scan(t, month).filter(interval_start=at["interval_start"]).collect()
-        for t in (BranchFlows, NodeFlows, Buses)
-    )
-    net = network(chosen, *tables)
+    work = Work(state, flow_traces, month, {})
+    net = one_interval(work, at["interval_start"])
     if asset not in (known := {*net.branch_names, *net.site_names}):
         raise TpmError(f"'{asset}' was not in service at {calendar.show(asked)}.{nearest(asset, known)}")
     measure = state.settings.tracing.measure
-    options = measure_options(Work(state, flow_traces, month, {}), measure)
+    options = measure_options(work, measure)
     used = measures.at_interval(measure, net, options, [asset]).with_columns(trading_date=at["trading_date"])
     owned = customers.owners(
         used,

@@ -1,11 +1,11 @@
 """The report's data on the investment register and the tests of regions."""
 
-from collections.abc import Callable
-
 import polars as pl
 
 from tpm_pipeline.contracts import investments
 from tpm_pipeline.contracts.table import Contract, name_of
+
+from . import Scan
 
 TABLES: list[Contract] = [
     investments.InvestmentMethods,
@@ -16,5 +16,5 @@ TABLES: list[Contract] = [
 ]
 
 
-def tables(scan: Callable[[Contract], pl.LazyFrame]) -> dict[str, pl.DataFrame]:
+def tables(scan: Scan) -> dict[str, pl.DataFrame]:
     return {name_of(table): scan(table).collect() for table in TABLES}

@@ -1,13 +1,13 @@
 """Rentals in the report. Rows by branch are summed over each period's months."""
 
-from collections.abc import Callable
-
 import polars as pl
 
 from tpm_pipeline.contracts import rentals
 from tpm_pipeline.contracts.table import Contract, name_of
 from tpm_pipeline.contracts.tracing import Coverage
 from tpm_pipeline.methods.sums import totals
+
+from . import Scan
 
 _PERIOD = "measurement_period"
 _WHOLE: list[Contract] = [
@@ -19,7 +19,7 @@ _WHOLE: list[Contract] = [
 TABLES: list[Contract] = [*_WHOLE, rentals.BranchRentals, rentals.FtrRentalDetail]
 
 
-def tables(scan: Callable[[Contract], pl.LazyFrame]) -> dict[str, pl.DataFrame]:
+def tables(scan: Scan) -> dict[str, pl.DataFrame]:
     months = scan(Coverage).select(_PERIOD, "month")
     branches, detail = (
         scan(table).join(months, on="month").collect()

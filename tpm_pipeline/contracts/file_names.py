@@ -1,9 +1,6 @@
-"""Where a blob goes in the study. A listing is outside text, so its names are checked before they are paths."""
+"""Names from outside, such as those of blobs and periods, are checked before they become paths."""
 
 import re
-from pathlib import Path
-
-from tpm_pipeline.storage.study import Study
 
 _FORBIDDEN = re.compile(r'[\\:*?"<>|]')
 _DEVICE = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\..*)?", re.IGNORECASE)
@@ -22,8 +19,3 @@ def is_safe(name: str) -> bool:
             for part in name.split("/")
         )
     )
-
-
-def mirror(study: Study) -> Path:
-    """The folder that stands for the container."""
-    return study.market / "emi"

@@ -1,0 +1,40 @@
+"""What the commands that read a study's results have in common."""
+
+import polars as pl
+
+from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.simple_method import BenefitBasedCharges
+from tpm_pipeline.contracts.table import name_of
+from tpm_pipeline.contracts.tracing import Coverage, DeeperConnectionCharges
+from tpm_pipeline.engine.state import State
+from tpm_pipeline.storage.records import Partition, name_partitions
+from tpm_pipeline.storage.warehouse import run_sql
+
+from .terminal import complain
+
+_BRIEF, _FULL = 5, 200
+
+
+def who_pays(state: State) -> pl.DataFrame:
+    return run_sql(
+        "who_pays", {name_of(t): (t, state.files(t)) for t in (DeeperConnectionCharges, BenefitBasedCharges)}
+    )
+
+
+def chosen_period(state: State, name: str | None) -> Partition:
+    """The named period, or else the one with results that ends last."""
+    names = [name] if name and state.settings.period(name) else list(state.settings.periods)
+    done = [n for n in names if state.files(Coverage, Partition("period", n))]
+    if not done:
+        raise TpmError(
+            f"{f'Period {name} has no' if name else 'No period has'} results yet. Run `tpm run` first."
+        )
+    return Partition("period", max(done, key=lambda n: state.settings.period(n).months[-1]))
+
+
+def warn_if_stale(state: State) -> str:
+    stale = name_partitions(state.plan())
+    warning = f"Results are out of date for {stale}. `tpm status` says why." * bool(stale)
+    if warning:
+        complain(warning)
+    return warning

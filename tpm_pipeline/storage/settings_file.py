@@ -1,0 +1,65 @@
+"""Reading tpm.toml, with each mistake's row and mend."""
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args, get_origin
+
+from pydantic import ValidationError
+
+from tpm_pipeline.contracts.errors import TpmError, nearest, refuse
+from tpm_pipeline.settings import Settings
+
+from .study import Study
+
+
+def _known_beside(place: Sequence[Any]) -> list[str]:
+    """The names that are allowed where the last one of `place` stands."""
+    holder: Any = Settings
+    for part in place[:-1]:
+        holder = (
+            get_args(holder)[-1]
+            if get_origin(holder) in (dict, list)
+            else holder.model_fields[part].annotation
+        )
+    return [field.alias or name for name, field in holder.model_fields.items()]
+
+
+def _row_of(text: str, place: Sequence[Any]) -> int:
+    """The line that comes closest to setting `place`."""
+    best = (0, 1)
+    section: list[str] = []
+    for row, line in enumerate(text.splitlines(), 1):
+        if found := re.match(r"\s*(\[)?\s*([^\]=#]+?)\s*[\]=]", line):
+            parts = [part.strip(" \"'") for part in found[2].split(".")]
+            section = parts if found[1] else section
+            here = parts if found[1] else section + parts
+            if len(here) > best[0] and here == list(place[: len(here)]):
+                best = (len(here), row)
+    return best[1]
+
+
+def _problem(text: str, error: Mapping[str, Any]) -> str:
+    place = [part for part in error["loc"] if part != "[key]"]
+    what = error["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    if error["type"] == "extra_forbidden":
+        known = _known_beside(place)
+        what = f"not a setting.{nearest(place[-1], known) or ' The settings here are ' + ', '.join(known)}"
+    elif error["type"] == "string_type":
+        what = "should be text in quotes"
+    where = f"tpm.toml, row {_row_of(text, place)}: {'.'.join(map(str, place))}" if place else "tpm.toml"
+    return f"{where}: {what}{'' if what.endswith('?') else '.'}"
+
+
+def load_settings(study: Study) -> Settings:
+    data = study.settings_file.read_bytes()
+    try:
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return Settings.model_validate(tomllib.loads(text))
+    except UnicodeDecodeError:
+        raise TpmError("tpm.toml: the text is in an unknown encoding. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise TpmError(f'tpm.toml: {error}. Correct that line; months and names need "quotes".') from None
+    except ValidationError as errors:
+        refuse([_problem(text, error) for error in errors.errors()])
+        raise
