@@ -31,6 +31,10 @@ def _memory(what: str, usage: Usage) -> None:
     report(f"Peak memory, {what}", f"{usage.peak_gb:.2f} GB", f"under {MOST_GB} GB", usage.peak_gb < MOST_GB)
 
 
+def _against(small: float, large: float) -> str:
+    return f"{large:.1f} s against {small:.1f} s, {large / small:.1f} times"
+
+
 def _changes(study: Path, months: int) -> None:
     start_up = process("-c", "import tpm_pipeline.cli.run").seconds
     for change, text in (
@@ -80,13 +84,8 @@ def five_years(folder: Path) -> None:
     study = _study(folder, 60)
     cold = tpm_run(study)
     _memory("60 months in one file", cold)
-    ratio = cold.seconds / short.seconds
-    report(
-        "Ten times the months",
-        f"{cold.seconds:.0f} s against {short.seconds:.0f} s, {ratio:.1f} times",
-        "at most 10 times",
-        ratio <= 10,
-    )
+    figure = _against(short.seconds, cold.seconds)
+    report("Ten times the months", figure, "at most 10 times", cold.seconds <= 10 * short.seconds)
     shutil.rmtree(study / "store/periods")
     for record in study.glob("store/months/*/*.json"):
         if record.stem != "ingest":
@@ -97,16 +96,26 @@ def five_years(folder: Path) -> None:
 
 
 def buses(folder: Path) -> None:
+    """A whole month, run cold like the months above; then its monthly steps alone, which have no fixed costs."""
     found = []
     for times in (1, 10):
         grid = national_grid(times)
         study = new_study(folder / f"grid-{times}", grid, months_from(1)[0])
-        write_vspd(study, grid, days_in(months_from(1))[:8])
-        seconds = timed(partial(build_months, study))
-        found.append((seconds, state_of(Study.open(study)).rows(FlowTraces)))
-    ratio, results = (large / small for small, large in zip(*found, strict=True))
-    figure = f"{found[1][0]:.1f} s against {found[0][0]:.1f} s, {ratio:.1f} times, for {results:.1f} times the results"
-    report("Ten times the buses", figure, "no faster than input and results", ratio <= max(10, results))
+        write_vspd(study, grid, days_in(months_from(1)))
+        cold, results = tpm_run(study), state_of(Study.open(study)).rows(FlowTraces)
+        shutil.rmtree(study / "store")
+        found.append((cold.seconds, timed(partial(build_months, study)), results))
+    whole, monthly, results = zip(*found, strict=True)
+    growth = results[1] / results[0]
+    figure = f"{_against(*whole)}, for {growth:.1f} times the results"
+    report(
+        "Ten times the buses",
+        figure,
+        "no faster than input and results",
+        whole[1] <= max(10, growth) * whole[0],
+    )
+    report("Ten times the buses, monthly steps alone", _against(*monthly))
+    report("Peak memory, ten times the buses", f"{cold.peak_gb:.2f} GB")
 
 
 def archives(folder: Path) -> None:

@@ -38,3 +38,20 @@ def test_two_workers_backfill_a_period_to_the_same_figures(tmp_path, killed):
     assert theirs.read(DeeperConnectionCharges)["charge"].sum() > 0
     for table in ours.maker:
         assert theirs.read(table).equals(ours.read(table)), table
+
+
+def test_a_terminated_run_is_cancelled_and_not_tried_again(tmp_path):
+    study = synthetic_study(tmp_path, MONTHS[:12])
+    with cluster(study, workers=1) as (ui, _):
+        with Study.open(study).lock(f"month-{MONTHS[-1]}"):  # holds the run up until it is terminated
+            ui.backfill(MONTHS[:12])
+            wait_for(lambda: (study / f"store/months/{MONTHS[0]}/ingest.json").exists())
+            started = "{runsOrError(filter: {statuses: [STARTED]}) {... on Runs {results {id}}}}"
+            (run,) = ui.ask(started)["results"]
+            ui.ask(f'mutation {{terminateRun(runId: "{run["id"]}") {{__typename}}}}')
+        asked = f'{{runOrError(runId: "{run["id"]}") {{... on Run {{status tags {{key value}}}}}}}}'
+        wait_for(lambda: ui.ask(asked)["status"] in ("CANCELED", "FAILURE", "SUCCESS"))
+        ended = ui.ask(asked)
+    assert (
+        ended["status"] == "CANCELED" and {"key": "dagster/will_retry", "value": "true"} not in ended["tags"]
+    )
