@@ -35,7 +35,13 @@ def _where_last_seen(work: Work, last: Network) -> tuple[pl.DataFrame, pl.DataFr
     return seen, work.read(BranchFlows, when.is_in(seen["interval_start"].unique().implode()))
 
 
-@step("period", "regions", makes=[RegionTests, ProposedRegions], needs=[Coverage, *GRID, Nodes], quiet=True)
+@step(
+    "period",
+    "benefit_based",
+    makes=[RegionTests, ProposedRegions],
+    needs=[Coverage, *GRID, Nodes],
+    quiet=True,
+)
 def region_tests(work: Work) -> None:
     listed = work.reference(Interfaces)
     if not (work.settings(RegionDetermination).enabled or listed.rows.height):
@@ -62,7 +68,7 @@ def region_tests(work: Work) -> None:
     work.write(ProposedRegions, regions.drop_nulls())
 
 
-@step("period", "regions", needs=[ProposedRegions], file="drafts/regions-{}.csv", quiet=True)
+@step("period", "benefit_based", needs=[ProposedRegions], file="drafts/regions-{}.csv", quiet=True)
 def regions_draft(work: Work) -> None:
     """drafts/regions-PERIOD.csv: the proposed regions, to copy to reference/ and name in the period's settings."""
     write_csv(work.state.file_of(work.step, work.partition), work.read(ProposedRegions))

@@ -19,7 +19,7 @@ SHARED = Check("shares_sum_to_1", "Each node's customers' shares sum to 1.")
 DRAFT_FILE = "drafts/customers.csv"
 
 
-@step("month", "customers", makes=[SupplyPoints], uses=[Nodes, MeteredVolumes], quiet=True)
+@step("month", "raw_months", makes=[SupplyPoints], uses=[Nodes, MeteredVolumes], quiet=True)
 def supply_points(work: Work) -> None:
     if not (work.files(Nodes) or work.files(MeteredVolumes)):
         raise Skip("the month has neither cases nor meter readings")
@@ -35,7 +35,7 @@ def supply_points(work: Work) -> None:
 
 @step(
     "month",
-    "customers",
+    "raw_months",
     makes=[DraftCustomers],
     needs=[SupplyPoints],
     uses=[Nodes, MeteredVolumes],
@@ -47,7 +47,7 @@ def draft_customers(work: Work) -> None:
     )
 
 
-@step("study", "customers", needs=[DraftCustomers], file=DRAFT_FILE, shows_stale=True, quiet=True)
+@step("study", "outputs", needs=[DraftCustomers], file=DRAFT_FILE, shows_stale=True, quiet=True)
 def customers_draft(work: Work) -> None:
     """drafts/customers.csv: each node's latest drafted customers, to correct and save in reference/."""
     latest = work.read(DraftCustomers).filter(pl.col("month") == pl.col("month").max().over("node"))
@@ -63,7 +63,7 @@ def customers_of(work: Work) -> pl.DataFrame:
 
 @step(
     "period",
-    "customers",
+    "period_averages",
     makes=[NodeCustomers],
     needs=[Coverage, NodeDays, Nodes],
     uses=[DraftCustomers, DatasetNodeDays],

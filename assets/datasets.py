@@ -31,7 +31,7 @@ def _rows(work: Work, layout: Layout) -> Iterator[pl.DataFrame]:
         yield staged(files, layout, days)
 
 
-@step("month", "datasets", makes=[MeteredVolumes], quiet=True)
+@step("month", "raw_months", makes=[MeteredVolumes], quiet=True)
 def metered_volumes(work: Work) -> None:
     for rows in _rows(work, emi.METERED):
         readings, notes = emi.metered(rows)
@@ -39,13 +39,13 @@ def metered_volumes(work: Work) -> None:
         work.write(MeteredVolumes, readings)
 
 
-@step("month", "datasets", makes=[DispatchVolumes], quiet=True)
+@step("month", "raw_months", makes=[DispatchVolumes], quiet=True)
 def dispatch_volumes(work: Work) -> None:
     for rows in _rows(work, emi.DISPATCH):
         work.write(DispatchVolumes, emi.dispatch(rows))
 
 
-@step("month", "datasets", makes=[FinalPrices], uses=GRID, quiet=True)
+@step("month", "raw_months", makes=[FinalPrices], uses=GRID, quiet=True)
 def final_prices(work: Work) -> None:
     prices = pl.concat(map(emi.final_prices, _rows(work, emi.FINAL_PRICES)))
     own = [datasets.case_prices(net.intervals, net.nodes.cast(AS_TEXT)) for net in networks(work)]
@@ -65,7 +65,7 @@ def half_hourly(work: Work, source: str) -> pl.DataFrame:
 
 @step(
     "month",
-    "datasets",
+    "raw_months",
     makes=[VolumeReconciliation],
     uses=[*GRID, MeteredVolumes, DispatchVolumes],
     checks=[RECONCILED],

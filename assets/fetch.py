@@ -43,7 +43,7 @@ def download_months(study: Study, months: Sequence[str], log: Say) -> dict[str, 
 
 with warnings.catch_warnings(action="ignore", category=dg.BetaWarning):  # or every command would print it
     _monthly_asset = dg.asset(
-        group_name="market",
+        group_name="raw_months",
         partitions_def=MONTHS,
         required_resource_keys={"session"},
         backfill_policy=dg.BackfillPolicy.multi_run(MONTHS_IN_A_RUN),

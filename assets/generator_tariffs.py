@@ -69,7 +69,7 @@ def _circuits(work: Work, nets: list[Network]) -> pl.DataFrame:
 
 @step(
     "period",
-    "other_methods",
+    "analysis",
     makes=[GeneratorTariffs, GeneratorCircuitFlows],
     needs=[Coverage, *GRID],
     checks=[RECOVERED],

@@ -27,7 +27,7 @@ WEIGHED = Check("half_hours_weigh_half_an_hour", "The traced intervals of each h
 
 @step(
     "month",
-    "market",
+    "raw_months",
     makes=[*GRID, market.Nodes, market.LossBlocks, market.Constraints, market.ConstraintWeights, MarketFiles],
     checks=[BALANCED, WEIGHED],
     code=("contracts", "sources"),

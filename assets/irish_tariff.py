@@ -68,7 +68,7 @@ def _missing_readings(readings: pl.DataFrame, accounts: pl.DataFrame) -> list[st
     return [f"Irish bills lack some or all of a month's readings: {gaps}."] if gaps else []
 
 
-@step("study", "other_methods", makes=[tables.IrishBills, tables.IrishRates], quiet=True)
+@step("study", "analysis", makes=[tables.IrishBills, tables.IrishRates], quiet=True)
 def irish_bills(work: Work) -> None:
     settings, given = work.settings(IrishTariff), work.reference(tables.TariffRates)
     accounts, readings, trips = (

@@ -19,7 +19,7 @@ from .ingest import GRID, networks
 from .tracing import measure_options, note_sample, traced_hours
 
 
-@step("month", "other_methods", makes=[ComparedTraces], needs=GRID, quiet=True)
+@step("month", "flow_traces", makes=[ComparedTraces], needs=GRID, quiet=True)
 def compared_traces(work: Work) -> None:
     names = [
         name
@@ -39,7 +39,7 @@ def compared_traces(work: Work) -> None:
 
 @step(
     "period",
-    "other_methods",
+    "analysis",
     makes=[tables.MeasureUsage, tables.MeasureCharges],
     needs=[ComparedTraces, Coverage, MeanFlowAllocations, NodeCustomers, NodePeaks, AssetHhi],
     quiet=True,

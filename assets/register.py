@@ -78,7 +78,7 @@ def _work_out(work: Work, investment: Row) -> list[pl.DataFrame]:
 
 @step(
     "study",
-    "investments",
+    "benefit_based",
     makes=_MADE,
     uses=[
         *(InvestmentRegions, BranchRegions, RegionalNpb, SimpleMethodFactors, CustomerAllocations),

@@ -48,7 +48,7 @@ _MONTHLY = [RegionalContributions, RegionalFlows, NodeRegions, BranchRegions, Cu
 
 
 @step(
-    "month", "simple_method", makes=_MONTHLY, needs=GRID, uses=[DraftCustomers], checks=[CONTRIBUTED, APART]
+    "month", "regional_flows", makes=_MONTHLY, needs=GRID, uses=[DraftCustomers], checks=[CONTRIBUTED, APART]
 )
 def regional_contributions(work: Work) -> None:
     customers = customers_of(work)
@@ -94,7 +94,7 @@ def of_period(work: Work, table: Contract) -> pl.DataFrame:
 
 @step(
     "period",
-    "simple_method",
+    "benefit_based",
     makes=[RegionalNpb, InterfaceFlows],
     needs=[Coverage],
     uses=[RegionalContributions, RegionalFlows, NodeRegions],
@@ -129,7 +129,7 @@ def regional_npb(work: Work) -> None:
 
 @step(
     "period",
-    "simple_method",
+    "benefit_based",
     makes=[SimpleMethodFactors],
     needs=[RegionalNpb, CustomerVolumes, NodePeaks],
     uses=[DatasetCustomerVolumes],
@@ -168,7 +168,7 @@ def simple_method_factors(work: Work) -> None:
 
 @step(
     "period",
-    "simple_method",
+    "benefit_based",
     makes=[CustomerAllocations],
     needs=[RegionalNpb, SimpleMethodFactors],
     checks=[ALLOCATED],
@@ -204,7 +204,7 @@ def place_investments(listed: Reference, branch_regions: pl.DataFrame, known: se
 
 @step(
     "period",
-    "simple_method",
+    "benefit_based",
     makes=[BenefitBasedCharges, InvestmentRegions],
     needs=[CustomerAllocations, BranchRegions],
     checks=[CHARGED],

@@ -32,13 +32,13 @@ def measure_options(work: Work, name: str) -> Options:
     return Options(substations, **work.settings(Measures).model_dump(), lengths_km=lengths)
 
 
-@step("month", "flow_tracing", makes=[FlowTraces], needs=GRID)
+@step("month", "flow_traces", makes=[FlowTraces], needs=GRID)
 def flow_traces(work: Work) -> None:
     name = work.settings(Tracing).measure
     work.write(FlowTraces, measures.measure_all(name, networks(work), measure_options(work, name)))
 
 
-@step("month", "flow_tracing", makes=[analysis.IntervalTraces], needs=GRID, quiet=True)
+@step("month", "flow_traces", makes=[analysis.IntervalTraces], needs=GRID, quiet=True)
 def interval_traces(work: Work) -> None:
     wanted = work.settings(IntervalTraces)
     if not (wanted.assets or wanted.dates):
@@ -68,7 +68,7 @@ def shortfall(months: pl.DataFrame, have: str, least: float) -> str:
     return "".join(f" {title}: {name_months(found)}." for title, found in lists if len(found))
 
 
-@step("period", "averages", makes=[Coverage], uses=[Intervals], checks=[COVERED])
+@step("period", "period_averages", makes=[Coverage], uses=[Intervals], checks=[COVERED])
 def coverage(work: Work) -> None:
     period = work.period
     months = work.sql(
@@ -97,7 +97,7 @@ def note_sample(work: Work) -> None:
         work.note([f"The minimum power distance was solved for one interval in {every}."])
 
 
-@step("period", "averages", makes=[MeanFlowAllocations], needs=[Coverage, FlowTraces])
+@step("period", "period_averages", makes=[MeanFlowAllocations], needs=[Coverage, FlowTraces])
 def mean_flow_allocations(work: Work) -> None:
     if work.settings(Tracing).measure == "minimum_distance":
         note_sample(work)

@@ -27,7 +27,7 @@ from .tracing import shortfall
 _IN_PLACE_OF: dict[Contract, Contract] = {NodeDays: DatasetNodeDays, CustomerVolumes: DatasetCustomerVolumes}
 
 
-@step("month", "volumes", makes=[NodeDays], needs=[Intervals, NodeFlows])
+@step("month", "raw_months", makes=[NodeDays], needs=[Intervals, NodeFlows])
 def node_days(work: Work) -> None:
     work.write(NodeDays, volumes.node_days(half_hourly(work, "cases")))
 
@@ -47,7 +47,7 @@ def _metered(work: Work, known_nodes: pl.Series) -> pl.DataFrame:
 
 @step(
     "month",
-    "volumes",
+    "regional_flows",
     makes=[DatasetNodeDays, DatasetCustomerVolumes],
     uses=[MeteredVolumes, DispatchVolumes, NodeDays, NodeRegions, DraftCustomers],
     quiet=True,
@@ -101,7 +101,7 @@ def _refuse_gaps(work: Work, days: pl.DataFrame) -> None:
         work.note([f"The {source} volumes do not cover all of the cases.{gaps}"])
 
 
-@step("period", "volumes", makes=[NodePeaks], needs=[Coverage, NodeDays], uses=[DatasetNodeDays])
+@step("period", "period_averages", makes=[NodePeaks], needs=[Coverage, NodeDays], uses=[DatasetNodeDays])
 def node_peaks(work: Work) -> None:
     table = from_source(work, NodeDays)
     peaks = work.sql("node_peaks", node_days=table, months=work.period.months)

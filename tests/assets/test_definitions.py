@@ -53,6 +53,16 @@ def test_every_asset_is_described_and_the_chain_is_the_designs():
         assert specs[earlier].metadata["dagster/column_schema"].columns
 
 
+def test_the_groups_follow_one_another_without_loops():
+    specs = {spec.key: spec for spec in defs.resolve_all_asset_specs()}
+    order = ["raw_months", "flow_traces", "regional_flows", "period_averages", "deeper_connection"]
+    order += ["benefit_based", "rentals", "analysis", "outputs"]
+    for spec in specs.values():
+        assert all(
+            order.index(specs[d.asset_key].group_name) <= order.index(spec.group_name) for d in spec.deps
+        )
+
+
 def test_a_month_shows_its_rows_and_checks_and_refreshes_the_warehouse(tmp_path, monkeypatch):
     study = radial(make_study(tmp_path), [(NOON, 10), ("2024-06-03 12:30", 50)])
     edit(study / "market/node_flows.csv", "D,B,0,50", "D,B,0,55")

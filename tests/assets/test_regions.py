@@ -158,9 +158,12 @@ def listed_test(folder, flows, *branches):
     return table(folder, "region_tests", kind="listed").row(0, named=True)
 
 
-def test_every_boundary_bus_needs_a_variable_branch_of_its_own(tmp_path):
-    test = listed_test(tmp_path, lambda t: {"ZA": 50 * (-1) ** t, "AC": 40, "AB": 100, "CB": 40}, "AB", "CB")
-    assert (test["prevailing"], test["isolated"]) == (True, False)
+@pytest.mark.parametrize(("behind_c", "isolated"), [({}, True), ({"YC": 10}, False)])
+def test_a_boundary_bus_with_branches_beyond_it_needs_a_variable_one(tmp_path, behind_c, isolated):
+    """Without Y, C lies like Tekapo B in the upper South Island's boundary, which passes in table 4.2.4."""
+    steady = {"AC": 40, "AB": 100, "CB": 40} | behind_c
+    test = listed_test(tmp_path, lambda t: {"ZA": 50 * (-1) ** t} | steady, "AB", "CB")
+    assert (test["prevailing"], test["isolated"]) == (True, isolated)
 
 
 def test_an_interface_that_cuts_the_grid_in_three_is_no_boundary(tmp_path):

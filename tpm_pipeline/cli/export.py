@@ -31,7 +31,6 @@ _MONEY = (
     "amount",
 )
 _SHARES = ("allocation", "share", "smf", "mean_smc")
-_WORKING = {"market", "flow_tracing", "datasets", "volumes", "customers", "simple_method", "other_methods"}
 _SUMMARY = "Each customer's annual charges in each period, by method."
 
 
@@ -98,7 +97,7 @@ def _results(state: State) -> list[Contract]:
     return [
         t
         for t, step in state.maker.items()
-        if (step.scope != "month" or step.group not in _WORKING) and state.rows(t)
+        if (step.scope != "month" or step.group == "rentals") and state.rows(t)
     ]
 
 

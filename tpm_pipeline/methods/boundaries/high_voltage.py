@@ -122,7 +122,10 @@ def isolated(each: Candidate, lines: Sequence[Branch]) -> bool:
         b.start if (sign > 0) == (each.net_mwh >= 0) else b.end
         for b, sign in zip(each.branches, each.signs, strict=True)
     }
-    others = [b for b in lines if b not in each.branches]
-    boundary_buses = sending & {site for b in others for site in (b.start, b.end)}
-    variable = [b for b in others if b.variable and not {b.start, b.end} <= sending]
-    return bool(boundary_buses) and boundary_buses <= {site for b in variable for site in (b.start, b.end)}
+    beyond = [b for b in lines if b not in each.branches and not {b.start, b.end} <= sending]
+    # A bus with no branch beyond it is not tested, or the Book's upper South Island (table 4.2.4) could not pass.
+    tested, variable = (
+        {s for b in some_lines for s in (b.start, b.end)} & sending
+        for some_lines in (beyond, [b for b in beyond if b.variable])
+    )
+    return bool(tested) and tested == variable
