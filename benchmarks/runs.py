@@ -96,7 +96,7 @@ def five_years(folder: Path) -> None:
 
 
 def buses(folder: Path) -> None:
-    """A whole month, run cold like the months above; then its monthly steps alone, which have no fixed costs."""
+    """The monthly steps are what is judged: a cold run of one month is flattered by its fixed costs."""
     found = []
     for times in (1, 10):
         grid = national_grid(times)
@@ -107,14 +107,13 @@ def buses(folder: Path) -> None:
         found.append((cold.seconds, timed(partial(build_months, study)), results))
     whole, monthly, results = zip(*found, strict=True)
     growth = results[1] / results[0]
-    figure = f"{_against(*whole)}, for {growth:.1f} times the results"
     report(
-        "Ten times the buses",
-        figure,
+        "Ten times the buses, a month's steps",
+        f"{_against(*monthly)}, for {growth:.1f} times the results",
         "no faster than input and results",
-        whole[1] <= max(10, growth) * whole[0],
+        monthly[1] <= max(10, growth) * monthly[0],
     )
-    report("Ten times the buses, monthly steps alone", _against(*monthly))
+    report("Ten times the buses, its whole cold run", _against(*whole))
     report("Peak memory, ten times the buses", f"{cold.peak_gb:.2f} GB")
 
 

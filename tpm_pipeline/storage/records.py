@@ -85,7 +85,7 @@ def _as_text(rows: pl.DataFrame) -> dict[str, str] | None:
 
 def store_rows(folder: Path, table: str, rows: pl.DataFrame) -> str:
     with scratch(folder) as partial:
-        rows.write_parquet(partial, compression="lz4", row_group_size=1 << 17, metadata=_as_text(rows))
+        rows.write_parquet(partial, compression="lz4", row_group_size=1 << 20, metadata=_as_text(rows))
         name = f"{table}.{sha256_of(partial)[:20]}.parquet"
         if not (folder / name).exists():
             put_in_place(partial, folder / name)
