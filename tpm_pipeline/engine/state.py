@@ -104,7 +104,9 @@ class State:
         else:
             self._records = {}
         self.__dict__.pop("stored_months", None)
-        self._changes = {}
+        # A month draws on no later partition, so what is known of the months outlasts a change to one.
+        later = partition and partition.scope != "month"
+        self._changes = {k: v for k, v in self._changes.items() if k[1].scope == "month"} if later else {}
 
     def made(self, step: Step, within: Partition = WHOLE_STUDY) -> Iterator[tuple[Partition, Record]]:
         for partition in self.partitions(step.scope, within, stored=True):
@@ -152,7 +154,7 @@ class State:
             case "reference":
                 return self.references.version(which)
             case "market":
-                return self.market.digest(partition.name, which.split(","))
+                return self.market.digest(partition.name, *which.split(","))
             case "undated":
                 return {file.label: file.sha256 for file in self.market.files_of_kind(which)}
             case "table" if which in self._tables:

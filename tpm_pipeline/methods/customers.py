@@ -13,15 +13,21 @@ POINT_OF_CONNECTION = pl.col("node").str.split(" ").list.first()
 
 def owners(days: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
     """The rows (with node and trading_date), once for each customer on that day, with `customer` and `share`."""
-    day, keys = pl.col("trading_date"), ["node", "trading_date"]
+    day, keys = pl.col("trading_date"), ["node", "spell"]
+    # Between two dates on which any node changes hands, one day stands for all.
+    changes = pl.concat([customers["from_date"], customers["to_date"].dt.offset_by("1d")]).drop_nulls().sort()
+    days = days.with_columns(spell=changes.search_sorted(days["trading_date"], side="right"))
+    spells = days.group_by(keys).agg(day.min())
     in_force = (day >= pl.col("from_date")).fill_null(True) & (day <= pl.col("to_date")).fill_null(True)
-    held = days.select(keys).unique().join(customers, on="node").filter(in_force)
+    held = spells.join(customers, on="node").filter(in_force)
     # Shares such as 0.3333 three times over are made to sum to exactly 1.
     held = totals(held, [*keys, "customer"], share=pl.col("share").fill_null(1))
     held = held.filter(pl.col("share") > 0).with_columns(share=share_of("share", *keys))
-    return days.join(held, on=keys, how="left", maintain_order="left_right").with_columns(
+    held = spells.select(keys).join(held, on=keys, how="left", maintain_order="left_right")
+    held = held.with_columns(
         pl.col("customer").fill_null(UNMAPPED + POINT_OF_CONNECTION), pl.col("share").fill_null(1)
     )
+    return days.join(held, on=keys, maintain_order="left_right").drop("spell")
 
 
 def node_customers(node_days: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:

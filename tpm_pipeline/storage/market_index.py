@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +55,7 @@ def list_files(study: Study) -> pl.DataFrame:
 class MarketIndex:
     def __init__(self, study: Study, files: pl.DataFrame) -> None:
         self.study, self.files = study, files
+        self.digest = cache(self._digest)
 
     @cached_property
     def _by_month(self) -> dict[str, pl.DataFrame]:
@@ -69,7 +70,7 @@ class MarketIndex:
     def _of(self, month: str, kinds: Sequence[str]) -> pl.DataFrame:
         return self._by_month.get(month, self.files.clear()).filter(pl.col("kind").is_in(kinds))
 
-    def digest(self, month: str, kinds: Sequence[str]) -> str:
+    def _digest(self, month: str, *kinds: str) -> str:
         lines = self._of(month, kinds).select(pl.format("{} {}", "path", "sha256").str.join("\n")).item()
         return hashlib.sha256(lines.encode()).hexdigest()[:32]
 
