@@ -1,5 +1,6 @@
 """The `tpm` command. Heavy libraries are imported inside the commands, so that `tpm --help` is instant."""
 
+import gc
 import os
 from pathlib import Path
 from typing import Any
@@ -82,6 +83,7 @@ def _run(study: Path, period: str | None) -> None:
     """Materialise whatever is out of date."""
     from .run import run_and_report
 
+    gc.freeze()  # or every full collection walks all that Dagster and numba have imported
     run_and_report(study, period)
 
 

@@ -43,8 +43,8 @@ def usage(
     ratio = pl.when(peak > 0).then(pl.col("mw") / peak)
     heavy = (ratio.round(12) >= threshold).fill_null(False)
     return (
-        mean_flows.join(peaks, on="node", how="left")
-        .join(factors, on=_SIDE)
+        mean_flows.join(factors, on=_SIDE)
+        .join(peaks, on="node", how="left")
         .select(
             *_SIDE,
             "node",

@@ -33,13 +33,20 @@ class Case:
     usage_threshold: float
 
     @cached_property
+    def factors(self) -> pl.DataFrame:
+        return steps.classify(self.indices, self.hhi_lower, self.hhi_upper)
+
+    @cached_property
     def usage(self) -> pl.DataFrame:
-        factors = steps.classify(self.indices, self.hhi_lower, self.hhi_upper)
-        return steps.usage(self.flows, self.peaks, factors, self.usage_threshold)
+        return steps.usage(self.flows, self.peaks, self.factors, self.usage_threshold)
 
     @cached_property
     def charges(self) -> pl.DataFrame:
-        return steps.charges(self.usage, self.owners, self.assets)
+        deeper = self.factors.filter(
+            pl.col("factor") > 0
+        )  # the rest have most of the flows, and charge nobody
+        used = steps.usage(self.flows, self.peaks, deeper, self.usage_threshold)
+        return steps.charges(used, self.owners, self.assets)
 
     def with_flows(self, flows: pl.DataFrame, owners: pl.DataFrame, peaks: pl.DataFrame) -> "Case":
         return replace(

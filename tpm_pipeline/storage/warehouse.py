@@ -11,6 +11,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from tpm_pipeline.contracts.analysis import YearlyFlows
 from tpm_pipeline.contracts.calendar import TIME_ZONE
 from tpm_pipeline.contracts.table import (
     Contract,
@@ -24,7 +25,8 @@ from tpm_pipeline.contracts.table import (
 
 from .files import put_in_place, scratch
 
-MOST_ROWS_COPIED = 1_000_000
+MOST_ROWS_COPIED = 250_000
+_WORKINGS = (IntervalTable, MonthTable, YearlyFlows)
 Stored = Mapping[Contract, Sequence[Path]]
 _CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "preserve_insertion_order": True}
 _OPENS_IN = {"storage_compatibility_version": "v1.0.0"}  # analysts' tools lag behind our DuckDB
@@ -80,13 +82,13 @@ def _quoted(text: str | None) -> str:
 
 
 def write_warehouse(path: Path, tables: Stored, rows: Mapping[Contract, int]) -> None:
-    """Results are copied in. Monthly tables too large to copy after every run are views of their files."""
+    """Results are copied in. Workings too large to copy after every run are views of their files."""
     with scratch(path.parent) as partial:
         with duckdb.connect(partial, config=_CONFIG | _OPENS_IN) as db:
             db.execute("SET enable_progress_bar = false; SET memory_limit = '1GB'; BEGIN")
             for table, paths in tables.items():
                 name, relation = name_of(table), _relation(db, table, paths)
-                large = issubclass(table, IntervalTable | MonthTable) and rows[table] > MOST_ROWS_COPIED
+                large = issubclass(table, _WORKINGS) and rows[table] > MOST_ROWS_COPIED
                 kind = "VIEW" if large else "TABLE"
                 (relation.create_view if large else relation.create)(name)
                 comments = [f"COMMENT ON {kind} {name} IS {_quoted(description_of(table))}"] + [
