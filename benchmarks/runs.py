@@ -36,7 +36,7 @@ def _against(small: float, large: float) -> str:
 
 
 def _changes(study: Path, months: int) -> None:
-    start_up = process("-c", "import tpm_pipeline.cli.run").seconds
+    start_up = process("-c", "import gc, tpm_pipeline.cli.run; gc.freeze()").seconds
     for change, text in (
         ("nothing changed", ""),
         ("a changed threshold", "[deeper_connection]\nhhi_lower = 3000\n"),
