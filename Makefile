@@ -14,7 +14,7 @@ demo: $(INSTALLED)
 	$(BIN)/tpm demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 # mypy and import-linter need assets/ and sql/ inside the package, where they are once installed.
 lint: $(INSTALLED)
