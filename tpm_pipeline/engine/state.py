@@ -154,7 +154,7 @@ class State:
             case "reference":
                 return self.references.version(which)
             case "market":
-                return self.market.digest(partition.name, *which.split(","))
+                return self.market.digest(partition.name, which.split(","))
             case "undated":
                 return {file.label: file.sha256 for file in self.market.files_of_kind(which)}
             case "table" if which in self._tables:

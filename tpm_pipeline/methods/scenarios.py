@@ -42,9 +42,8 @@ class Case:
 
     @cached_property
     def charges(self) -> pl.DataFrame:
-        deeper = self.factors.filter(
-            pl.col("factor") > 0
-        )  # the rest have most of the flows, and charge nobody
+        # The other assets have most of the flows, and charge nobody.
+        deeper = self.factors.filter(pl.col("factor") > 0)
         used = steps.usage(self.flows, self.peaks, deeper, self.usage_threshold)
         return steps.charges(used, self.owners, self.assets)
 

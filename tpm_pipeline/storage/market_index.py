@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +55,7 @@ def list_files(study: Study) -> pl.DataFrame:
 class MarketIndex:
     def __init__(self, study: Study, files: pl.DataFrame) -> None:
         self.study, self.files = study, files
-        self.digest = cache(self._digest)
+        self._digests: dict[tuple[str, ...], str] = {}
 
     @cached_property
     def _by_month(self) -> dict[str, pl.DataFrame]:
@@ -70,9 +70,11 @@ class MarketIndex:
     def _of(self, month: str, kinds: Sequence[str]) -> pl.DataFrame:
         return self._by_month.get(month, self.files.clear()).filter(pl.col("kind").is_in(kinds))
 
-    def _digest(self, month: str, *kinds: str) -> str:
-        lines = self._of(month, kinds).select(pl.format("{} {}", "path", "sha256").str.join("\n")).item()
-        return hashlib.sha256(lines.encode()).hexdigest()[:32]
+    def digest(self, month: str, kinds: Sequence[str]) -> str:
+        if (key := (month, *kinds)) not in self._digests:
+            lines = self._of(month, kinds).select(pl.format("{} {}", "path", "sha256").str.join("\n")).item()
+            self._digests[key] = hashlib.sha256(lines.encode()).hexdigest()[:32]
+        return self._digests[key]
 
     def files_of(self, month: str, kinds: Sequence[str]) -> list[MarketFile]:
         return [self._file(row) for row in self._of(month, kinds).iter_rows(named=True)]
