@@ -16,7 +16,7 @@ from tpm_pipeline.sources import emi
 from tpm_pipeline.sources.market import batches, staged
 from tpm_pipeline.sources.tables import Layout
 
-from .ingest import GRID, TRACED, networks
+from .ingest import GRID, TRACED
 
 RECONCILED = Check(
     "volumes_agree_with_the_cases", "Each point of connection is within tolerance.", warns=True
@@ -45,10 +45,14 @@ def dispatch_volumes(work: Work) -> None:
         work.write(DispatchVolumes, emi.dispatch(rows))
 
 
-@step("month", "raw_months", makes=[FinalPrices], uses=GRID, quiet=True)
+def _traced_nodes(work: Work) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+    return ((times.filter(TRACED), nodes) for nodes, times in work.batches(NodeFlows, Intervals))
+
+
+@step("month", "raw_months", makes=[FinalPrices], uses=[Intervals, NodeFlows], quiet=True)
 def final_prices(work: Work) -> None:
     prices = pl.concat(map(emi.final_prices, _rows(work, emi.FINAL_PRICES)))
-    own = [datasets.case_prices(net.intervals, net.nodes.cast(AS_TEXT)) for net in networks(work)]
+    own = [datasets.case_prices(times, nodes.cast(AS_TEXT)) for times, nodes in _traced_nodes(work)]
     if own:
         prices = prices.join(pl.concat(own), on=own[0].columns[:2], how="left", maintain_order="left")
     work.write(FinalPrices, prices)
@@ -57,7 +61,7 @@ def final_prices(work: Work) -> None:
 def half_hourly(work: Work, source: str) -> pl.DataFrame:
     """The month's half-hourly volumes by node, from the cases or the dispatch dataset."""
     if source == "cases":
-        batches = ((times.filter(TRACED), nodes) for nodes, times in work.batches(NodeFlows, Intervals))
+        batches = _traced_nodes(work)
     else:
         batches = ((r.unique("interval_start"), r) for (r,) in work.batches(DispatchVolumes))
     return pl.concat(volumes.half_hours(volumes.node_volumes(*batch)) for batch in batches)

@@ -1,13 +1,16 @@
 """Market files into the canonical tables, by month."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
+from pathlib import Path
 
 import polars as pl
 
 from tpm_pipeline.contracts import market
 from tpm_pipeline.contracts.calendar import show
 from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, MarketFiles, NodeFlows
+from tpm_pipeline.engine.state import THREADS
 from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods.network import Network, network
@@ -19,6 +22,7 @@ from tpm_pipeline.sources.sites import Sites
 GRID = [Intervals, BranchFlows, NodeFlows, Buses]
 TRACED = pl.col("status") == "traced"
 _MOST_BATCHES_KEPT = 5  # a month of half-hours on the national grid
+_READERS = ThreadPoolExecutor(THREADS)
 BALANCED = Check(
     "buses_balance", "Every bus balances. An interval in which one does not is rejected.", warns=True
 )
@@ -69,16 +73,21 @@ def ingest(work: Work) -> None:
     )
 
 
-def networks(work: Work) -> Iterable[Network]:
-    """The traced intervals of a step that needs GRID, in batches. A month that fits in memory is read once."""
-    files = tuple(path for table in GRID for path in work.files(table))
-    if files not in work.shared:
-        stored = work.batches(BranchFlows, NodeFlows, Buses, Intervals)
-        read = (network(intervals.filter(TRACED), *tables) for *tables, intervals in stored)
-        if len(work.files(BranchFlows)) > _MOST_BATCHES_KEPT:
-            return read
-        work.shared[files] = list(read)
-    return work.shared[files]
+def networks(work: Work) -> Iterator[Network]:
+    """The traced intervals of a step that needs GRID, in batches. Steps that take turns share each one."""
+
+    def read(path: Path) -> Network:
+        *tables, intervals = work.batch(path, NodeFlows, Buses, Intervals)
+        return network(intervals.filter(TRACED), *tables)
+
+    paths, *others = (tuple(work.files(table)) for table in (BranchFlows, NodeFlows, Buses, Intervals))
+    held = work.shared.setdefault((paths, *others), {})
+    for number, path in enumerate(paths):
+        wanted = paths[number : number + 2]  # the next is read while this one is worked on
+        for done in held.keys() - wanted:
+            del held[done]
+        held |= {each: _READERS.submit(read, each) for each in wanted if each not in held}
+        yield held[path].result()
 
 
 def one_interval(work: Work, start: datetime) -> Network:

@@ -30,26 +30,28 @@ from .manifest import manifest_of
 from .report import report_after
 from .warehouse import warehouse_of
 
-_FOR_PERIODS = [
+_BY_MONTH = [
     ingest.ingest,
-    tracing.flow_traces,
     volumes.node_days,
     datasets.metered_volumes,
     datasets.dispatch_volumes,
+    datasets.final_prices,
     customers.supply_points,
     customers.draft_customers,
+    # These four take turns over the month's intervals, which only neighbours can.
+    tracing.flow_traces,
     simple_method.regional_contributions,
-    volumes.dataset_volumes,
-    measures.compared_traces,
-]
-_BY_MONTH = [
-    *_FOR_PERIODS,
-    datasets.final_prices,
-    datasets.volume_reconciliation,
-    tracing.interval_traces,
     rentals.branch_rentals,
     rentals.ftr_rentals,
+    volumes.dataset_volumes,
+    measures.compared_traces,
+    datasets.volume_reconciliation,
+    tracing.interval_traces,
     rentals.rental_allocations,
+]
+_IN_NO_PERIOD = [
+    *(datasets.final_prices, datasets.volume_reconciliation, tracing.interval_traces),
+    *(rentals.branch_rentals, rentals.ftr_rentals, rentals.rental_allocations),
 ]
 _BY_PERIOD = [
     tracing.coverage,
@@ -73,7 +75,7 @@ _BY_PERIOD = [
 _RESULTS = [
     *_BY_MONTH,
     *_BY_PERIOD,
-    manifest_of(_BY_PERIOD, _FOR_PERIODS),
+    manifest_of(_BY_PERIOD, [step for step in _BY_MONTH if step not in _IN_NO_PERIOD]),
     boundaries.regions_draft,
     register.investment_charges,
     rentals.regional_rental_allocations,

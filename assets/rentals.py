@@ -54,7 +54,7 @@ def _binding(work: Work, span: pl.Expr) -> pl.DataFrame:
     uses=[Constraints, ConstraintWeights, FinalPrices],
     checks=[RECONCILED],
 )
-def branch_rentals(work: Work) -> None:
+def branch_rentals(work: Work) -> Iterator[None]:
     batches, sums = [], dict[str, float]()
     for net, at, span in _priced(work):
         price = pl.col("sense") * pl.col("weight") * pl.col("shadow_price")
@@ -65,6 +65,7 @@ def branch_rentals(work: Work) -> None:
         )
         for name, value in rentals.reconciliation(net, at, work.read(FinalPrices, span)).items():
             sums[name] = sums.get(name, 0) + value
+        yield
     rows = totals(
         pl.concat(batches),
         ["branch"],
@@ -89,12 +90,12 @@ def branch_rentals(work: Work) -> None:
     "month",
     "rentals",
     makes=[tables.FtrRentals, tables.FtrRentalDetail],
-    needs=[*GRID, BranchRentals],
+    needs=GRID,
     uses=[Constraints, ConstraintWeights, LossBlocks],
     checks=[HUBS],
     quiet=True,
 )
-def ftr_rentals(work: Work) -> None:
+def ftr_rentals(work: Work) -> Iterator[None]:
     settings, patterns = work.settings(Ftr), work.reference(tables.FtrPatterns)
     link, ac, left_out, nodes = [], [], Counter[str](), set[str]()
     blank, with_ac = defaultdict[str, set[str]](set), bool(patterns.rows.height)
@@ -113,6 +114,7 @@ def ftr_rentals(work: Work) -> None:
             left_out += found.left_out
             for column, branches in ftr.missing_inputs(net).items():
                 blank[column] |= branches
+        yield
     if with_ac:
         work.note(patterns.unknown("hub", nodes, "the month's cases"))
         work.note(

@@ -1,5 +1,7 @@
 """The simple method: contributions by month; NPB, allocations and charges by period."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from tpm_pipeline.contracts.datasets import DatasetCustomerVolumes, DraftCustomers
@@ -50,7 +52,7 @@ _MONTHLY = [RegionalContributions, RegionalFlows, NodeRegions, BranchRegions, Cu
 @step(
     "month", "regional_flows", makes=_MONTHLY, needs=GRID, uses=[DraftCustomers], checks=[CONTRIBUTED, APART]
 )
-def regional_contributions(work: Work) -> None:
+def regional_contributions(work: Work) -> Iterator[None]:
     customers = customers_of(work)
     maps = {name: work.reference(Regions, name).rows for name in work.fact("region_maps")}
     parts: dict[Contract, list[pl.DataFrame]] = {table: [] for table in _MONTHLY}
@@ -72,6 +74,7 @@ def regional_contributions(work: Work) -> None:
                 strict=True,
             ):
                 parts[table].append(rows.with_columns(region_map=pl.lit(name)))
+        yield
     work.check_sums(CONTRIBUTED, gap, 1e-6)
     work.check(
         APART,

@@ -1,5 +1,7 @@
 """Flow traces and node volumes by month, and their averages and peaks by period."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from tpm_pipeline.contracts import analysis
@@ -33,9 +35,13 @@ def measure_options(work: Work, name: str) -> Options:
 
 
 @step("month", "flow_traces", makes=[FlowTraces], needs=GRID)
-def flow_traces(work: Work) -> None:
+def flow_traces(work: Work) -> Iterator[None]:
     name = work.settings(Tracing).measure
-    work.write(FlowTraces, measures.measure_all(name, networks(work), measure_options(work, name)))
+    usage = measures.Usage(name, measure_options(work, name))
+    for net in networks(work):
+        usage.add(net)
+        yield
+    work.write(FlowTraces, usage.rows())
 
 
 @step("month", "flow_traces", makes=[analysis.IntervalTraces], needs=GRID, quiet=True)

@@ -47,7 +47,7 @@ def by_sparse_lu(a: Arrays, t: int) -> float:
 
 def compare(net: Network, name: str) -> None:
     count = net.intervals.height
-    ours = sum(add_traces(Sums(direction), net).on_branches.sum() for direction in DIRECTIONS)
+    ours = sum(add_traces(Sums(direction), net).on_branches.mwh.sum() for direction in DIRECTIONS)
     np.testing.assert_allclose(ours, sum(by_sparse_lu(net.arrays, t) for t in range(count)), rtol=1e-6)
     sweep = timed(lambda: [add_traces(Sums(direction), net) for direction in DIRECTIONS], 5) / count
     lu = timed(lambda: [by_sparse_lu(net.arrays, t) for t in range(count)], 3) / count

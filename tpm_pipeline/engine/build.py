@@ -1,10 +1,12 @@
 """Bringing partitions up to date."""
 
 import errno
+from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from inspect import isgeneratorfunction
 from typing import Any
 
 import duckdb
@@ -21,6 +23,7 @@ from .state import MANIFEST, THREADS, State
 from .step import Skip, Step
 from .work import Work
 
+_FAILURES = (Exception, pl.exceptions.PanicException)
 _SAFE = "The results are safely stored, and `tpm query` shows them."
 
 
@@ -61,8 +64,9 @@ def _refuse_stale_inputs(state: State, step: Step, partition: Partition) -> None
         )
 
 
-def _run(work: Work) -> None:
+def _run(work: Work) -> Iterator[None]:
     state, step = work.state, work.step
+    _refuse_stale_inputs(state, step, work.partition)
     try:
         if step.only_with:
             work.reference(step.only_with, needed=True)
@@ -74,7 +78,7 @@ def _run(work: Work) -> None:
                     record.skipped for _, record in state.made(maker, work.partition) if record.skipped
                 ]
                 raise Skip(reasons[-1] if reasons else f"{name_of(table)} has no rows")
-        step.run(work)
+        yield from step.run(work) or ()
     except Skip as skip:
         work.record = Record(work.record.made_from, notes=work.record.notes, skipped=str(skip))
     work.record.finished = datetime.now(UTC).isoformat(timespec="seconds")
@@ -82,34 +86,59 @@ def _run(work: Work) -> None:
     state.forget(work.partition)
 
 
+def _together(state: State, steps: Sequence[Step]) -> list[list[Step]]:
+    """The steps in order, with neighbours that can take turns in one list."""
+    groups: list[list[Step]] = []
+    for step in steps:
+        last = groups[-1] if groups else []
+        if last and all(isgeneratorfunction(s.run) and s not in state.before(step) for s in [*last, step]):
+            last.append(step)
+        else:
+            groups.append([step])
+    return groups
+
+
+def _take_turns(works: Sequence[Work]) -> dict[Work, Exception]:
+    """Run each to its end, and return the failures: one leaves the others to finish."""
+    failures, turns = {}, deque((work, _run(work)) for work in works)
+    while turns:
+        work, running = turns.popleft()
+        try:
+            next(running)
+            turns.append((work, running))
+        except StopIteration:
+            continue
+        except _FAILURES as error:
+            failures[work] = error
+    return failures
+
+
 def build(state: State, partition: Partition, steps: Sequence[Step]) -> Outcome:
     """Run those of the steps that are out of date. A failure is returned, and leaves their last results."""
-    outcome, work = Outcome(partition), None
+    outcome = Outcome(partition)
     shared: dict[Any, Any] = {}
     try:
         with state.study.lock(str(partition).replace(" ", "-")):
             state.forget(partition if partition.scope == "month" else None)
             if frozen := state.frozen(partition):
                 state.check_frozen(partition)
-            for step in steps:
-                if not frozen and state.changes(step, partition):
-                    work = Work(state, step, partition, shared)
-                    _refuse_stale_inputs(state, step, partition)
-                    try:
-                        _run(work)
-                    except InUse as error:
-                        if not step.file or step.name == MANIFEST:
-                            raise
-                        # It only shows results, so the steps after it need not wait.
-                        outcome.failed, outcome.error = work, InUse(f"{error} {_SAFE}")
-                        continue
-                    outcome.ran.append(step)
-                if record := state.records(partition).get(step.name):
-                    outcome.records[step] = record
+            for group in _together(state, steps):
+                stale = [step for step in group if not frozen and state.changes(step, partition)]
+                failures = _take_turns([Work(state, step, partition, shared) for step in stale])
+                for step in (step for step in group if all(work.step is not step for work in failures)):
+                    outcome.ran += [step] * (step in stale)
+                    if record := state.records(partition).get(step.name):
+                        outcome.records[step] = record
+                for work, error in failures.items():
+                    outcome.failed = work
+                    if not (isinstance(error, InUse) and work.step.file and work.step.name != MANIFEST):
+                        raise error
+                    # It only shows results, so the steps after it need not wait.
+                    outcome.error = InUse(f"{error} {_SAFE}")
             if not state.stale(partition):
                 records.set_failure(state.study, partition, None)
-    except (Exception, pl.exceptions.PanicException) as error:
-        outcome.failed, outcome.error = work, error
+    except _FAILURES as error:
+        outcome.error = error
         records.set_failure(state.study, partition, explain_failure(error) or repr(error))
     shared.clear()
     return outcome

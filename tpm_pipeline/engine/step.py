@@ -1,6 +1,6 @@
 """How a step of the pipeline is declared. Each table that it makes is a Dagster asset."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +9,8 @@ from tpm_pipeline.storage.records import Scope
 
 if TYPE_CHECKING:
     from .work import Work
+
+Run = Callable[["Work"], Iterator[None] | None]
 
 
 class Skip(Exception):
@@ -26,7 +28,8 @@ class Check:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    run: Callable[["Work"], None]
+    run: Run
+    """If it yields after each batch of intervals, it takes turns with neighbours that do, and they read it once."""
     scope: Scope
     group: str
     makes: Sequence[Contract] = ()
@@ -57,5 +60,5 @@ class Step:
         return [name_of(table) for table in self.makes] or [self.name]
 
 
-def step(scope: Scope, group: str, **declared: Any) -> Callable[[Callable[["Work"], None]], Step]:
+def step(scope: Scope, group: str, **declared: Any) -> Callable[[Run], Step]:
     return lambda run: Step(run, scope, group, **declared)

@@ -82,13 +82,14 @@ class Work:
 
     def batches(self, table: Contract, *others: Contract) -> Iterator[list[pl.DataFrame]]:
         """Tables by interval, a few days at a time and with names as categories, so that any month fits in memory."""
-        for path in self.files(table):
-            if (rows := self.shared.get(path)) is None:
-                rows = (
-                    pl.scan_parquet(path, glob=False, hive_partitioning=False).cast(AS_CATEGORIES).collect()
-                )
-            first, last = rows["interval_start"][0], rows["interval_start"][-1]
-            yield [rows, *(self._between(other, first, last) for other in others)]
+        return (self.batch(path, *others) for path in self.files(table))
+
+    def batch(self, path: Path, *others: Contract) -> list[pl.DataFrame]:
+        """One of a table's files, and other tables' rows for the same intervals."""
+        if (rows := self.shared.get(path)) is None:
+            rows = pl.scan_parquet(path, glob=False, hive_partitioning=False).cast(AS_CATEGORIES).collect()
+        first, last = rows["interval_start"][0], rows["interval_start"][-1]
+        return [rows, *(self._between(other, first, last) for other in others)]
 
     def _between(self, table: Contract, first: datetime, last: datetime) -> pl.DataFrame:
         for kept in (self.shared[path] for path in self.files(table) if path in self.shared):

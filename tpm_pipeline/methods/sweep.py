@@ -1,14 +1,18 @@
 """The compiled core of flow tracing: one pass over the buses in flow order, for each direction.
 
-Both directions are the same problem. Each bus holds a sparse vector, the MW of each user (generator or
-load) at that bus: its own users' MW, plus a part of the vector of each bus that *feeds* it. Upstream a bus
-is fed by the buses that send to it, and downstream by those that it sends to.
+Both directions are the same problem. Each bus holds the MW of each user (generator or load) at that bus: its own
+users' MW, plus a part of what each bus that *feeds* it holds. Upstream a bus feeds the buses that it sends to, and
+downstream those that send to it.
+
+Users are traced a block at a time, over only the buses that the block reaches. A block's sums fit the processor's
+cache however large the grid is, and its users are added side by side.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
-from numba import njit, uint64
+from numba import njit
 
 from .network import Arrays
 
@@ -16,28 +20,45 @@ compiled = njit(cache=True, nogil=True)
 # The inner loops allocate nothing, so they can do without reference counting. They index with unsigned
 # numbers, which spares numba's test for a negative index. Together these halve the time.
 inner = njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
-_LEAST = 1e-300  # keeps a user that has been seen from ever summing to zero
+uint64: Any = numba.uint64
+BLOCK = 32
+_TOGETHER = 48  # intervals that a block is traced through before the next block's turn
 
 
 class Feeds(NamedTuple):
-    """One interval in one direction. Bus b has the feeds from start[b], and the users from own_start[b]."""
+    """One interval in one direction. Bus b has the feeds from start[b], and block k the users from own_start[k]."""
 
+    hours: float
+    site: np.ndarray
     start: np.ndarray
-    feeder: np.ndarray
+    fed: np.ndarray
     part: np.ndarray
     branch: np.ndarray
     own_start: np.ndarray
+    own_bus: np.ndarray
     own_user: np.ndarray
     own_mw: np.ndarray
 
 
-class Vectors(NamedTuple):
-    """Bus b's vector is user[start[b]:end[b]], with those users' MW."""
+class Tally(NamedTuple):
+    """A block's MWh on an asset are mwh[row[block, asset]]. Rows from 1 to used[0] are given out as needed."""
 
-    start: np.ndarray
-    end: np.ndarray
-    user: np.ndarray
-    mw: np.ndarray
+    row: np.ndarray
+    mwh: np.ndarray
+    used: np.ndarray
+
+
+class Room(NamedTuple):
+    """Working space for a block. It is all zero between uses, except for `order`, `path` and `next_feed`."""
+
+    at_buses: np.ndarray
+    at_sites: np.ndarray
+    most: np.ndarray
+    seen: np.ndarray
+    seen_site: np.ndarray
+    order: np.ndarray
+    path: np.ndarray
+    next_feed: np.ndarray
 
 
 @compiled
@@ -58,7 +79,7 @@ def group(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @compiled
-def feeds_of(a: Arrays, t: int, upstream: bool, user_of: np.ndarray) -> Feeds:
+def feeds_of(a: Arrays, t: int, upstream: bool, user_of: np.ndarray, blocks: int) -> Feeds:
     """Orient interval t's branches by their flow, and find the part of its feeder that each one carries."""
     buses, first, first_node = a.bus_start[t + 1] - a.bus_start[t], a.branch_start[t], a.node_start[t]
     branches, nodes = a.branch_start[t + 1] - first, a.node_start[t + 1] - first_node
@@ -66,10 +87,10 @@ def feeds_of(a: Arrays, t: int, upstream: bool, user_of: np.ndarray) -> Feeds:
     for b in range(buses):
         through[b] = max(a.deficit[a.bus_start[t] + b], 0.0)
     own = a.injection if upstream else a.offtake
-    used_at = np.empty(nodes, np.int32)
+    block = np.empty(nodes, np.int32)
     for i in range(nodes):
         through[a.node_bus[first_node + i]] += a.injection[first_node + i]
-        used_at[i] = a.node_bus[first_node + i] if own[first_node + i] > 0 else -1
+        block[i] = user_of[a.node[first_node + i]] // BLOCK if own[first_node + i] > 0 else -1
     fed, feeding, carried = np.empty(branches, np.int32), np.empty(branches, np.int32), np.empty(branches)
     for i in range(branches):
         flow, sender, receiver = a.flow[first + i], a.from_bus[first + i], a.to_bus[first + i]
@@ -82,133 +103,125 @@ def feeds_of(a: Arrays, t: int, upstream: bool, user_of: np.ndarray) -> Feeds:
         carried[i] = sent if upstream else received
     for i in range(branches):
         if carried[i] <= 0 or through[feeding[i]] <= 0:
-            fed[i] = -1
-    start, order = group(fed, buses)
-    feeder, part, branch = np.empty_like(order), np.empty(len(order)), np.empty_like(order)
+            feeding[i] = -1
+    start, order = group(feeding, buses)
+    to, part, branch = np.empty_like(order), np.empty(len(order)), np.empty_like(order)
     for j, i in enumerate(order):
-        feeder[j], part[j], branch[j] = feeding[i], carried[i] / through[feeding[i]], a.branch[first + i]
-    own_start, order = group(used_at, buses)
-    own_user, own_mw = np.empty(len(order), np.uint32), np.empty(len(order))
+        to[j], part[j], branch[j] = fed[i], carried[i] / through[feeding[i]], a.branch[first + i]
+    own_start, order = group(block, blocks)
+    bus, user, mw = np.empty_like(order), np.empty_like(order), np.empty(len(order))
     for j, i in enumerate(order):
-        own_user[j], own_mw[j] = user_of[a.node[first_node + i]], own[first_node + i]
-    return Feeds(start, feeder, part, branch, own_start, own_user, own_mw)
+        bus[j], user[j], mw[j] = (
+            a.node_bus[first_node + i],
+            user_of[a.node[first_node + i]],
+            own[first_node + i],
+        )
+    site = a.site[a.bus_start[t] : a.bus_start[t + 1]]
+    return Feeds(a.hours[t], site, start, to, part, branch, own_start, bus, user, mw)
 
 
 @compiled
-def flow_order(f: Feeds) -> np.ndarray:
-    """The buses, each after all that feed it. Fewer than all of them where the flows form a cycle."""
-    buses = len(f.start) - 1
-    waiting, fed = np.empty(buses, np.int32), np.empty_like(f.feeder)
-    order, count = np.empty(buses, np.int32), 0
-    for b in range(buses):
-        waiting[b] = f.start[b + 1] - f.start[b]
-        for j in range(f.start[b], f.start[b + 1]):
-            fed[j] = b
-        if waiting[b] == 0:
-            order[count] = b
-            count += 1
-    out_start, out = group(f.feeder, buses)
-    done = 0
-    while done < count:
-        for j in range(out_start[order[done]], out_start[order[done] + 1]):
-            b = fed[out[j]]
-            waiting[b] -= 1
-            if waiting[b] == 0:
-                order[count] = b
-                count += 1
-        done += 1
-    return order[:count]
+def room_for(buses: int, sites: int) -> Room:
+    lists = np.empty((3, buses), np.uint32)
+    mw = np.zeros((buses, BLOCK)), np.zeros((sites, BLOCK)), np.zeros(BLOCK)
+    return Room(*mw, np.zeros(buses, np.bool_), np.zeros(sites, np.bool_), lists[0], lists[1], lists[2])
 
 
 @inner
-def _mix(
-    user: np.ndarray,
-    mw: np.ndarray,
-    first: int,
-    last: int,
-    part: float,
-    mixed: np.ndarray,
-    seen: np.ndarray,
-    count: int,
-) -> int:
-    """Add a part of a sparse vector into `mixed`, listing newly seen users from seen[count]."""
-    for i in range(uint64(first), uint64(last)):
-        k = user[i]
-        seen[uint64(count)] = k
-        count += mixed[k] == 0
-        mixed[k] += max(part * mw[i], _LEAST)
-    return count
+def _reached(f: Feeds, sources: np.ndarray, r: Room) -> int:
+    """List in r.order, from the place returned, the buses that the sources reach.
+
+    The search is depth first, so that without a cycle each is after all that feed it.
+    """
+    first = len(r.order)
+    for source in sources:
+        bus, depth = uint64(source), 0
+        if r.seen[bus]:
+            continue
+        r.seen[bus], j = True, uint64(f.start[bus])
+        while True:
+            if j < uint64(f.start[bus + uint64(1)]):
+                to, j = uint64(f.fed[j]), j + uint64(1)
+                if not r.seen[to]:
+                    r.path[uint64(depth)], r.next_feed[uint64(depth)], r.seen[to] = bus, j, True
+                    bus, j, depth = to, uint64(f.start[to]), depth + 1
+            else:
+                first, depth = first - 1, depth - 1
+                r.order[uint64(first)] = bus
+                if depth < 0:
+                    break
+                bus, j = uint64(r.path[uint64(depth)]), uint64(r.next_feed[uint64(depth)])
+    for b in r.order[first:]:
+        r.seen[b] = False
+    return first
+
+
+@compiled
+def _has_cycle(f: Feeds, r: Room) -> bool:
+    """Among the buses that any user reaches."""
+    order, rank = r.order[_reached(f, f.own_bus, r) :], np.empty(len(f.site), np.int32)
+    for place, bus in enumerate(order):
+        rank[bus] = place
+    for bus in order:
+        for j in range(f.start[bus], f.start[bus + 1]):
+            if rank[f.fed[j]] < rank[bus]:
+                return True
+    return False
+
+
+@njit(inline="always")
+def _add(into: np.ndarray, row: int, part: float, mw: np.ndarray, bus: int) -> None:
+    for k in range(mw.shape[1]):  # not BLOCK: a loop of constant length is unrolled, and then not vectorised
+        into[uint64(row), k] += part * mw[uint64(bus), k]
+
+
+@njit(inline="always")
+def _row(tally: Tally, block: int, asset: int) -> int:
+    row = tally.row[uint64(block), uint64(asset)]
+    if not row:
+        tally.used[0] += 1
+        row = tally.row[uint64(block), uint64(asset)] = tally.used[0]
+    return row
 
 
 @inner
-def _propagate(f: Feeds, order: np.ndarray, v: Vectors, mixed: np.ndarray) -> None:
-    used = 0
-    for b in order:
-        v.start[b], j = used, f.start[b]
-        if f.start[b + 1] == j + 1 and f.own_start[b] == f.own_start[b + 1]:  # most buses: nothing to mix
-            for i in range(uint64(v.start[f.feeder[j]]), uint64(v.end[f.feeder[j]])):
-                v.user[uint64(used)], v.mw[uint64(used)] = v.user[i], f.part[j] * v.mw[i]
-                used += 1
-        else:
-            used = _mix(f.own_user, f.own_mw, f.own_start[b], f.own_start[b + 1], 1.0, mixed, v.user, used)
-            for j in range(f.start[b], f.start[b + 1]):
-                used = _mix(
-                    v.user, v.mw, v.start[f.feeder[j]], v.end[f.feeder[j]], f.part[j], mixed, v.user, used
-                )
-            for i in range(uint64(v.start[b]), uint64(used)):
-                v.mw[i], mixed[v.user[i]] = mixed[v.user[i]], 0.0
-        v.end[b] = used
-
-
-@inner
-def _add_branches(f: Feeds, v: Vectors, hours: float, sums: np.ndarray) -> None:
-    for j in range(len(f.feeder)):
-        branch, weight = uint64(f.branch[j]), hours * f.part[j]
-        for i in range(uint64(v.start[f.feeder[j]]), uint64(v.end[f.feeder[j]])):
-            sums[branch, v.user[i]] += weight * v.mw[i]
-
-
-@inner
-def _add_sites(
+def trace_block(
     f: Feeds,
-    v: Vectors,
-    hours: float,
-    site: np.ndarray,
-    by_site: tuple[np.ndarray, np.ndarray],
+    block: int,
+    solved: bool,
     count_once: bool,
-    most: np.ndarray,
-    mixed: np.ndarray,
-    seen: np.ndarray,
-    sums: np.ndarray,
+    r: Room,
+    on_branches: Tally,
+    on_sites: Tally,
 ) -> None:
-    start, members = by_site
-    for s in range(uint64(len(sums))):
-        count = 0
-        for m in range(start[s], start[s + uint64(1)]):
-            b = members[m]
-            count = _mix(f.own_user, f.own_mw, f.own_start[b], f.own_start[b + 1], 1.0, mixed, seen, count)
-            for j in range(f.start[b], f.start[b + 1]):
-                feeder = f.feeder[j]
-                if site[feeder] != site[b] or not count_once:
-                    count = _mix(v.user, v.mw, v.start[feeder], v.end[feeder], f.part[j], mixed, seen, count)
-        for i in range(uint64(count)):
-            k = seen[i]
-            sums[s, k] += hours * min(mixed[k], most[k])
-            mixed[k] = 0
-
-
-@compiled
-def add_up(
-    a: Arrays, t: int, f: Feeds, v: Vectors, count_once: bool, on_branches: np.ndarray, on_sites: np.ndarray
-) -> None:
-    """Add interval t's MWh, by asset and user, into the running sums."""
-    users, site = on_branches.shape[1], a.site[a.bus_start[t] : a.bus_start[t + 1]]
-    most = np.full(users, 0.0 if count_once else np.inf)  # a site carries no more of a user than its own MW
-    for i in range(len(f.own_user)):
-        most[f.own_user[i]] += f.own_mw[i]
-    mixed, seen = np.zeros(users), np.empty(users + 1, np.uint32)
-    _add_branches(f, v, a.hours[t], on_branches)
-    _add_sites(f, v, a.hours[t], site, group(site, len(on_sites)), count_once, most, mixed, seen, on_sites)
+    """Add a block's MWh into the tallies. If `solved`, r.at_buses has its MW at each bus already."""
+    first, last, mw = f.own_start[block], f.own_start[block + 1], r.at_buses
+    for i in range(first, last):
+        bus, k = f.own_bus[i], f.own_user[i] % BLOCK
+        mw[bus, k] += 0.0 if solved else f.own_mw[i]
+        r.at_sites[f.site[bus], k] += f.own_mw[i]
+        r.most[k] += f.own_mw[i] if count_once else np.inf  # a site carries no more of a user than its own MW
+    order = r.order[_reached(f, f.own_bus[first:last], r) :]
+    for b in order:
+        r.seen_site[uint64(f.site[b])] = True
+        for j in range(uint64(f.start[b]), uint64(f.start[b + uint64(1)])):
+            to, part = uint64(f.fed[j]), f.part[j]
+            _add(on_branches.mwh, _row(on_branches, block, f.branch[j]), f.hours * part, mw, b)
+            if not solved:
+                _add(mw, to, part, mw, b)
+            if f.site[to] != f.site[b] or not count_once:
+                _add(r.at_sites, f.site[to], part, mw, b)
+        for k in range(len(r.most)):
+            mw[b, k] = 0.0
+    for b in order:
+        site = uint64(f.site[b])
+        if r.seen_site[site]:
+            r.seen_site[site], row = False, uint64(_row(on_sites, block, site))
+            for k in range(len(r.most)):
+                on_sites.mwh[row, k] += f.hours * min(r.at_sites[site, k], r.most[k])
+                r.at_sites[site, k] = 0.0
+    for k in range(len(r.most)):
+        r.most[k] = 0.0
 
 
 @compiled
@@ -217,23 +230,21 @@ def sweep(
     upstream: bool,
     user_of: np.ndarray,
     count_once: bool,
-    on_branches: np.ndarray,
-    on_sites: np.ndarray,
+    r: Room,
+    on_branches: Tally,
+    on_sites: Tally,
 ) -> np.ndarray:
-    """Trace every interval into the running sums, except those with cycles, which are flagged."""
-    users, most_buses = on_branches.shape[1], 0
-    for t in range(len(a.hours)):
-        most_buses = max(most_buses, a.bus_start[t + 1] - a.bus_start[t])
-    # Room for the worst case. Only the pages that are written ever take up memory.
-    room, bounds = most_buses * users + 1, np.empty((2, most_buses), np.int64)
-    v, mixed = Vectors(bounds[0], bounds[1], np.empty(room, np.uint32), np.empty(room)), np.zeros(users)
-    cyclic = np.zeros(len(a.hours), np.bool_)
-    for t in range(len(a.hours)):
-        f = feeds_of(a, t, upstream, user_of)
-        order = flow_order(f)
-        if len(order) < len(f.start) - 1:
-            cyclic[t] = True
-        else:
-            _propagate(f, order, v, mixed)
-            add_up(a, t, f, v, count_once, on_branches, on_sites)
+    """Trace every interval into the tallies, except those with cycles, which are flagged."""
+    count, blocks = len(a.hours), len(on_branches.row)
+    cyclic = np.zeros(count, np.bool_)
+    for first in range(0, count, _TOGETHER):
+        feeds = []
+        for t in range(first, min(first + _TOGETHER, count)):
+            f = feeds_of(a, t, upstream, user_of, blocks)
+            cyclic[t] = _has_cycle(f, r)
+            if not cyclic[t]:
+                feeds.append(f)
+        for block in range(blocks):
+            for f in feeds:
+                trace_block(f, block, False, count_once, r, on_branches, on_sites)
     return cyclic

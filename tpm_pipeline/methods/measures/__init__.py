@@ -12,6 +12,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.errors import TpmError, nearest
+from tpm_pipeline.contracts.table import DIRECTIONS
 
 from .. import tracing
 from ..network import Network
@@ -49,14 +50,31 @@ def find(name: str) -> Measure:
     return with_text
 
 
+class Usage:
+    """A measure, summed over batches of intervals."""
+
+    def __init__(self, name: str, options: Options) -> None:
+        self._options, self._measure = options, None if name == DEFAULT else find(name)
+        self._traced, self._measured = list(map(tracing.Sums, DIRECTIONS)), list[pl.DataFrame]()
+
+    def add(self, net: Network) -> None:
+        if self._measure:
+            self._measured.append(self._measure(net, self._options))
+        else:  # the tracer keeps running sums, which spares a table for each batch
+            for sums in self._traced:
+                tracing.add_traces(sums, net, self._options.substations)
+
+    def rows(self) -> pl.DataFrame:
+        if self._measure:
+            return totals(pl.concat(self._measured), ["asset", "asset_kind", "direction", "node"], "mwh")
+        return pl.concat(sums.rows() for sums in self._traced)
+
+
 def measure_all(name: str, networks: Iterable[Network], options: Options) -> pl.DataFrame:
-    if name == DEFAULT:
-        return tracing.trace_all(networks, options.substations)
-    return totals(
-        pl.concat(find(name)(net, options) for net in networks),
-        ["asset", "asset_kind", "direction", "node"],
-        "mwh",
-    )
+    usage = Usage(name, options)
+    for net in networks:
+        usage.add(net)
+    return usage.rows()
 
 
 def at_interval(name: str, net: Network, options: Options, assets: Sequence[str] = ()) -> pl.DataFrame:

@@ -7,7 +7,7 @@ from tpm_pipeline.contracts.table import DIRECTIONS
 
 from ..network import Network
 from ..shift_factors import Interval, against, by_bus, load_flows
-from ..tracing import Sums
+from ..tracing import usage_rows
 from .options import Options
 
 _NOISE = 1e-7  # a smaller part of a node's MW than this is the load flow's rounding
@@ -25,9 +25,12 @@ def measure(net: Network, options: Options) -> pl.DataFrame:
 
     a, sites = net.arrays, len(net.site_names)
     count_once = options.substations == "count_once"
-    sums = {direction: Sums(direction) for direction in DIRECTIONS}
-    for into in sums.values():
-        into.make_room(net, net.node_names)
+    assets = {"branch": net.branch_names, "substation": net.site_names}
+    sums = {
+        (kind, direction): np.zeros((len(names), len(net.node_names)))
+        for direction in DIRECTIONS
+        for kind, names in assets.items()
+    }
     for at in load_flows(net, link_by_flow=True):
         site = a.site[a.bus_start[at.t] : a.bus_start[at.t + 1]]
         start, end = site[a.from_bus[at.branches]], site[a.to_bus[at.branches]]
@@ -41,14 +44,19 @@ def measure(net: Network, options: Options) -> pl.DataFrame:
             ("upstream", generation, load, 1),
             ("downstream", load, generation, -1),
         ):
-            into, users = sums[direction], np.flatnonzero(mw.any(axis=0))
+            users = np.flatnonzero(mw.any(axis=0))
             own = mw[:, users]
             flows = user_flows(at, own, others.sum(axis=1))
             along = sign * np.sign(a.flow[at.branches])[:, None] * flows
             used = np.abs(flows) if options.counter_flows == "absolute" else along.clip(0)
-            into.on_branches[np.ix_(a.branch[at.branches], users)] += a.hours[at.t] * used
+            sums["branch", direction][np.ix_(a.branch[at.branches], users)] += a.hours[at.t] * used
             through = by_site @ np.vstack([own[at.place], flows[counted].clip(0), (-flows[counted]).clip(0)])
-            into.on_sites[:, users] += a.hours[at.t] * (
+            sums["substation", direction][:, users] += a.hours[at.t] * (
                 np.minimum(through, own.sum(axis=0)) if count_once else through
             )
-    return pl.concat(into.rows() for into in sums.values())
+    frames = []
+    for (kind, direction), mwh in sums.items():
+        asset, node = np.nonzero(mwh > 0)
+        named = assets[kind].gather(asset), net.node_names.gather(node)
+        frames.append(usage_rows(kind, direction, *named, mwh[asset, node]))
+    return pl.concat(frames)
