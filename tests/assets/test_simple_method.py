@@ -2,6 +2,8 @@ import numpy as np
 import polars as pl
 import pytest
 from pytest import approx
+from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 
 from tests.helpers import (
     BRANCH_HEADER,
@@ -135,14 +137,29 @@ def test_an_investment_in_an_unknown_region_is_an_error(three_regions):
         build(three_regions)
 
 
+def test_a_loop_that_carries_far_more_than_enters_it_is_still_shared_in_full():
+    ring = csr_array(np.roll(np.eye(3), 1, axis=1) * 1000)
+    own = np.array([0.001, 0, 0]), np.array([0, 0, 0.001])
+    found = contributions(RegionalFlows(pl.Series(list("ABC")), np.ones(1), *own, ring))
+    assert set(found.select("customer_group", "region").iter_rows()) == {("supply", "A"), ("demand", "C")}
+    assert found["smc_hours"].to_list() == approx([0.5] * 6, abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_contributions_sum_to_1_on_region_graphs_with_cycles(seed):
     rng = np.random.default_rng(seed)
     flow = rng.uniform(0, 50, (4, 6, 6)) * (rng.random((4, 6, 6)) < 0.5)
     flow = (flow - flow.transpose(0, 2, 1)).clip(0)
     net = flow.sum(axis=2) - flow.sum(axis=1)
-    flows = RegionalFlows(
-        pl.Series(list("ABCDEF")), np.full(4, 0.25), net.clip(0) + 1, (-net).clip(0) + 1, flow
-    )
+    own = net.clip(0) + 1, (-net).clip(0) + 1
+    matrix = csr_array(block_diag(*flow))
+    flows = RegionalFlows(pl.Series(list("ABCDEF")), np.full(4, 0.25), *map(np.ravel, own), matrix)
+    for group, mw, feeds in zip(("supply", "demand"), own, (flow.transpose(0, 2, 1), flow), strict=True):
+        dense = np.linalg.solve(
+            np.eye(6) * (mw + feeds.sum(axis=2))[:, None] - feeds, np.eye(6) * mw[:, None]
+        )
+        found = contributions(flows).filter(customer_group=group).sort("investment_region", "region")
+        means = dense.mean(axis=0)
+        assert found["smc_hours"].to_list() == approx(list(means[means > 1e-13] / 2), rel=1e-11)
     sums = contributions(flows).group_by("investment_region", "customer_group").agg(pl.col("smc_hours").sum())
     assert sums["smc_hours"].to_list() == approx([0.5] * 12)

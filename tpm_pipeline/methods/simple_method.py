@@ -5,7 +5,7 @@ The Book cites clause 64(5) for the contributions and does not print it: `contri
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import polars as pl
@@ -19,21 +19,36 @@ from .network import Network
 from .regions import Placement
 from .sums import mw_totals, share_of, total, totals
 
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 DemandScaling = Literal["each_group", "overall"]
 _GROUP = ["region", "customer_group"]
 _PARTY = ["region", "point_of_connection", "customer"]
 _NOISE = 1e-9
+_MOST_DOUBLINGS = 64
 
 
 @dataclass(frozen=True)
 class RegionalFlows:
-    """MW by interval: injection and offtake by region, and `flow` from each region to each other."""
+    """MW in each region in each interval, region r of interval t being the cell t × regions + r.
+
+    `flow` is a sparse matrix, from each cell to each other.
+    """
 
     names: pl.Series
     hours: np.ndarray
     injection: np.ndarray
     offtake: np.ndarray
-    flow: np.ndarray
+    flow: "csr_array"
+
+    def over_time(self, weight: np.ndarray, mw: "csr_array") -> tuple[pl.Series, pl.Series, np.ndarray]:
+        """The sum of hours × weight × mw for each pair of regions, from a matrix with a row for each cell."""
+        regions, cells = len(self.names), mw.tocoo()
+        values = self.hours[cells.row // regions] * weight[cells.row] * cells.data
+        sums = np.bincount(cells.row % regions * regions + cells.col % regions, values)
+        first, second = np.divmod(found := np.flatnonzero(sums), regions)
+        return self.names.gather(first), self.names.gather(second), sums[found] * 1.0
 
 
 def netted(volumes: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
@@ -72,61 +87,62 @@ def customer_volumes(net_mw: pl.DataFrame) -> pl.DataFrame:
 
 def regional_flows(net: Network, placed: Placement, net_mw: pl.DataFrame) -> RegionalFlows:
     """Paragraphs 404 to 406. The HVDC link is a region between its two ends, with no injection or offtake."""
+    from scipy.sparse import csr_array  # slow to import
+
     a, regions, count = net.arrays, len(placed.names), net.intervals.height
     interval = (
         net.intervals["interval_start"].search_sorted(net_mw["interval_start"]).to_numpy().astype(np.int64)
     )
     cell = interval * regions + codes(net_mw["region"], placed.names)
     injection, offtake = (
-        np.bincount(cell, net_mw[side].to_numpy(), count * regions).reshape(count, regions)
-        for side in ("injection_mw", "offtake_mw")
+        np.bincount(cell, net_mw[side].to_numpy(), count * regions) for side in ("injection_mw", "offtake_mw")
     )
     start, end, link = placed.branch_from, placed.branch_to, net.branches["is_hvdc"].to_numpy()
-    t, gross = net.interval_of(a.branch_start), np.zeros((count, regions, regions))
-    hvdc = np.full_like(start, regions - 1)
-    for rows, sender, receiver in (
+    base, hvdc, crossing = net.interval_of(a.branch_start) * regions, np.full_like(start, regions - 1), []
+    for crosses, sender, receiver in (
         (~link & (start != end), start, end),
         (link, start, hvdc),
         (link, hvdc, end),
     ):
-        rows = rows & (sender >= 0) & (receiver >= 0)
-        np.add.at(gross, (t[rows], sender[rows], receiver[rows]), a.flow[rows])
-    flow = gross - gross.transpose(0, 2, 1)
-    return RegionalFlows(placed.names, a.hours, injection, offtake, np.where(flow > _NOISE, flow, 0))
+        rows = np.flatnonzero(crosses & (sender >= 0) & (receiver >= 0))
+        crossing.append((a.flow[rows], base[rows] + sender[rows], base[rows] + receiver[rows]))
+    mw, *ends = map(np.concatenate, zip(*crossing, strict=True))
+    gross = csr_array((mw, ends), shape=(count * regions,) * 2)
+    return RegionalFlows(placed.names, a.hours, injection, offtake, _above(gross - gross.T, _NOISE))
+
+
+def _above(matrix: "csr_array", least: float) -> "csr_array":
+    """In place, without its cells of `least` or less."""
+    matrix.data[matrix.data <= least] = 0
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def interface_energy(flows: RegionalFlows) -> pl.DataFrame:
-    mwh = np.einsum("t,tij->ij", flows.hours, flows.flow)
-    sender, receiver = np.nonzero(mwh)
-    return pl.DataFrame(
-        {
-            "from_region": flows.names.gather(sender),
-            "to_region": flows.names.gather(receiver),
-            "mwh": mwh[sender, receiver],
-        }
-    )
+    columns = flows.over_time(np.ones(len(flows.injection)), flows.flow)
+    return pl.DataFrame(dict(zip(("from_region", "to_region", "mwh"), columns, strict=True)))
 
 
-def _composition(own: np.ndarray, feeds: np.ndarray) -> np.ndarray:
-    """Paragraph 407: by proportional sharing, the part of what passes each region that is each group's.
+def _composition(own: np.ndarray, feeds: "csr_array") -> "csr_array":
+    """Paragraph 407: by proportional sharing, the part of what passes each cell that is each cell's group's.
 
-    feeds[t, r, s] is what region r gets from region s. Cycles are solved exactly.
+    feeds[r, s] is what cell r gets from cell s.
     """
-    from scipy.sparse import csc_array, diags_array  # slow to import
-    from scipy.sparse.linalg import splu
+    from scipy.sparse import diags_array
 
-    # All intervals are one sparse system, with a row for each region in each.
-    regions, (t, fed, feeder) = own.shape[1], np.nonzero(feeds)
-    links = csc_array((feeds[t, fed, feeder], (t * regions + fed, t * regions + feeder)), (own.size,) * 2)
-    reaches = own.ravel() > 0
-    while ((grown := reaches | (links @ reaches > 0)) != reaches).any():
+    reaches = own > 0
+    while ((grown := reaches | (feeds @ reaches > 0)) != reaches).any():
         reaches = grown
     # A region that only loses power has no group behind it, so its flow is shared like the rest.
-    links = links @ diags_array(reaches * 1.0)
-    through = own.ravel() + links.sum(axis=1)
-    factors = splu((diags_array(np.where(through > 0, through, 1)) - links).tocsc())
-    parts = factors.solve((own[:, :, None] * np.eye(regions)).reshape(-1, regions)).reshape(feeds.shape)
-    return np.where(parts > 1e-13, parts, 0)
+    feeds = feeds @ diags_array(reaches * 1.0)
+    through = np.where(reaches, own + feeds.sum(axis=1), 1)
+    parts, onward = diags_array(own / through).tocsr(), diags_array(1 / through).tocsr() @ feeds
+    # Each round takes in paths twice as long. Those that go round a cycle dwindle to less than rounding.
+    for _ in range(_MOST_DOUBLINGS):
+        if not onward.nnz:
+            break
+        parts, onward = parts + onward @ parts, _above(onward @ onward, 1e-20)
+    return _above(parts, 1e-13)
 
 
 def contributions(flows: RegionalFlows) -> pl.DataFrame:
@@ -135,28 +151,26 @@ def contributions(flows: RegionalFlows) -> pl.DataFrame:
     With D = G + L + imports + exports, the supply side (G + imports) ÷ D is shared among supply groups
     upstream, and the demand side (L + exports) ÷ D among demand groups downstream.
     """
-    sides = []
-    for own, feeds in ((flows.injection, flows.flow.transpose(0, 2, 1)), (flows.offtake, flows.flow)):
-        sides.append((own + feeds.sum(axis=2))[:, :, None] * _composition(own, feeds))
-    d = sides[0].sum(axis=2) + sides[1].sum(axis=2)
-    weight = flows.hours[:, None] / np.where(d > 0, d, np.inf)
+    sides = [
+        (own + feeds.sum(axis=1), _composition(own, feeds))
+        for own, feeds in ((flows.injection, flows.flow.T.tocsr()), (flows.offtake, flows.flow))
+    ]
+    d = sum(mw * parts.sum(axis=1) for mw, parts in sides)
     frames = []
-    for group, side in zip(GROUPS, sides, strict=True):
-        smc_hours = np.einsum("tr,trs->rs", weight, side)
-        invested, benefiting = np.nonzero(smc_hours)
-        columns = {
-            "investment_region": flows.names.gather(invested),
-            "region": flows.names.gather(benefiting),
-            "smc_hours": smc_hours[invested, benefiting],
-        }
-        frames.append(pl.DataFrame(columns).with_columns(customer_group=pl.lit(group)))
+    for group, (mw, parts) in zip(GROUPS, sides, strict=True):
+        columns = flows.over_time(mw / np.where(d > 0, d, np.inf), parts)
+        rows = pl.DataFrame(dict(zip(("investment_region", "region", "smc_hours"), columns, strict=True)))
+        frames.append(rows.with_columns(customer_group=pl.lit(group)))
     return pl.concat(frames)
 
 
 def unshared(flows: RegionalFlows, shared: pl.DataFrame) -> float:
     """The largest gap between 1 and the mean sum of a region's contributions while it has load or generation."""
-    busy = flows.hours @ (flows.injection + flows.offtake > 0)
-    carrying = flows.hours @ (flows.injection + flows.offtake + flows.flow.sum(1) + flows.flow.sum(2) > 0)
+    own = flows.injection + flows.offtake
+    busy, carrying = (
+        flows.hours @ (mw > 0).reshape(len(flows.hours), len(flows.names))
+        for mw in (own, own + flows.flow.sum(axis=0) + flows.flow.sum(axis=1))
+    )
     given = np.bincount(
         codes(shared["investment_region"], flows.names), shared["smc_hours"].to_numpy(), len(busy)
     )
