@@ -32,14 +32,14 @@ from .warehouse import warehouse_of
 
 _BY_MONTH = [
     ingest.ingest,
-    volumes.node_days,
     datasets.metered_volumes,
     datasets.dispatch_volumes,
     datasets.final_prices,
     customers.supply_points,
     customers.draft_customers,
-    # These four take turns over the month's intervals, which only neighbours can.
+    # These five take turns over the month's intervals, which only neighbours can.
     tracing.flow_traces,
+    volumes.node_days,
     simple_method.regional_contributions,
     rentals.branch_rentals,
     rentals.ftr_rentals,

@@ -1,5 +1,7 @@
 """Nodes' offtake and injection, from the cases or from the dataset that the settings name; AMD and AMI."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from tpm_pipeline.contracts.datasets import (
@@ -10,7 +12,6 @@ from tpm_pipeline.contracts.datasets import (
     MeteredVolumes,
 )
 from tpm_pipeline.contracts.errors import TpmError, counted, some
-from tpm_pipeline.contracts.market import Intervals, NodeFlows
 from tpm_pipeline.contracts.reference import Regions
 from tpm_pipeline.contracts.simple_method import CustomerVolumes, NodeRegions
 from tpm_pipeline.contracts.table import Contract
@@ -22,14 +23,19 @@ from tpm_pipeline.settings import Volumes
 
 from .customers import customers_of
 from .datasets import half_hourly
+from .ingest import GRID, networks
 from .tracing import shortfall
 
 _IN_PLACE_OF: dict[Contract, Contract] = {NodeDays: DatasetNodeDays, CustomerVolumes: DatasetCustomerVolumes}
 
 
-@step("month", "raw_months", makes=[NodeDays], needs=[Intervals, NodeFlows])
-def node_days(work: Work) -> None:
-    work.write(NodeDays, volumes.node_days(half_hourly(work, "cases")))
+@step("month", "raw_months", makes=[NodeDays], needs=GRID)
+def node_days(work: Work) -> Iterator[None]:
+    days = []
+    for net in networks(work):  # a batch is of whole days
+        days.append(volumes.node_days(volumes.half_hours(volumes.node_volumes(net.intervals, net.nodes))))
+        yield
+    work.write(NodeDays, pl.concat(days))
 
 
 def _metered(work: Work, known_nodes: pl.Series) -> pl.DataFrame:

@@ -1,10 +1,12 @@
 """Whole runs at national size."""
 
+import os
 import shutil
 import zipfile
 from datetime import date
 from functools import partial
 from pathlib import Path
+from statistics import mean
 
 import duckdb
 
@@ -97,15 +99,24 @@ def five_years(folder: Path) -> None:
 
 def buses(folder: Path) -> None:
     """The monthly steps are what is judged: a cold run of one month is flattered by its fixed costs."""
-    found = []
+
+    def steps(study: Path) -> float:
+        shutil.rmtree(study / "store")
+        os.sync()
+        return timed(partial(build_months, study))
+
+    studies, cold, results = [], [], []
     for times in (1, 10):
         grid = national_grid(times)
-        study = new_study(folder / f"grid-{times}", grid, months_from(1)[0])
+        studies.append(study := new_study(folder / f"grid-{times}", grid, months_from(1)[0]))
         write_vspd(study, grid, days_in(months_from(1)))
-        cold, results = tpm_run(study), state_of(Study.open(study)).rows(FlowTraces)
-        shutil.rmtree(study / "store")
-        found.append((cold.seconds, timed(partial(build_months, study)), results))
-    whole, monthly, results = zip(*found, strict=True)
+        cold.append(tpm_run(study))
+        results.append(state_of(Study.open(study)).rows(FlowTraces))
+    small, large = studies
+    steps(small)  # what is loaded once would flatter the ratio too
+    # The machine's speed drifts, so the small grid is timed on both sides of the large one.
+    rounds = [[steps(study) for study in (small, small, large, small, small)] for _ in range(2)]
+    monthly = mean(seconds for each in rounds for seconds in each[:2] + each[3:]), mean(r[2] for r in rounds)
     growth = results[1] / results[0]
     report(
         "Ten times the buses, a month's steps",
@@ -113,8 +124,8 @@ def buses(folder: Path) -> None:
         "no faster than input and results",
         monthly[1] <= max(10, growth) * monthly[0],
     )
-    report("Ten times the buses, its whole cold run", _against(*whole))
-    report("Peak memory, ten times the buses", f"{cold.peak_gb:.2f} GB")
+    report("Ten times the buses, its whole cold run", _against(*(run.seconds for run in cold)))
+    report("Peak memory, ten times the buses", f"{cold[1].peak_gb:.2f} GB")
 
 
 def archives(folder: Path) -> None:

@@ -20,6 +20,7 @@ from .tables import Layout, open_table
 
 UNRECOGNISED = "unrecognised"
 UNREADABLE = "unreadable"
+_LARGE_DAY = 60_000  # rows
 LAYOUTS = [plain.BRANCHES, plain.NODES, *vspd.LAYOUTS, vspd.OFFERS, *emi.LAYOUTS]
 
 
@@ -101,7 +102,9 @@ def _stage(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, found:
         days = days.with_columns(month=pl.col("day").dt.strftime("%Y-%m"))
         found.days.update(days["day"].drop_nulls().unique())
         found.rows += block.height
-        for (month,), times in days.group_by("month", maintain_order=True):
+        # Days so large are read one at a time, and a part that held two would be read twice.
+        parts = ["month", "day"] if block.height > _LARGE_DAY * days["day"].n_unique() else ["month"]
+        for (month, *_), times in days.group_by(parts, maintain_order=True):
             time = pl.col(when.name)
             within = (
                 time.is_between(times[when.name].min(), times[when.name].max()) if month else time.is_null()
