@@ -1,28 +1,24 @@
-"""Scenarios, effective peak charges, cliff edges and stability, from the stored averages."""
+"""Scenarios, effective peak charges and cliff edges, from the stored averages."""
 
 from itertools import product
 
 import polars as pl
 
 from tpm_pipeline.contracts import analysis
-from tpm_pipeline.contracts.analysis import NodeClasses, YearlyCharges, YearlyFlows
-from tpm_pipeline.contracts.calendar import capacity_year
-from tpm_pipeline.contracts.datasets import DatasetNodeDays, DraftCustomers
+from tpm_pipeline.contracts.analysis import NodeClasses
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.market import Nodes
 from tpm_pipeline.contracts.reference import Customers, Regions
 from tpm_pipeline.contracts.simple_method import NodeRegions
-from tpm_pipeline.contracts.tracing import Coverage, FlowTraces, MeanFlowAllocations, NodeCustomers, NodeDays
+from tpm_pipeline.contracts.tracing import NodeCustomers
 from tpm_pipeline.engine.step import step
 from tpm_pipeline.engine.work import Work
-from tpm_pipeline.methods import customers, scenarios
+from tpm_pipeline.methods import scenarios
 from tpm_pipeline.methods.sums import totals
 from tpm_pipeline.settings import Analysis
 
-from .customers import customers_of
-from .deeper_connection import BASE_CASE, assets_with_revenue, base_case
+from .deeper_connection import BASE_CASE, base_case
 from .simple_method import of_period
-from .volumes import from_source
 
 
 @step("period", "analysis", makes=[NodeClasses], needs=[NodeCustomers, Nodes], uses=[NodeRegions])
@@ -81,51 +77,3 @@ def scenario_charges(work: Work) -> None:
         work.write(analysis.ScenarioPeakCharges, scenarios.with_present_value(pl.concat(costs), *discounting))
     work.write(analysis.PeakCharges, scenarios.with_present_value(scenarios.peak_charges(base), *discounting))
     work.write(analysis.CliffEdges, scenarios.cliff_edges(base))
-
-
-def _years(work: Work) -> pl.DataFrame:
-    """The months with traced hours, each with its capacity year and that year's hours."""
-    months = work.read(Coverage, pl.col("traced_half_hours") > 0)
-    months = months.with_columns(year=pl.Series(map(capacity_year, months["month"])))
-    return months.select("month", "year", hours=pl.sum("traced_half_hours").over("year") / 2)
-
-
-@step(
-    "period", "analysis", makes=[YearlyFlows], needs=[Coverage, FlowTraces, MeanFlowAllocations], quiet=True
-)
-def yearly_flows(work: Work) -> None:
-    assets = assets_with_revenue(work, work.read(MeanFlowAllocations)["asset"])["asset"].to_list()
-    months, years, hours = (column.to_list() for column in _years(work))
-    work.write(
-        YearlyFlows,
-        work.sql(
-            "yearly_flows", flow_traces=FlowTraces, assets=assets, months=months, years=years, hours=hours
-        ),
-    )
-
-
-@step(
-    "period",
-    "analysis",
-    makes=[YearlyCharges],
-    needs=[*BASE_CASE, YearlyFlows, NodeClasses, Coverage, NodeDays],
-    uses=[DraftCustomers, DatasetNodeDays],
-    quiet=True,
-)
-def yearly_charges(work: Work) -> None:
-    base, flows, days = base_case(work), work.read(YearlyFlows), work.read(NodeDays)
-    listed, classes, cases = customers_of(work), work.read(NodeClasses), {"whole": base}
-    for year, months in _years(work).group_by("year").agg("month").sort("year").iter_rows():
-        owners = customers.node_customers(days.filter(pl.col("month").is_in(months)), listed)
-        peaks = work.sql("node_peaks", node_days=from_source(work, NodeDays), months=months)
-        cases[year] = base.with_flows(flows.filter(capacity_year=year), owners, peaks)
-    work.write(
-        YearlyCharges,
-        pl.concat(
-            totals(each.charges, ["customer"], "charge").with_columns(
-                capacity_year=pl.lit(year), pooled=each is not case
-            )
-            for year, case in cases.items()
-            for each in (case, scenarios.pooled(case, classes))
-        ),
-    )

@@ -1,7 +1,8 @@
 """What would change the deeper connection charge: scenarios, peaks, thresholds and time."""
 
-from .table import DIRECTIONS, IntervalTable, PeriodTable, column, key
+from .table import DIRECTIONS, IntervalTable, PeriodTable, column, fraction, key
 
+_YEAR = "September to August, as 2016/17."
 _ASSET = "A branch name or a site code."
 _DIRECTION = "Upstream to generators, or downstream to loads."
 
@@ -76,11 +77,39 @@ class CliffEdges(PeriodTable):
 class YearlyFlows(PeriodTable):
     """Mean MW on the assets that have revenue, for each capacity year of a period by itself."""
 
-    capacity_year: str = key("September to August, as 2016/17.")
+    capacity_year: str = key(_YEAR)
     asset: str = key(_ASSET)
     direction: str = key(_DIRECTION, isin=DIRECTIONS)
     node: str = key("The generator or load.")
     mw: float = column("Mean MW over the year's traced hours.", gt=0)
+
+
+class YearlyHhi(PeriodTable):
+    """The HHI of the assets that have revenue, for each capacity year of a period by itself."""
+
+    capacity_year: str = key(_YEAR)
+    asset: str = key(_ASSET)
+    direction: str = key(_DIRECTION, isin=DIRECTIONS)
+    hhi: float = column("As in asset_hhi.", ge=0, le=10000.001)
+
+
+class YearlyPeaks(PeriodTable):
+    """As node_peaks, for each capacity year of a period by itself."""
+
+    capacity_year: str = key(_YEAR)
+    node: str = key("The market node.")
+    amd_mw: float = column("Anytime maximum demand.", ge=0)
+    ami_mw: float = column("Anytime maximum injection.", ge=0)
+
+
+class YearlyCustomers(PeriodTable):
+    """As node_customers, for each capacity year of a period by itself."""
+
+    capacity_year: str = key(_YEAR)
+    node: str = key("The market node.")
+    direction: str = key(_DIRECTION, isin=DIRECTIONS)
+    customer: str = key("Who answers for it.")
+    share: float = fraction("The customer's part of the node's energy in this direction.")
 
 
 class YearlyCharges(PeriodTable):

@@ -47,11 +47,6 @@ class Case:
         used = steps.usage(self.flows, self.peaks, deeper, self.usage_threshold)
         return steps.charges(used, self.owners, self.assets)
 
-    def with_flows(self, flows: pl.DataFrame, owners: pl.DataFrame, peaks: pl.DataFrame) -> "Case":
-        return replace(
-            self, flows=flows, owners=owners, peaks=peaks, indices=steps.hhi(steps.flow_shares(flows, owners))
-        )
-
 
 def _with_peak(case: Case, change: Mapping[str, Any]) -> Case:
     """A customer's change applies to its own share of a node that it shares."""
@@ -178,7 +173,10 @@ def cliff_edges(case: Case) -> pl.DataFrame:
 
 
 def pooled(case: Case, regions: pl.DataFrame) -> Case:
-    """Scientia 4: each region is one node, with its nodes' flows and peaks summed, owned by share of peak."""
+    """Scientia 4: each region is one node, with its nodes' flows and peaks summed, owned by share of peak.
+
+    It keeps only the flows that can be charged for at the case's own thresholds.
+    """
     pools = (
         regions.drop_nulls("region")
         .select("node", pool="region")
@@ -194,9 +192,10 @@ def pooled(case: Case, regions: pl.DataFrame) -> Case:
     owners = totals(pool(case.owners.join(case.peaks, on="node")), _OWNER, share=peak).filter(
         pl.col("share") > 0
     )
+    deeper = case.flows.join(case.factors.filter(pl.col("factor") > 0), on=["asset", "direction"], how="semi")
     return replace(
         case,
-        flows=totals(pool(case.flows), ["asset", "direction", "node"], "mw"),
+        flows=totals(pool(deeper), ["asset", "direction", "node"], "mw"),
         peaks=totals(
             owners,
             ["node"],

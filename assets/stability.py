@@ -1,0 +1,97 @@
+"""The deeper connection charge for each capacity year by itself. Only the last step depends on thresholds."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from tpm_pipeline.contracts.analysis import (
+    NodeClasses,
+    YearlyCharges,
+    YearlyCustomers,
+    YearlyFlows,
+    YearlyHhi,
+    YearlyPeaks,
+)
+from tpm_pipeline.contracts.calendar import capacity_year
+from tpm_pipeline.contracts.datasets import DatasetNodeDays, DraftCustomers
+from tpm_pipeline.contracts.table import Contract
+from tpm_pipeline.contracts.tracing import Coverage, FlowTraces, MeanFlowAllocations, NodeDays
+from tpm_pipeline.engine.step import step
+from tpm_pipeline.engine.work import Work
+from tpm_pipeline.methods import customers, deeper_connection, scenarios
+from tpm_pipeline.methods.sums import totals
+
+from .customers import customers_of
+from .deeper_connection import BASE_CASE, assets_with_revenue, base_case
+from .volumes import from_source
+
+_BY_YEAR: list[Contract] = [YearlyHhi, YearlyPeaks, YearlyCustomers]
+
+
+def _years(work: Work) -> pl.DataFrame:
+    """The months with traced hours, each with its capacity year and that year's hours."""
+    months = work.read(Coverage, pl.col("traced_half_hours") > 0)
+    months = months.with_columns(year=pl.Series(map(capacity_year, months["month"])))
+    return months.select("month", "year", hours=pl.sum("traced_half_hours").over("year") / 2)
+
+
+@step(
+    "period", "analysis", makes=[YearlyFlows], needs=[Coverage, FlowTraces, MeanFlowAllocations], quiet=True
+)
+def yearly_flows(work: Work) -> None:
+    assets = assets_with_revenue(work, work.read(MeanFlowAllocations)["asset"])["asset"].to_list()
+    months, years, hours = (column.to_list() for column in _years(work))
+    work.write(
+        YearlyFlows,
+        work.sql(
+            "yearly_flows", flow_traces=FlowTraces, assets=assets, months=months, years=years, hours=hours
+        ),
+    )
+
+
+@step(
+    "period",
+    "analysis",
+    makes=_BY_YEAR,
+    needs=[YearlyFlows, Coverage, NodeDays],
+    uses=[DraftCustomers, DatasetNodeDays],
+    quiet=True,
+)
+def yearly_hhi(work: Work) -> None:
+    flows, days, listed, years = work.read(YearlyFlows), work.read(NodeDays), customers_of(work), []
+    for year, months in _years(work).group_by("year").agg("month").iter_rows():
+        owners = customers.node_customers(days.filter(pl.col("month").is_in(months)), listed)
+        peaks = work.sql("node_peaks", node_days=from_source(work, NodeDays), months=months)
+        indices = deeper_connection.hhi(
+            deeper_connection.flow_shares(flows.filter(capacity_year=year), owners)
+        )
+        years.append([rows.with_columns(capacity_year=pl.lit(year)) for rows in (indices, peaks, owners)])
+    for table, frames in zip(_BY_YEAR, zip(*years, strict=True), strict=True):
+        work.write(table, pl.concat(frames))
+
+
+@step(
+    "period",
+    "analysis",
+    makes=[YearlyCharges],
+    needs=[*BASE_CASE, NodeClasses, YearlyFlows, *_BY_YEAR],
+    quiet=True,
+)
+def yearly_charges(work: Work) -> None:
+    base, classes = base_case(work), work.read(NodeClasses)
+    flows, indices, peaks, owners = map(work.read, (YearlyFlows, *_BY_YEAR))
+    cases = {"whole": base}
+    for year in indices["capacity_year"].unique():
+        own = pl.col("capacity_year") == year
+        each = (rows.filter(own).drop("capacity_year") for rows in (flows, owners, peaks, indices))
+        cases[year] = replace(base, **dict(zip(("flows", "owners", "peaks", "indices"), each, strict=True)))
+    work.write(
+        YearlyCharges,
+        pl.concat(
+            totals(each.charges, ["customer"], "charge").with_columns(
+                capacity_year=pl.lit(year), pooled=each is not case
+            )
+            for year, case in cases.items()
+            for each in (case, scenarios.pooled(case, classes))
+        ),
+    )
