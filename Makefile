@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
 
-.PHONY: demo test lint format docs bench wheel test-cluster bench-cluster
+.PHONY: demo test lint format docs bench test-cluster bench-cluster
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -13,8 +13,9 @@ $(INSTALLED): pyproject.toml constraints.txt
 demo: $(INSTALLED)
 	$(BIN)/tpm demo
 
+# Three at a time on two cores, since the test of Dagster's daemon spends minutes waiting for its ticks.
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 # mypy and import-linter need assets/ and sql/ inside the package, where they are once installed.
 lint: $(INSTALLED)
@@ -34,10 +35,6 @@ docs: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(ONLY)
-
-# Builds the wheel, installs it by itself, and runs the demo from it outside the checkout.
-wheel: $(INSTALLED)
-	$(BIN)/python -m tests.wheel
 
 # dagster-celery decides which Dagster it runs with, so the cluster has an environment of its own.
 CLUSTER = .venv-cluster

@@ -4,7 +4,7 @@ import sys
 import duckdb
 import pytest
 
-from tests.helpers import NOON, add_settings, edit, make_study, radial, table, tpm, write
+from tests.helpers import NOON, add_settings, edit, make_study, radial, tpm, write
 
 
 def test_help_imports_nothing_heavy():
@@ -74,16 +74,3 @@ def test_a_folder_that_is_no_study_is_left_alone(tmp_path):
     assert "tpm init" in tpm("run", tmp_path, fails=True)
     assert "already holds other files" in tpm("demo", tmp_path, fails=True)
     assert [path.name for path in tmp_path.iterdir()] == ["mine.txt"]
-
-
-def test_the_demo(tmp_path):
-    assert "SYNTHETIC" in tpm("demo", tmp_path)
-    assert table(tmp_path, "intervals")["imbalance_mw"].max() < 0.001
-    link = table(tmp_path, "branch_flows", is_hvdc=True)["flow_mw"]
-    assert link.min() < 0 < link.max() and table(tmp_path, "node_flows")["load_mw"].min() < 0
-    with duckdb.connect(tmp_path / "warehouse.duckdb", read_only=True) as db:
-        empty = {
-            name for (name,) in db.sql("SHOW TABLES").fetchall() if not db.table(name).limit(1).fetchall()
-        }
-    assert not empty & {"deeper_connection_charges", "benefit_based_charges", "regional_npb"}
-    assert "already up to date" in tpm("run", tmp_path)

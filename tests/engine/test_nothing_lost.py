@@ -61,11 +61,17 @@ def undisturbed(tmp_path_factory):
     return figures(study)
 
 
-@pytest.fixture
-def small(tmp_path):
-    study = radial(make_study(tmp_path / "study"), [(NOON, 10)])
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    study = radial(make_study(tmp_path_factory.mktemp("finished")), [(NOON, 10)])
     write(study / "reference/grid_assets.csv", "asset,annual_revenue", "x,100")
     tpm("run", study)
+    return study
+
+
+@pytest.fixture
+def small(finished, tmp_path):
+    study = shutil.copytree(finished, tmp_path / "study")
     edit(study / "reference/grid_assets.csv", "100", "200")
     return study
 

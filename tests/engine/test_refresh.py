@@ -35,7 +35,7 @@ def test_a_changed_threshold(study):
     assert "period p: asset_hhi, deeper_connection_charges" in tpm("status", study)
     ran = build(study)
     assert set(ran) <= {"p", ""} and ran["p"][:2] == ["asset_hhi", "deeper_connection_charges"]
-    assert not {"mean_flow_allocations", "regional_npb"} & set(ran["p"])
+    assert not {"mean_flow_allocations", "regional_npb", "yearly_hhi"} & set(ran["p"])
 
 
 def test_changed_customers_retrace_nothing(study):

@@ -29,10 +29,10 @@ def grid(branches, nodes, sites=None, deficits=None):
     return network(*(frame.with_columns(interval_start=START) for frame in frames))
 
 
-def random_grid(seed, lossy=True, cycles=False):
+def random_grid(seed, lossy=True, cycles=False, buses=(4, 25)):
     """Random flows, with generation and load put where they balance every bus."""
     rng = np.random.default_rng(seed)
-    count = int(rng.integers(4, 25))
+    count = int(rng.integers(*buses))
     branches, net = [], np.zeros(count)
     for i in range(2 * count):
         sender, receiver = rng.choice(count, 2, replace=False)

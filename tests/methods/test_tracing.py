@@ -6,6 +6,8 @@ from tests.helpers import lookup, table
 from tests.methods import dense
 from tests.methods.grids import grid, random_grid
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.methods.measures import DEFAULT, measure_all
+from tpm_pipeline.methods.measures.options import Options
 from tpm_pipeline.methods.network import INJECTION, OFFTAKE, network
 from tpm_pipeline.methods.tracing import trace
 
@@ -98,6 +100,21 @@ def test_a_loop_that_only_loses_power_is_refused():
 @pytest.mark.parametrize("seed", range(30))
 def test_the_sweep_agrees_with_the_dense_reference(seed):
     assert_same_as_dense(random_grid(seed, cycles=seed % 2), count_once=seed % 3 > 0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_so_does_a_grid_with_several_blocks_of_users(seed):
+    assert_same_as_dense(random_grid(seed, cycles=seed % 2, buses=(200, 240)), count_once=seed > 1)
+
+
+def test_later_batches_may_bring_more_users_and_assets():
+    nets = [
+        random_grid(seed, cycles=seed == 2, buses=(size, size + 1))
+        for seed, size in enumerate((9, 200, 90, 300))
+    ]
+    keys = ["asset", "asset_kind", "direction", "node"]
+    apart = pl.concat(map(trace, nets)).group_by(keys).agg(pl.col("mwh").sum())
+    assert lookup(measure_all(DEFAULT, nets, Options()), *keys, "mwh") == approx(lookup(apart, *keys, "mwh"))
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -1,0 +1,49 @@
+"""The built wheel adds one top-level name, and runs the demo with no checkout in sight."""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import duckdb
+
+from tests.helpers import CHECKOUT, table, tpm
+
+DEMO = (
+    "import sys; from tpm_pipeline.cli import main; main(['demo'], standalone_mode=False) and sys.exit(1); "
+    "import tpm_pipeline.assets.definitions; "
+    "ours = [m.__file__ for n, m in sys.modules.items() if n.startswith('tpm_pipeline')]; "
+    "assert all(path.startswith(sys.argv[1]) for path in ours), ours"
+)
+
+
+def test_the_demo_from_a_wheel(tmp_path):
+    def python(*arguments, **environment):
+        done = subprocess.run(
+            [sys.executable, *arguments],
+            cwd=tmp_path,
+            env=os.environ | environment,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    shutil.copytree(
+        CHECKOUT, tmp_path / "source", ignore=shutil.ignore_patterns(".*", "build", "tpm-demo", "*.egg-info")
+    )
+    python("-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "--no-index", "./source")
+    site, study = str(tmp_path / "site"), tmp_path / "tpm-demo"
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {n.split("/")[0] for n in wheel.namelist() if ".dist-info" not in n} == {"tpm_pipeline"}
+        wheel.extractall(site)
+
+    assert "SYNTHETIC" in python("-c", DEMO, site, PYTHONPATH=site)
+    assert table(study, "intervals")["imbalance_mw"].max() < 0.001
+    link = table(study, "branch_flows", is_hvdc=True)["flow_mw"]
+    assert link.min() < 0 < link.max() and table(study, "node_flows")["load_mw"].min() < 0
+    with duckdb.connect(study / "warehouse.duckdb", read_only=True) as db:
+        for name in ("deeper_connection_charges", "benefit_based_charges", "regional_npb", "yearly_charges"):
+            assert db.table(name).limit(1).fetchall(), name
+    assert "already up to date" in tpm("run", study)
