@@ -75,12 +75,12 @@ def ingest(work: Work) -> None:
 
 def networks(work: Work) -> Iterator[Network]:
     """The traced intervals of a step that needs GRID, in batches. Steps that take turns share each one."""
+    paths, *others = (tuple(work.files(table)) for table in (BranchFlows, NodeFlows, Buses, Intervals))
 
     def read(path: Path) -> Network:
-        *tables, intervals = work.batch(path, NodeFlows, Buses, Intervals)
+        *tables, intervals = work.batch(path, others)
         return network(intervals.filter(TRACED), *tables)
 
-    paths, *others = (tuple(work.files(table)) for table in (BranchFlows, NodeFlows, Buses, Intervals))
     held = work.shared.setdefault((paths, *others), {})
     for number, path in enumerate(paths):
         wanted = paths[number : number + 2]  # the next is read while this one is worked on

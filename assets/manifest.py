@@ -16,7 +16,7 @@ _LIBRARIES = ["dagster", "duckdb", "numba", "numpy", "pandera", "polars", "scipy
 
 def manifest(work: Work) -> None:
     """The input hashes, settings and versions from which a period's figures can be reproduced."""
-    facts: dict[str, dict[str, Any]] = {"settings": {}, "reference": {}, "code": {}}
+    facts: dict[str, dict[str, Any]] = {"settings": {}, "reference": {}, "code": {}, "measure": {}}
     files: dict[str, str] = {}
     results: dict[str, Any] = {}
     for step in work.step.after:
@@ -47,6 +47,7 @@ def manifest(work: Work) -> None:
             "storage_format": FORMAT,
             "python": platform.python_version(),
             **{library: version(library) for library in _LIBRARIES},
+            **facts["measure"],
             "code": facts["code"],
         },
         "results": results,

@@ -79,12 +79,15 @@ def yearly_hhi(work: Work) -> None:
 )
 def yearly_charges(work: Work) -> None:
     base, classes = base_case(work), work.read(NodeClasses)
-    flows, indices, peaks, owners = map(work.read, (YearlyFlows, *_BY_YEAR))
-    cases = {"whole": base}
-    for year in indices["capacity_year"].unique():
-        own = pl.col("capacity_year") == year
-        each = (rows.filter(own).drop("capacity_year") for rows in (flows, owners, peaks, indices))
-        cases[year] = replace(base, **dict(zip(("flows", "owners", "peaks", "indices"), each, strict=True)))
+    stored, cases = (
+        [work.read(table) for table in (YearlyFlows, YearlyHhi, YearlyPeaks, YearlyCustomers)],
+        {"whole": base},
+    )
+    for year in stored[0]["capacity_year"].unique():
+        flows, indices, peaks, owners = (
+            rows.filter(capacity_year=year).drop("capacity_year") for rows in stored
+        )
+        cases[year] = replace(base, flows=flows, indices=indices, peaks=peaks, owners=owners)
     work.write(
         YearlyCharges,
         pl.concat(

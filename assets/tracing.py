@@ -28,6 +28,8 @@ COVERED = Check("coverage_is_met", "Enough of the period's half-hours were trace
 
 def measure_options(work: Work, name: str) -> Options:
     substations = work.settings(Tracing).substations
+    if name not in measures.MEASURES:
+        work.fact(f"measure:{name}")
     if name == measures.DEFAULT:
         return Options(substations)
     lengths = dict(work.reference(BranchLengths).rows.select("branch", "length_km").iter_rows())

@@ -7,10 +7,11 @@ import pytest
 from pytest import approx
 
 from tests.assets.test_datasets import METER_HEADER, meter
-from tests.helpers import NOON, add_settings, build, lookup, make_study, radial, table, tpm, write
+from tests.helpers import NOON, add_settings, build, edit, lookup, make_study, radial, table, tpm, write
 from tpm_pipeline.assets import volumes
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.engine.state import _with_siblings
+from tpm_pipeline.methods import measures
 
 
 @pytest.fixture
@@ -113,3 +114,27 @@ def test_a_missing_market_folder_discards_nothing(study):
 
 def test_a_steps_code_includes_the_modules_that_it_imports():
     assert {"datasets.py", "ingest.py"} <= {path.name for path in _with_siblings(Path(volumes.__file__))}
+
+
+def test_results_of_an_added_measure_go_out_of_date_with_its_code(study, tmp_path_factory, monkeypatch):
+    site = tmp_path_factory.mktemp("site")
+    write(site / "added_measure.py", "from tpm_pipeline.methods.measures.average_flows import measure")
+    write(site / "added-1.dist-info/METADATA", "Metadata-Version: 2.1", "Name: added", "Version: 1")
+    write(
+        site / "added-1.dist-info/entry_points.txt",
+        "[tpm_pipeline.measures]",
+        "added = added_measure:measure",
+    )
+    monkeypatch.syspath_prepend(site)
+    add_settings(study, '[tracing]\nmeasure = "added"')
+    build(study)
+    assert '"added": "1 ' in (study / "manifests/p.json").read_text(encoding="utf-8")
+    for path, old, new in (
+        ("added_measure.py", "average_flows", "shift_factors"),
+        ("added-1.dist-info/METADATA", "Version: 1", "Version: 2"),
+    ):
+        assert build(study) == {}
+        edit(site / path, old, new)
+        measures.version.cache_clear()  # as in a new process
+        assert "the measure added has changed" in tpm("status", study)
+        assert "flow_traces" in build(study)["2024-06"]

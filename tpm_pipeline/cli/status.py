@@ -141,6 +141,7 @@ _SHOWN_ABOVE = {"buses_balance", "nodes_have_customers"}
 _CAUSES = {
     "never made": "not yet worked out",
     "code": "tpm-pipeline has changed",
+    "measure": "the measure {} has changed",
     "settings": "[{}] has changed in tpm.toml",
     "period": "the period has changed",
     "region_maps": "a period's regions have changed",

@@ -18,6 +18,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.contracts.table import Contract, empty, name_of
+from tpm_pipeline.methods import measures
 from tpm_pipeline.sources import gdx
 from tpm_pipeline.storage import market_index, records
 from tpm_pipeline.storage.files import digest
@@ -144,6 +145,8 @@ class State:
                 return code_version(tuple(step.code), step.run.__module__)
             case "settings" if which in type(self.settings).model_fields:
                 return self.settings.model_dump(mode="json", by_alias=True, include={which})[which]
+            case "measure":
+                return measures.version(which)
             case "period":
                 period = self.settings.period(partition.name)
                 window = {"from": period.months[0], "to": period.months[-1]}

@@ -24,6 +24,11 @@ S = TypeVar("S", bound=Section)
 _PARTITION_COLUMN = {"month": "month", "period": "measurement_period"}
 
 
+def _scan(paths: Sequence[Path], *only: pl.Expr) -> pl.LazyFrame:
+    rows = pl.scan_parquet(list(paths), glob=False, hive_partitioning=False)
+    return (rows.filter(*only) if only else rows).cast(AS_CATEGORIES)
+
+
 class Work:
     def __init__(self, state: State, step: Step, partition: Partition, shared: dict[Any, Any]) -> None:
         self.state, self.step, self.partition = state, step, partition
@@ -82,21 +87,24 @@ class Work:
 
     def batches(self, table: Contract, *others: Contract) -> Iterator[list[pl.DataFrame]]:
         """Tables by interval, a few days at a time and with names as categories, so that any month fits in memory."""
-        return (self.batch(path, *others) for path in self.files(table))
+        beside = [self.files(other) for other in others]
+        return (self.batch(path, beside) for path in self.files(table))
 
-    def batch(self, path: Path, *others: Contract) -> list[pl.DataFrame]:
-        """One of a table's files, and other tables' rows for the same intervals."""
+    def batch(self, path: Path, others: Sequence[Sequence[Path]]) -> list[pl.DataFrame]:
+        """One of a table's files, and the rows for the same intervals in the files of other tables.
+
+        Another thread may call it, so it must not look at the state.
+        """
         if (rows := self.shared.get(path)) is None:
-            rows = pl.scan_parquet(path, glob=False, hive_partitioning=False).cast(AS_CATEGORIES).collect()
+            rows = _scan([path]).collect()
         first, last = rows["interval_start"][0], rows["interval_start"][-1]
-        return [rows, *(self._between(other, first, last) for other in others)]
+        return [rows, *(self._between(paths, first, last) for paths in others)]
 
-    def _between(self, table: Contract, first: datetime, last: datetime) -> pl.DataFrame:
-        for kept in (self.shared[path] for path in self.files(table) if path in self.shared):
+    def _between(self, paths: Sequence[Path], first: datetime, last: datetime) -> pl.DataFrame:
+        for kept in (rows for path in paths if (rows := self.shared.get(path)) is not None):
             if (kept["interval_start"][0], kept["interval_start"][-1]) == (first, last):
                 return kept
-        rows = self.state.scan(table, self.partition).filter(pl.col("interval_start").is_between(first, last))
-        return rows.cast(AS_CATEGORIES).collect()
+        return _scan(paths, pl.col("interval_start").is_between(first, last)).collect()
 
     def sql(self, name: str, **given: Any) -> pl.DataFrame:
         """The result of sql/<name>.sql, given the tables that it reads and its parameters, each by name."""

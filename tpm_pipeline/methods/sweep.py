@@ -1,4 +1,4 @@
-"""The compiled core of flow tracing: one pass over the buses in flow order, for each direction.
+"""The compiled core of flow tracing: passes over the buses in flow order, for each direction.
 
 Both directions are the same problem. Each bus holds the MW of each user (generator or load) at that bus: its own
 users' MW, plus a part of what each bus that *feeds* it holds. Upstream a bus feeds the buses that it sends to, and

@@ -4,9 +4,13 @@ A measure is a function of a Network and Options. It returns each node's MWh on 
 asset, asset_kind, direction, node and mwh. Another package adds one as an entry point in ENTRY_POINTS.
 """
 
+import hashlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 from importlib.metadata import entry_points
+from importlib.util import find_spec
+from pathlib import Path
 
 import polars as pl
 
@@ -48,6 +52,16 @@ def find(name: str) -> Measure:
         return measure(replace(net, **plain), options)
 
     return with_text
+
+
+@cache
+def version(name: str) -> str:
+    """Of a measure that another package adds: that package's version, and a hash of the measure's module."""
+    for added in entry_points(group=ENTRY_POINTS, name=name):
+        module = find_spec(added.module)
+        source = Path(module.origin).read_bytes() if module and module.origin else b""
+        return f"{added.dist.version if added.dist else ''} {hashlib.sha256(source).hexdigest()[:16]}"
+    return "not installed"
 
 
 class Usage:
