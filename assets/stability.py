@@ -79,10 +79,8 @@ def yearly_hhi(work: Work) -> None:
 )
 def yearly_charges(work: Work) -> None:
     base, classes = base_case(work), work.read(NodeClasses)
-    stored, cases = (
-        [work.read(table) for table in (YearlyFlows, YearlyHhi, YearlyPeaks, YearlyCustomers)],
-        {"whole": base},
-    )
+    stored = [work.read(table) for table in (YearlyFlows, YearlyHhi, YearlyPeaks, YearlyCustomers)]
+    cases = {"whole": base}
     for year in stored[0]["capacity_year"].unique():
         flows, indices, peaks, owners = (
             rows.filter(capacity_year=year).drop("capacity_year") for rows in stored

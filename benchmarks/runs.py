@@ -115,8 +115,10 @@ def buses(folder: Path) -> None:
     small, large = studies
     steps(small)  # what is loaded once would flatter the ratio too
     # The machine's speed drifts, so the small grid is timed on both sides of the large one.
-    rounds = [[steps(study) for study in (small, small, large, small, small)] for _ in range(2)]
-    monthly = mean(seconds for each in rounds for seconds in each[:2] + each[3:]), mean(r[2] for r in rounds)
+    seconds: dict[Path, list[float]] = {small: [], large: []}
+    for study in (small, small, large, small, small) * 2:
+        seconds[study].append(steps(study))
+    monthly = mean(seconds[small]), mean(seconds[large])
     growth = results[1] / results[0]
     report(
         "Ten times the buses, a month's steps",

@@ -2,7 +2,7 @@
 
 import errno
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -98,7 +98,7 @@ def _together(state: State, steps: Sequence[Step]) -> list[list[Step]]:
     return groups
 
 
-def _take_turns(works: Sequence[Work]) -> dict[Work, Exception]:
+def _take_turns(works: Iterable[Work]) -> dict[Work, Exception]:
     """Run each to its end, and return the failures: one leaves the others to finish."""
     failures, turns = {}, deque((work, _run(work)) for work in works)
     while turns:
@@ -123,11 +123,16 @@ def build(state: State, partition: Partition, steps: Sequence[Step]) -> Outcome:
             if frozen := state.frozen(partition):
                 state.check_frozen(partition)
             for group in _together(state, steps):
-                stale = [step for step in group if not frozen and state.changes(step, partition)]
-                failures = _take_turns([Work(state, step, partition, shared) for step in stale])
-                for step in (step for step in group if all(work.step is not step for work in failures)):
-                    outcome.ran += [step] * (step in stale)
-                    if record := state.records(partition).get(step.name):
+                works = {
+                    step: Work(state, step, partition, shared)
+                    for step in group
+                    if not frozen and state.changes(step, partition)
+                }
+                failures = _take_turns(works.values())
+                outcome.ran += [step for step, work in works.items() if work not in failures]
+                for step in group:
+                    record = state.records(partition).get(step.name)
+                    if record and works.get(step) not in failures:
                         outcome.records[step] = record
                 for work, error in failures.items():
                     outcome.failed = work

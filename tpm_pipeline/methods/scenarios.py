@@ -41,10 +41,13 @@ class Case:
         return steps.usage(self.flows, self.peaks, self.factors, self.usage_threshold)
 
     @cached_property
+    def deeper(self) -> pl.DataFrame:
+        """The factors above 0. The other assets have most of the flows, and charge nobody."""
+        return self.factors.filter(pl.col("factor") > 0)
+
+    @cached_property
     def charges(self) -> pl.DataFrame:
-        # The other assets have most of the flows, and charge nobody.
-        deeper = self.factors.filter(pl.col("factor") > 0)
-        used = steps.usage(self.flows, self.peaks, deeper, self.usage_threshold)
+        used = steps.usage(self.flows, self.peaks, self.deeper, self.usage_threshold)
         return steps.charges(used, self.owners, self.assets)
 
 
@@ -192,7 +195,7 @@ def pooled(case: Case, regions: pl.DataFrame) -> Case:
     owners = totals(pool(case.owners.join(case.peaks, on="node")), _OWNER, share=peak).filter(
         pl.col("share") > 0
     )
-    deeper = case.flows.join(case.factors.filter(pl.col("factor") > 0), on=["asset", "direction"], how="semi")
+    deeper = case.flows.join(case.deeper, on=["asset", "direction"], how="semi")
     return replace(
         case,
         flows=totals(pool(deeper), ["asset", "direction", "node"], "mw"),

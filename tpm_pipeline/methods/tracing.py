@@ -99,7 +99,7 @@ def add_traces(sums: Sums, net: Network, substations: Substations = "count_once"
     """Trace every interval of the network into the sums."""
     a, upstream, count_once = net.arrays, sums.direction == "upstream", substations == "count_once"
     active = np.bincount(a.node, a.injection if upstream else a.offtake, len(net.node_names)) > 0
-    # Sources list neighbours together. Keeping their order keeps what a block of users reaches small.
+    # Users keep the source's order: where that lists neighbours together, a block of them reaches few buses.
     nodes = pl.Series(np.append(a.node[slice(*a.node_start[:2])], np.arange(len(active))))
     users = nodes.unique(maintain_order=True).to_numpy()
     sums.make_room(net, net.node_names.gather(users[active[users]]))
