@@ -80,6 +80,16 @@ class Market(Section):
     hvdc_branches: list[str] = Field(
         ["BEN_HAY*", "HAY_BEN*"], description="The HVDC link's branches, in sources that do not mark them."
     )
+    unreadable: Literal["stop", "set_aside"] = Field(
+        "stop",
+        description="What a file that cannot be read does: stop its months, or be named and left out of them.",
+    )
+    plain_minutes: int | None = Field(
+        None,
+        gt=0,
+        le=1440,
+        description="How long each interval of the plain format lasts, where its files have no such column.",
+    )
 
 
 class Volumes(Section):

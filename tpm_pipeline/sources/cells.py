@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -112,9 +112,21 @@ def _date_time(text: str) -> datetime:
         raise ValueError("is not a date. Write it like 2025-02-26 11:30, or with the day first") from None
 
 
+def _second_pass(text: str) -> datetime:
+    first_pass, repeated = instant(text.replace(";", ":"))
+    if not repeated:
+        raise ValueError("has a semicolon, which marks only the hour that April repeats. Write a colon")
+    return first_pass + timedelta(hours=1)
+
+
 @lru_cache(maxsize=4096)
 def instant(text: str) -> tuple[datetime, bool]:
-    """The earliest instant that the text can mean, and whether it falls in April's repeated hour."""
+    """The earliest instant that the text can mean, and whether it falls in April's repeated hour.
+
+    SPD and vSPD write that hour's second pass with a semicolon, as in 02;30, which leaves no doubt.
+    """
+    if ";" in text:
+        return _second_pass(text), False
     moment = _date_time(text)
     if not 1900 < moment.year < 2200:
         raise ValueError("has an unlikely year. Correct it")

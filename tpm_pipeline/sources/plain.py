@@ -64,7 +64,9 @@ def _need(rows: pl.DataFrame, others: pl.DataFrame, name: str) -> None:
         )
 
 
-def read(branches: pl.DataFrame, nodes: pl.DataFrame, hvdc_patterns: Sequence[str]) -> Cases:
+def read(
+    branches: pl.DataFrame, nodes: pl.DataFrame, hvdc_patterns: Sequence[str], minutes: int | None = None
+) -> Cases:
     """All plain files together make one case. Rows come with their `source` and `row`."""
     branches = repeated_hour.by_row_order(branches, "source", ["branch"])
     nodes = repeated_hour.by_row_order(nodes, "source", ["node", "bus"])
