@@ -44,6 +44,12 @@ def test_what_rentals_need_is_kept(february):
     assert values["OKE_OWH.1__ATI_OHK.1__ATI_OHK__OWH__LN"] == approx(36.104, abs=0.005)
 
 
+def test_series_reactors_have_their_market_names(february):
+    names = set(table(february, "branch_flows")["branch"])
+    assert {"PEN_R862.1", "ATI_R112.1", "MTR_R92.1"} <= names
+    assert not [name for name in names if "  " in name]
+
+
 def test_five_minute_cases_share_the_half_hour_and_the_latest_run_stands(case, tmp_path):
     study = make_study(tmp_path, "2025-02", "2025-02")
     moved(case, study, "26-FEB-2025 11:35", "251012025022235001")

@@ -28,6 +28,8 @@ BATCH_BYTES = 128 << 20
 _TEXT, _NUMBER, _WHOLE = pl.String, pl.Float64, pl.Int64
 _KEYS = ["KEY1", "KEY2", "KEY3", "KEY4"]
 _KEY_TYPES = dict.fromkeys(_KEYS, _TEXT)
+# The market's tables call a series reactor SERCOMP, and the network's call it a line.
+_AS_THE_NETWORK_HAS_IT = pl.col("KEY4").replace("SERCOMP", "LN")
 
 
 def read(files: Iterable[tuple[Path, str]]) -> Iterator[Cases]:
@@ -178,6 +180,7 @@ class _Batch:
         known = self._static(self.equipment, "equipment", "BRANCHNODE", {"ID_BRANCH": _TEXT, **_KEY_TYPES})
         types = {"BRANCHNAME": _TEXT, **_KEY_TYPES, "NUMLOSSTRANCHES": _WHOLE}
         named = self._static(self.markets, "market", "BRANCHPARAM", types)
+        named = named.with_columns(_AS_THE_NETWORK_HAS_IT)
         refuse(repeats(known, ["equipment", "ID_BRANCH"], "BRANCHNODE {ID_BRANCH}"))
         refuse(repeats(named, ["market", *_KEYS], "BRANCHPARAM {BRANCHNAME}"))
         links = self._static(self.markets, "market", "HVDCBRANCH", {"HVDCBRANCH": _TEXT})
@@ -192,7 +195,7 @@ class _Batch:
                 "market",
                 "ID_BRANCH",
                 *_KEYS,
-                branch=pl.coalesce("BRANCHNAME", "ID_BRANCH"),  # a few have no market name
+                branch=pl.coalesce("BRANCHNAME", "ID_BRANCH"),
                 loss_blocks="NUMLOSSTRANCHES",
                 is_hvdc=pl.lit(rows is direct),
             )
@@ -336,6 +339,7 @@ class _Batch:
         listed = self._timed(
             self.models, "BRANCHCONSTRFACTORS", keys, {"FACTOR": _NUMBER}, ["BRANCHCONSTRFACTORS"]
         )
+        listed = listed.with_columns(_AS_THE_NETWORK_HAS_IT)
         standing = _left(self._with(listed, "equipment", "market"), names, ["equipment", "market", *_KEYS])
         standing = standing.select("case", "branch", constraint_name="BRANCHCONSTRAINT", weight="FACTOR")
         terms = pl.concat(
