@@ -34,6 +34,7 @@ def trace_flows(
     """Each node's mean MW on each asset, from frames (Polars, pandas or dicts) in the plain format.
 
     interval_start may be left out for a single interval. One that does not balance is an error.
+    Intervals of unequal length are weighed by a column hours or duration_minutes.
     """
     frames = []
     for given, layout, label in (

@@ -139,3 +139,16 @@ def test_bad_meter_rows_are_named(study, row, message):
     write(study / "market/export.csv", METER_HEADER, meter("D", "X", 1), row)
     with pytest.raises(TpmError, match=message):
         build(study)
+
+
+def test_sibling_rows_and_null_markers_add_no_metered_energy(study):
+    link = meter("BEN2201", "X", 9000, "TPNZ").replace("GN", "DC")
+    write(study / "market/202406_HVDC_flows.csv", METER_HEADER, link)
+    write(
+        study / "market/pasted.csv",
+        METER_HEADER,
+        link,
+        meter("D", "X", 1000).removesuffix(",,") + ",NULL,NULL",
+    )
+    build(study)
+    assert table(study, "metered_volumes").select("point_of_connection", "mwh").rows() == [("D", 1)] * 48

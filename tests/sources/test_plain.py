@@ -3,7 +3,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from tests.helpers import NOON, build, edit, make_study, radial, table
+from tests.helpers import NOON, build, edit, make_study, radial, table, tpm
 from tpm_pipeline.contracts.calendar import half_hours_in, months_between
 from tpm_pipeline.contracts.errors import TpmError
 
@@ -82,3 +82,29 @@ def test_bad_rows_are_named(tmp_path, old, new, message):
     edit(study / "market/branch_flows.csv", old, new)
     with pytest.raises(TpmError, match=f"market/branch_flows.csv, {message}"):
         build(study)
+
+
+@pytest.mark.parametrize(("ends", "first", "second"), [("1,2", "1.0", "2.0"), ("1,2.0", "001", "2")])
+def test_a_bus_numbered_in_two_ways_is_one_bus(tmp_path, ends, first, second):
+    study = radial(make_study(tmp_path), [(NOON, 100)])
+    edit(study / "market/branch_flows.csv", "A,B", ends)
+    edit(study / "market/node_flows.csv", ",A,", f",{first},")
+    edit(study / "market/node_flows.csv", ",B,", f",{second},")
+    build(study)
+    assert table(study, "mean_flow_allocations", asset="x")["mw"].to_list() == [100, 100]
+
+
+def test_two_spellings_in_one_column_are_two_buses(tmp_path):
+    study = radial(make_study(tmp_path), [(NOON, 100)])
+    edit(study / "market/branch_flows.csv", "A,B", "1,1.0")
+    edit(study / "market/node_flows.csv", ",A,", ",1,")
+    edit(study / "market/node_flows.csv", ",B,", ",1.0,")
+    build(study)
+    assert table(study, "branch_flows").select("from_bus", "to_bus").row(0) == ("1", "1.0")
+
+
+def test_a_bus_that_no_branch_has_is_reported_as_a_name(tmp_path):
+    study = radial(make_study(tmp_path), [(NOON, 100), ("2024-06-03 12:30", 100)])
+    edit(study / "market/node_flows.csv", "12:30,D,B", "12:30,D,b")
+    build(study)
+    assert "no branch ends at 'b' (the branches have 'B')" in " ".join(tpm("status", study).split())

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from typing import Any, Literal
@@ -32,6 +33,24 @@ _DATE_TIME = re.compile(
     r"(?P<a>\d{1,4})[-/. ](?P<month>\d{1,2}|[a-z]{3,9})[-/. ](?P<b>\d{1,4})"
     r"(?:[t ,]+(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)? ?(?P<half>[ap])?(?:\.?m\.?)?)?"
 )
+_YEAR_LAST = r"^(\d\d?)[-/. ](\d\d?)[-/. ]\d\d"
+_SERIAL = re.compile(r"(\d{5})(?:[.,](\d+))?")
+_SERIAL_ORIGIN = datetime(1899, 12, 30)
+_SERIAL_DAYS = range(18_264, 73_416)  # 1950 to 2100
+_NULL_MARKERS = [
+    "null",
+    "(null)",
+    "n/a",
+    "na",
+    "n.a.",
+    "#n/a",
+    "#na",
+    "<na>",
+    "none",
+    "nat",
+    "\\n",
+    "(blank)",
+]
 _FLAGS = dict.fromkeys(["true", "yes", "y", "1"], True) | dict.fromkeys(["false", "no", "n", "0"], False)
 _NUMBER = r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:G\d{3})+)(?:D\d*)?|D\d+)(?:[eE][+-]?\d+)?$"
 _POINT = _NUMBER.replace("G", "[, ']").replace("D", r"\.")
@@ -42,6 +61,15 @@ def tidy(text: pl.Expr) -> pl.Expr:
     """One spelling of a name: composed macrons, single spaces, and null for blank."""
     spaced = text.str.normalize("NFC").str.replace_all("[\u200b\ufeff]", "").str.replace_all(r"\s+", " ")
     return spaced.str.strip_chars().replace("", None)
+
+
+def without_null_markers(text: pl.Series, required: bool) -> pl.Series:
+    """Null for what databases, spreadsheets and R write in an empty cell.
+
+    NaN can also be a sum gone wrong, so where a value is required it is kept, for the error to show it.
+    """
+    is_marker = text.str.to_lowercase().is_in(_NULL_MARKERS if required else [*_NULL_MARKERS, "nan"])
+    return text.set(is_marker.fill_null(False), None) if is_marker.any() else text
 
 
 def _bare(text: pl.Expr) -> pl.Expr:
@@ -94,7 +122,43 @@ def numbers(text: pl.Series, mark: DecimalMark, separator: str, share: bool) -> 
     return parsed["value"], parsed["mend"]
 
 
+@dataclass
+class DateOrder:
+    """Whether a column's dates show that the day comes first, as it is always taken to."""
+
+    shown: bool = False
+    example: str | None = None
+    """A date that would be another with the month first."""
+
+    def see(self, dates: pl.Series) -> None:
+        if self.shown:
+            return
+        day, month = (dates.str.extract(_YEAR_LAST, group).cast(pl.Int64, strict=False) for group in (1, 2))
+        self.shown = (day > 12).any() or (month > 12).any()  # the second is an error in its own right
+        differing = dates.filter((day != month) & (day > 0) & (month > 0))
+        if self.example is None and len(differing):
+            self.example = differing.sort()[0]
+
+    def doubt(self) -> str | None:
+        """How the example was read, if nothing showed the order."""
+        if self.shown or self.example is None:
+            return None
+        day, month = map(int, re.split(r"\D", self.example)[:2])
+        return f"{self.example} is {day} {_MONTH_NAMES.split()[month - 1].title()}"
+
+
+def _from_serial(days: int, decimals: str) -> datetime:
+    """Excel's count of days. Its decimals are rounded, so 45444.5208 is 12:30 and not 12:29:57."""
+    seconds = float(f"0.{decimals}") * 86_400
+    rounding = 86_400 * 0.5 * 10.0 ** -len(decimals) if len(decimals) >= 3 else 0
+    step = next((step for step in (300, 60) if abs(seconds - round(seconds / step) * step) <= rounding), 1)
+    return _SERIAL_ORIGIN + timedelta(days=days, seconds=round(seconds / step) * step)
+
+
 def _date_time(text: str) -> datetime:
+    serial = _SERIAL.fullmatch(text)
+    if serial and int(serial[1]) in _SERIAL_DAYS:
+        return _from_serial(int(serial[1]), serial[2] or "")
     found = _DATE_TIME.fullmatch(text.lower())
     try:
         if not found:
@@ -146,7 +210,11 @@ def _day(text: str) -> date:
 
 
 def _month(text: str) -> str:
-    """From 2025-02, Feb-25, February 2025 or any day in the month."""
+    """From 2025-02, 202502, Feb-25, February 2025 or any day in the month."""
+    if _SERIAL.fullmatch(text):
+        return f"{_date_time(text):%Y-%m}"
+    if re.fullmatch(r"20\d{4}", text):
+        text = f"{text[:4]}-{text[4:]}"
     if re.fullmatch(r"\d{4}[-/]\d\d?", text):
         text = f"{text}-01"
     elif re.fullmatch(r"\w+[-/ ]\d+", text):

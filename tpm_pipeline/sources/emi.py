@@ -9,6 +9,7 @@ from tpm_pipeline.contracts.errors import refuse, some
 
 from . import repeated_hour
 from .cases import hours_in_force
+from .recognition import GRID_CONNECTIONS, OFF_GRID_CONNECTIONS
 from .tables import Field, Layout, repeats
 
 _PERIODS = [f"TP{period}" for period in range(1, 51)]
@@ -68,7 +69,6 @@ SUPPLY_POINTS = Layout(
     name_hint="NetworkSupplyPoints",
 )
 LAYOUTS = [METERED, DISPATCH, FINAL_PRICES, SUPPLY_POINTS]
-GRID_CONNECTIONS = {"GN": "network", "GD": "direct", "GG": "generator"}
 _START = calendar.period_start(pl.col("trading_date"), pl.col("trading_period"))
 _IN_THE_DAY = calendar.trading_date(_START) == pl.col("trading_date")
 
@@ -86,8 +86,20 @@ def _once(rows: pl.DataFrame, keys: list[str], values: list[str], what: str) -> 
     return rows
 
 
+def _on_the_grid(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """Without the rows of sibling datasets, which a file has if several downloads were pasted together."""
+    off_grid = pl.col("connection").str.to_uppercase().is_in(OFF_GRID_CONNECTIONS).fill_null(False)
+    left_out = rows.filter(off_grid)
+    if left_out.is_empty():
+        return rows, []
+    files, types = (some(left_out[name].unique().sort(), 3) for name in ("source", "connection"))
+    note = f"{files}: rows whose Generation_Type is {types} are not grid export or import, and are not used."
+    return rows.filter(~off_grid), [note]
+
+
 def metered(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     """MWh by half-hour, point of connection, participant and direction, with a note on any blank readings."""
+    rows, notes = _on_the_grid(rows)
     _refuse_rows(rows.filter(pl.col("unit").str.to_lowercase() != "kwh"), "the unit is {unit}. Give kWh.")
     _refuse_rows(
         rows.filter(~pl.col("direction").is_in(["X", "I"])), "the flow direction is {direction}. Give X or I."
@@ -104,9 +116,8 @@ def metered(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
         long.filter(pl.col("kwh") < 0), "{name} is negative. Give flow the other way in its own row."
     )
     blank = long.filter("within", pl.col("kwh").is_null()).select(pl.format("{}, row {}", "source", "row"))
-    notes = [f"Blank meter readings add no energy: {some(blank.to_series().unique().sort(), 3)}."] * bool(
-        blank.height
-    )
+    if blank.height:
+        notes.append(f"Blank meter readings add no energy: {some(blank.to_series().unique().sort(), 3)}.")
     side = pl.col("direction").replace_strict({"X": "offtake", "I": "injection"}, return_dtype=pl.String)
     sums = (
         long.filter("within", pl.col("kwh").is_not_null())

@@ -2,24 +2,23 @@
 
 import codecs
 import csv
-import gzip
 import io
 import re
 import warnings
-import zlib
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from itertools import chain, islice
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 
 import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError
 
-from . import limits
+from . import inflation, limits
 
 BLOCK_BYTES = 24 * limits.MB
 BLOCK_ROWS = 250_000
@@ -55,7 +54,10 @@ def open_sheet(path: Path, label: str, score: Score) -> Sheet:
         return _workbook(path, label, score)
     if magic == b"\xd0\xcf\x11\xe0":
         raise TpmError(f"{label}: an old or password-protected Excel file. Save it as .xlsx or .csv.")
-    return _Text(path, label, magic[:2] == b"\x1f\x8b").sheet(score)
+    zipped = magic.startswith(inflation.MAGIC)
+    if zipped:
+        inflation.check_first_stretch(path, label)
+    return _Text(path, label, zipped).sheet(score)
 
 
 def _frame(rows: Sequence[tuple[int, Sequence[str]]], wanted: dict[int, bool], width: int) -> pl.DataFrame:
@@ -150,13 +152,16 @@ class _Text:
     zipped: bool
     notes: list[str] = field(default_factory=list)
 
+    def _open(self) -> AbstractContextManager[IO[bytes]]:
+        return inflation.open_gzip(self.path, self.label) if self.zipped else self.path.open("rb")
+
     def _chunks(self, size: int) -> Iterator[bytes]:
         """The file in chunks that end at line ends, with UTF-16 turned into UTF-8."""
         try:
-            with cast(IO[bytes], gzip.open(self.path) if self.zipped else self.path.open("rb")) as stream:
+            with self._open() as stream:
                 start = stream.read(limits.LINE_BYTES)
-                wide = _wide_encoding(start)
-                stream.seek(0)
+            wide = _wide_encoding(start)
+            with self._open() as stream:
                 if wide or b"\n" not in start:  # old Macs end lines with a return alone
                     text = io.TextIOWrapper(stream, wide or "latin-1")
                     while lines := text.read(size) + text.readline(limits.LINE_BYTES + 1):
@@ -164,7 +169,7 @@ class _Text:
                     return
                 while data := self._whole_lines(stream, size):
                     yield data
-        except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError):
+        except (*inflation.DAMAGE, UnicodeError):
             raise TpmError(f"{self.label}: truncated or damaged. Download or save it again.") from None
 
     def _whole_lines(self, stream: IO[bytes], size: int) -> bytes:

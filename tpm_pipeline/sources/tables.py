@@ -1,9 +1,7 @@
 """The one reader of tables: finds a layout's columns by name, and gives typed rows with their problems."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
@@ -13,57 +11,14 @@ from tpm_pipeline.contracts.errors import TpmError, nearest, refuse
 from tpm_pipeline.contracts.table import all_finite
 
 from . import cells
+from .layout import Field, Layout, folded
+from .recognition import recognise, why_not_used
 from .sheets import SURPLUS, Sheet, frame_sheet, open_sheet
 
+__all__ = ["Field", "Layout", "TableFile", "all_rows", "open_table", "read_frame", "repeats"]
+
 _NUMERIC = ("number", "share", "integer")
-
-
-@lru_cache(maxsize=4096)
-def _plain(header: str) -> str:
-    return re.sub(r"[\W_]", "", header).casefold()
-
-
-@dataclass(frozen=True)
-class Field:
-    name: str
-    kind: cells.Kind = "text"
-    required: bool = True
-    headers: tuple[str, ...] = ()
-    """What files call the column, where that is not its name."""
-
-    @property
-    def spellings(self) -> list[str]:
-        return [_plain(header) for header in self.headers or (self.name,)]
-
-    @property
-    def title(self) -> str:
-        return self.headers[0] if self.headers else self.name
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """The columns of one kind of file. In a file that people write, other columns are reported."""
-
-    kind: str
-    fields: Sequence[Field]
-    name_hint: str = ""
-    by_people: bool = False
-    keep: pl.Expr | None = None
-    """The rows worth keeping, where that is not all."""
-
-    def find(self, header: Sequence[str]) -> dict[Field, list[int]]:
-        plain = [_plain(cell) for cell in header]
-        found = {f: [i for i, cell in enumerate(plain) if cell in f.spellings] for f in self.fields}
-        return {f: positions for f, positions in found.items() if positions}
-
-    def missing(self, header: Sequence[str]) -> list[Field]:
-        found = self.find(header)
-        return [f for f in self.fields if f.required and f not in found]
-
-    def empty(self) -> pl.DataFrame:
-        """No rows, in the types that a file of this layout is read as."""
-        types = {f.name: cells.TYPES[f.kind] for f in self.fields}
-        return pl.DataFrame(schema={**types, "repeated": pl.Boolean, "row": pl.Int64, "source": pl.String})
+_DATED = ("date", "time", "month")
 
 
 @dataclass
@@ -73,10 +28,18 @@ class TableFile:
     label: str
     _mark: cells.DecimalMark = "unknown"
     _notes: list[str] = field(default_factory=list)
+    _date_orders: dict[Field, cells.DateOrder] = field(default_factory=dict)
 
     @property
     def notes(self) -> list[str]:
-        return self.sheet.notes + self._notes
+        """Complete once the blocks have been read."""
+        doubts = [
+            f"{self.label}: the dates in {f.title} could have the day or the month first. The day was taken "
+            f"first, so {doubt}. If that is wrong, write them like 2025-02-26."
+            for f, order in self._date_orders.items()
+            if (doubt := order.doubt())
+        ]
+        return self.sheet.notes + self._notes + doubts
 
     def _positions(self) -> dict[Field, int]:
         header, found = self.sheet.header, self.layout.find(self.sheet.header)
@@ -84,11 +47,11 @@ class TableFile:
         others = [h.strip() for i, h in enumerate(header) if h.strip() and [i] not in found.values()]
         problems = [f"{where}: two columns are {f.title}. Keep one." for f in found if len(found[f]) > 1]
         for absent in (f for f in self.layout.fields if f not in found):
-            near = [h for h in others if nearest(h, [absent.title]) or _plain(h) == absent.name.split("_")[0]]
+            near = [h for h in others if nearest(h, [absent.title]) or folded(h) == absent.name.split("_")[0]]
             if absent.required:
                 mend = f"If '{near[0][:40]}' is meant, rename it." if near else "Add it."
                 problems.append(f"{where}: the column {absent.title} is missing. {mend}")
-            elif near and self.layout.by_people:
+            elif near and self.layout.by_people and absent.suggested:
                 problems.append(f"{where}: unknown column '{near[0]}'. Did you mean '{absent.title}'?")
         refuse(problems)
         if others and self.layout.by_people:
@@ -99,7 +62,7 @@ class TableFile:
         """The layout's columns, with `row`, `problem` and, for times, `repeated`. Blank rows are left out."""
         positions = self._positions()
         for block in self.sheet.blocks({i: f.kind in _NUMERIC for f, i in positions.items()}):
-            raw = {f: _tidied(block[str(i)], f.kind == "time") for f, i in positions.items()}
+            raw = {f: self._cells(f, block[str(i)]) for f, i in positions.items()}
             text = [s for f, s in raw.items() if f.kind in _NUMERIC and s.dtype == pl.String]
             if text and self._mark == "unknown":
                 self._mark = cells.decimal_mark(pl.concat([s.rename("") for s in text]))
@@ -120,6 +83,22 @@ class TableFile:
             message = pl.format("{}, row {}: {}.", pl.lit(self.label), "row", joined)
             filled = pl.any_horizontal(s.is_not_null() for s in [*raw.values(), block[SURPLUS]])
             yield frame.with_columns(problem=pl.when(joined != "").then(message)).filter(filled)
+
+    def _cells(self, f: Field, column: pl.Series) -> pl.Series:
+        """The column with its text tidied, and with null for each blank."""
+        if column.null_count() == len(column):
+            return column
+        if column.dtype != pl.String:
+            return column if f.required or all_finite(column) else column.fill_nan(None)
+        distinct = (column.rle().struct.field("value") if f.kind == "time" else column).unique().drop_nulls()
+        tidy = distinct
+        if distinct.str.contains("[^ -~]|^ | $|  |^$").any():
+            tidy = pl.select(cells.tidy(pl.lit(distinct))).to_series()
+        if f.kind != "text":  # NA may well be somebody's name
+            tidy = cells.without_null_markers(tidy, f.required)
+        if f.kind in _DATED:
+            self._date_orders.setdefault(f, cells.DateOrder()).see(tidy)
+        return column if tidy.equals(distinct) else column.replace(distinct, tidy)
 
     def _convert(self, f: Field, raw: pl.Series) -> tuple[list[pl.Series], list[pl.Expr]]:
         extra: list[pl.Series] = []
@@ -149,31 +128,23 @@ class TableFile:
         return [value.rename(f.name), *extra], faults
 
 
-def _tidied(column: pl.Series, in_runs: bool) -> pl.Series:
-    if column.dtype != pl.String or column.null_count() == len(column):
-        return column
-    distinct = (column.rle().struct.field("value") if in_runs else column).unique().drop_nulls()
-    if not distinct.str.contains("[^ -~]|^ | $|  |^$").any():
-        return column
-    tidy = pl.select(cells.tidy(pl.lit(distinct))).to_series()
-    return column if tidy.equals(distinct) else column.replace(distinct, tidy)
+def open_table(
+    path: Path, label: str, layouts: Sequence[Layout], notes: list[str] | None = None
+) -> TableFile | None:
+    """The file as the layout that identifies it, or None. A lone layout is always taken.
 
-
-def open_table(path: Path, label: str, layouts: Sequence[Layout]) -> TableFile | None:
-    """The file as the layout that its header fits, or None. One that nearly fits fails when it is read."""
+    A file with a damaged header fails when it is read. Where it is not plain why a file is not used, the
+    reason is added to `notes`.
+    """
     try:
         sheet = open_sheet(path, label, lambda row: max(len(layout.find(row)) for layout in layouts))
     except OSError as error:
         raise TpmError(f"{label}: cannot be read ({error.strerror}). Close it elsewhere.") from None
-
-    def fit(layout: Layout) -> tuple[bool, bool, int]:
-        named = bool(layout.name_hint) and _plain(layout.name_hint) in _plain(path.name)
-        return not layout.missing(sheet.header), named, len(layout.find(sheet.header))
-
-    best = max(layouts, key=fit)
-    whole, named, _ = fit(best)
-    nearly = len(best.missing(sheet.header)) == 1 and sum(f.required for f in best.fields) >= 4
-    return TableFile(best, sheet, label) if whole or named or nearly or len(layouts) == 1 else None
+    if layout := layouts[0] if len(layouts) == 1 else recognise(sheet, label, layouts):
+        return TableFile(layout, sheet, label)
+    if notes is not None:
+        notes += why_not_used(sheet, label, layouts)
+    return None
 
 
 def read_frame(rows: pl.DataFrame, label: str, layout: Layout) -> pl.DataFrame:
