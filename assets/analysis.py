@@ -21,11 +21,18 @@ from .deeper_connection import BASE_CASE, base_case
 from .simple_method import of_period
 
 
+def _usual_islands(nodes: pl.DataFrame) -> pl.DataFrame:
+    """NI or SI if any month has the node there, for it may be cut off in others. Otherwise its most usual island."""
+    months = nodes.group_by("node", "island").agg(months=pl.len(), latest=pl.max("month"))
+    ranked = months.sort(pl.col("island").is_in(["NI", "SI"]), "months", "latest")
+    return ranked.unique("node", keep="last").select("node", "island")
+
+
 @step("period", "analysis", makes=[NodeClasses], needs=[NodeCustomers, Nodes], uses=[NodeRegions])
 def node_classes(work: Work) -> None:
     listed = work.reference(Customers).rows.drop_nulls("customer_class").unique("customer", keep="first")
     mapped = work.reference(Regions, work.period.region_map).rows.select("node", stated="island")
-    islands = work.read(Nodes).sort("month").unique("node", keep="last").select("node", "island")
+    islands = _usual_islands(work.read(Nodes))
     usual = totals(of_period(work, NodeRegions), ["node", "region"], "mwh").sort("mwh", maintain_order=True)
     rows = work.read(NodeCustomers).join(
         listed.select("customer", "customer_class"), on="customer", how="left"

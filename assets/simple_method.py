@@ -1,11 +1,14 @@
 """The simple method: contributions by month; NPB, allocations and charges by period."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from importlib.resources import files
 
 import polars as pl
 
+from tpm_pipeline.contracts.calendar import name_months
 from tpm_pipeline.contracts.datasets import DatasetCustomerVolumes, DraftCustomers
 from tpm_pipeline.contracts.errors import TpmError, refuse, some
+from tpm_pipeline.contracts.market import Nodes
 from tpm_pipeline.contracts.reference import Investments, IraOverrides, Regions
 from tpm_pipeline.contracts.simple_method import (
     BenefitBasedCharges,
@@ -49,30 +52,64 @@ CHARGED = Check("charges_sum_to_covered_cost", "Each investment's charges sum to
 _MONTHLY = [RegionalContributions, RegionalFlows, NodeRegions, BranchRegions, CustomerVolumes]
 
 
+def _infer_regions(
+    work: Work, maps: dict[str, pl.DataFrame]
+) -> Generator[None, None, dict[str, pl.DataFrame]]:
+    """Under each map, one region for the whole month for each node that the map lacks.
+
+    The intervals are read for this only if some node's name does not give its region.
+    """
+    nodes = work.read(Nodes)["node"]
+    inferred = {name: regions.regions_by_name(nodes, region_map) for name, region_map in maps.items()}
+    hours: dict[str, list[pl.DataFrame]] = {
+        name: []
+        for name, region_map in maps.items()
+        if inferred[name]["region"].has_nulls() and region_map["node"].is_in(nodes.implode()).any()
+    }
+    if hours:
+        for net in networks(work):
+            for name, batches in hours.items():
+                batches.append(regions.hours_in_regions(net, maps[name]))
+            yield
+    for name, batches in hours.items():
+        by_grid = regions.usual_regions(pl.concat(batches))
+        by_name = inferred[name].drop_nulls()
+        inferred[name] = pl.concat([by_name, by_grid.join(by_name, on="node", how="anti")])
+    return {name: rows.drop_nulls() for name, rows in inferred.items()}
+
+
 @step(
-    "month", "regional_flows", makes=_MONTHLY, needs=GRID, uses=[DraftCustomers], checks=[CONTRIBUTED, APART]
+    "month",
+    "regional_flows",
+    makes=_MONTHLY,
+    needs=[*GRID, Nodes],
+    uses=[DraftCustomers],
+    checks=[CONTRIBUTED, APART],
 )
 def regional_contributions(work: Work) -> Iterator[None]:
     customers = customers_of(work)
     maps = {name: work.reference(Regions, name).rows for name in work.fact("region_maps")}
+    inferred = yield from _infer_regions(work, maps)
     parts: dict[Contract, list[pl.DataFrame]] = {table: [] for table in _MONTHLY}
     hours, gap, clashes = 0.0, 0.0, set[str]()
     for net in networks(work):
         hours += net.arrays.hours.sum()
         for name, region_map in maps.items():
-            placed = regions.place(net, region_map)
+            placed = regions.place(net, region_map, inferred[name])
             clashes |= regions.clashes(net, placed)
             nodes = net.nodes.with_columns(region=placed.named(placed.node, pl.Categorical))
             netted = method.netted(node_volumes(net.intervals, nodes, "region"), customers)
             flows = method.regional_flows(net, placed, netted)
             contributions = method.contributions(flows)
             gap = max(gap, method.unshared(flows, contributions))
-            made = contributions, method.interface_energy(flows), regions.node_regions(net, placed)
-            for table, rows in zip(
-                _MONTHLY,
-                [*made, regions.branch_regions(net, placed), method.customer_volumes(netted)],
-                strict=True,
-            ):
+            batch = {
+                RegionalContributions: contributions,
+                RegionalFlows: method.interface_energy(flows),
+                NodeRegions: regions.node_regions(net, placed),
+                BranchRegions: regions.branch_regions(net, placed),
+                CustomerVolumes: method.customer_volumes(netted),
+            }
+            for table, rows in batch.items():
                 parts[table].append(rows.with_columns(region_map=pl.lit(name)))
         yield
     work.check_sums(CONTRIBUTED, gap, 1e-6)
@@ -85,7 +122,9 @@ def regional_contributions(work: Work) -> Iterator[None]:
         else "No bus has nodes of two regions.",
     )
     for table, frames in parts.items():
-        rows, by = pl.concat(frames), [*key_of(table)[1:], *["inferred"] * (table is NodeRegions)]
+        rows, by = pl.concat(frames), list(key_of(table)[1:])
+        if table is NodeRegions:
+            by.append("inferred")
         summed = totals(rows, by, *(name for name in rows.columns if name not in by))
         work.write(table, summed.with_columns(hours=round(hours, 6)))
 
@@ -93,6 +132,28 @@ def regional_contributions(work: Work) -> Iterator[None]:
 def of_period(work: Work, table: Contract) -> pl.DataFrame:
     """A monthly table's rows under the period's own regions."""
     return work.read(table, pl.col("region_map") == work.period.region_map)
+
+
+def _refuse_nodes_in_several_regions(nodes: pl.DataFrame, region_map: Reference) -> None:
+    """Periods share their months' results, so a month cannot follow the other months of any one period."""
+    file = "reference/regions.csv" if region_map.label == SHIPPED_REGIONS else region_map.label
+    problems = []
+    for (node,), months in (
+        regions.in_several_regions(nodes).sort("node", "month").group_by("node", maintain_order=True)
+    ):
+        spells = months.group_by("region", maintain_order=True).agg("month")
+        where = " but in ".join(
+            f"{region or 'no region'} in {name_months(when)}" for region, when in spells.iter_rows()
+        )
+        usual = regions.usual_regions(months.drop_nulls("region").with_columns(hours=1.0))["region"].item()
+        problems.append(
+            f"{node} is not in {region_map.label}, and the grid puts it in {where}. A node has one region for "
+            f"a whole period: add the row `{node},{usual}`, or another region's, to {file}."
+        )
+    if problems and region_map.label == SHIPPED_REGIONS:
+        shipped = files("tpm_pipeline.data") / "nz-regions.csv"
+        problems.insert(0, f"First copy {shipped} to {file}, whose rows replace the whole shipped table.")
+    refuse(problems)
 
 
 @step(
@@ -108,6 +169,7 @@ def regional_npb(work: Work) -> None:
     nodes, monthly = of_period(work, NodeRegions), of_period(work, RegionalContributions)
     if nodes["region"].null_count() == nodes.height:
         raise Skip(f"no node is in {region_map.label}; give reference/regions.csv")
+    _refuse_nodes_in_several_regions(nodes, region_map)
     busy = totals(nodes.filter(pl.col("mwh") > 0), ["node", "region", "inferred"], "mwh").sort(
         "mwh", descending=True
     )
@@ -118,7 +180,7 @@ def regional_npb(work: Work) -> None:
     if inferred := [
         f"{node} in {region}" for node, region, guessed, _ in busy.iter_rows() if region and guessed
     ]:
-        work.note([f"Regions inferred from the nearest bus (all are in node_regions): {some(inferred)}."])
+        work.note([f"Regions inferred for unmapped nodes (all are in node_regions): {some(inferred)}."])
     if region_map.label != SHIPPED_REGIONS:
         work.note(
             region_map.unknown(
@@ -214,12 +276,12 @@ def place_investments(listed: Reference, branch_regions: pl.DataFrame, known: se
 )
 def benefit_based_charges(work: Work) -> None:
     investments, allocations = work.reference(Investments, needed=True), work.read(CustomerAllocations)
-    lies = place_investments(
+    costs = place_investments(
         investments, of_period(work, BranchRegions), set(allocations["investment_region"])
     )
-    charges = method.benefit_based_charges(allocations, lies)
+    charges = method.benefit_based_charges(allocations, costs)
     owed = investments.rows.group_by("investment").agg(charge=-total("covered_cost"))
     gap = worst_gap(pl.concat([charges.select(owed.columns), owed]), ["investment"], "charge", 0)
     work.check_sums(CHARGED, gap, 0.005)
     work.write(BenefitBasedCharges, charges)
-    work.write(InvestmentRegions, lies)
+    work.write(InvestmentRegions, costs)

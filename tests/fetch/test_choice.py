@@ -45,6 +45,44 @@ def test_final_pricing_across_the_new_year(server, tmp_path):
     assert set(held(tmp_path)) == wanted
 
 
+def test_every_final_case_of_a_day_is_taken_whatever_its_last_digits(server, tmp_path):
+    wanted = {archive("2019-12-03", 111, serial) for serial in (120, 870, 999)}
+    for name in [*wanted, archive("2019-12-03 10:00", 110), archive("2019-12-03 10:00", 130)]:
+        server.put(name)
+    tpm("fetch", fetching(tmp_path, server.url, first="2019-12", last="2019-12"))
+    assert set(held(tmp_path)) == wanted
+
+
+def test_dispatch_files_before_10_september_2020_are_in_the_archive(server, tmp_path):
+    early, file = (
+        f"{PRICING}/Pre1November2022Archive/NodalPricesAndVolumes",
+        "DispatchNodalPricesAndVolumes.csv",
+    )
+    wanted = {
+        f"{early}/20200831_{file}",
+        f"{early}/2020/20200909_{file}",
+        f"{PRICING}/NodalPricesAndVolumes/2020/20200910_{file}",
+    }
+    for name in [*wanted, f"{early}/2020/20200910_{file}", f"{early}/2020/20200731_{file}"]:
+        server.put(name)
+    tpm("fetch", fetching(tmp_path, server.url, 'datasets = ["dispatch"]', first="2020-08", last="2020-09"))
+    assert set(held(tmp_path)) == wanted
+
+
+def test_incomplete_prices_stand_until_the_complete_file_replaces_them(server, study):
+    complete = f"{PRICING}/FinalEnergyPrices/ByMonth/202406_FinalEnergyPrices.csv"
+    incomplete = server.put(complete.replace(".csv", "_incomplete.csv"), b"part")
+    assert "only in part so far: final prices for 2024-06" in tpm("fetch", study)
+    assert held(study) == {incomplete: b"part"}
+    server.put(complete, b"whole")
+    assert "_incomplete.csv" in tpm("fetch", study)
+    assert held(study) == {complete: b"whole"}
+    assert [path.read_bytes() for path in (study / "store/superseded").rglob("*") if path.is_file()] == [
+        b"part"
+    ]
+    assert "Nothing to download" in tpm("fetch", study)
+
+
 def test_a_dry_run_gives_the_size_and_the_months_not_published(server, study):
     server.put(archive("2024-06-03 12:00"), bytes(2_500_000))
     add_settings(study, '[periods.later]\nfrom = "2024-06"\nto = "2024-08"')
@@ -55,12 +93,12 @@ def test_a_dry_run_gives_the_size_and_the_months_not_published(server, study):
     assert not held(study) and not server.asked("get")
 
 
-def test_one_case_a_half_hour_stays_one(server, study):
+def test_one_interval_a_half_hour_stays_one_with_all_its_runs(server, study):
     for time in ("12:05", "12:10", "12:55"):
         server.put(archive(f"2024-06-03 {time}"))
     rerun = server.put(archive("2024-06-03 12:05", serial=200))
     tpm("fetch", study, "--one-case-a-half-hour")
-    assert set(held(study)) == {rerun, archive("2024-06-03 12:55")}
+    assert set(held(study)) == {rerun, archive("2024-06-03 12:05"), archive("2024-06-03 12:55")}
     del server.blobs[archive("2024-06-03 12:55")]
     for time in ("12:00", "12:30", "13:00"):
         server.put(archive(f"2024-06-03 {time}"))

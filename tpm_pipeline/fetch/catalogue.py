@@ -14,10 +14,13 @@ from .container import Blob, Container
 FINAL_PRICING = "Datasets/Wholesale/DispatchAndPricing/Pre1November2022Archive/CaseFiles/"
 REAL_TIME = "Datasets/Wholesale/DispatchAndPricing/CaseFiles/RTD/"
 DISPATCH = "Datasets/Wholesale/DispatchAndPricing/NodalPricesAndVolumes/"
+EARLY_DISPATCH = "Datasets/Wholesale/DispatchAndPricing/Pre1November2022Archive/NodalPricesAndVolumes/"
 FINAL_PRICES = "Datasets/Wholesale/DispatchAndPricing/FinalEnergyPrices/ByMonth/"
 METERED = "Datasets/Wholesale/Metered_data/"
 SUPPLY_POINTS = "Datasets/Wholesale/MappingsAndGeospatial/NetworkSupplyPointsTable/"
 _FIRST_REAL_TIME_MONTH = "2022-11"
+_LAST_EARLY_DISPATCH_MONTH = "2020-09"  # the files change folder on the 10th
+INCOMPLETE = "_incomplete"
 _ARCHIVE = r"MSS_(\d+)_0X\.zip"
 
 
@@ -31,20 +34,20 @@ def _month_of(name: str) -> str | None:
     return f"{begins.astimezone(calendar.NZ):%Y-%m}" if begins else None
 
 
-def _half_hour(name: str) -> datetime | None:
-    begins = _case(name)[1]
-    return begins and begins.replace(minute=begins.minute // 30 * 30)
+def _first_of_each_half_hour(names: Iterable[str]) -> dict[datetime, datetime]:
+    """For each half-hour, when the earliest of these cases in it begins."""
+    starts = {begins for name in names if (begins := _case(name)[1])}
+    return {start.replace(minute=start.minute // 30 * 30): start for start in sorted(starts, reverse=True)}
 
 
-def _one_a_half_hour(blobs: list[Blob], held: set[str]) -> list[Blob]:
-    """The cases already held, and for each other half-hour the last run of its first interval."""
-    chosen = [blob for blob in blobs if blob.name in held]
-    covered = set(map(_half_hour, held))
-    for blob in sorted(sorted(blobs, reverse=True), key=lambda blob: str(_case(blob.name)[1])):
-        if (half_hour := _half_hour(blob.name)) not in covered:
-            covered.add(half_hour)
-            chosen.append(blob)
-    return sorted(chosen)
+def _one_a_half_hour(blobs: list[Blob], downloaded: set[str]) -> list[Blob]:
+    """Every run of one interval in each half-hour: the one already downloaded, or else the first.
+
+    The last digits of an id are random, so only the archives themselves say which run is the latest.
+    """
+    intervals = _first_of_each_half_hour(blob.name for blob in blobs) | _first_of_each_half_hour(downloaded)
+    starts = set(intervals.values())
+    return sorted(blob for blob in blobs if blob.name in downloaded or _case(blob.name)[1] in starts)
 
 
 class Catalogue:
@@ -53,6 +56,7 @@ class Catalogue:
         self._years: dict[int, list[Blob]] = {}
         self.refused: set[str] = set()
         self.unrecognised: set[str] = set()
+        self.incomplete_price_months: set[str] = set()
 
     def _list(self, prefix: str, rest: str) -> list[Blob]:
         """The files whose names are the prefix and then the pattern `rest`."""
@@ -94,6 +98,27 @@ class Catalogue:
         held = (path for day in days for path in (self._mirror / REAL_TIME).glob(f"{day}*/*"))
         return _one_a_half_hour(blobs, {path.relative_to(self._mirror).as_posix() for path in held})
 
+    def _dispatch(self, month: str) -> list[Blob]:
+        """One file a day. Whether the archive has a folder for each year is not known, so both ways are tried."""
+        folders = [f"{DISPATCH}{month[:4]}/"]
+        if month <= _LAST_EARLY_DISPATCH_MONTH:
+            folders += [f"{EARLY_DISPATCH}{month[:4]}/", EARLY_DISPATCH]
+        days: dict[str, Blob] = {}
+        for folder in folders:
+            for blob in self._list(
+                folder + month.replace("-", ""), r"\d\d_DispatchNodalPricesAndVolumes\.csv"
+            ):
+                days.setdefault(blob.name.removeprefix(folder).lower(), blob)
+        return list(days.values())
+
+    def _final_prices(self, month: str) -> list[Blob]:
+        """The month's complete file or, until there is one, its incomplete file."""
+        blobs = self._list(FINAL_PRICES + month.replace("-", ""), rf"_FinalEnergyPrices({INCOMPLETE})?\.csv")
+        complete = [blob for blob in blobs if INCOMPLETE not in blob.name.lower()]
+        if blobs and not complete:
+            self.incomplete_price_months.add(month)
+        return complete or blobs
+
     def of_month(self, month: str, datasets: Iterable[str]) -> Iterator[tuple[str, list[Blob]]]:
         """Each dataset as a reader would name it, with its files for the month."""
         stamp = month.replace("-", "")
@@ -103,10 +128,9 @@ class Catalogue:
             for way in ("export", "import"):
                 yield f"metered {way}s", self._list(f"{METERED}Grid_{way}/{stamp}", rf"_Grid_{way}\.csv")
         if "dispatch" in datasets:
-            rest = r"\d\d_DispatchNodalPricesAndVolumes\.csv"
-            yield "dispatch volumes", self._list(f"{DISPATCH}{month[:4]}/{stamp}", rest)
+            yield "dispatch volumes", self._dispatch(month)
         if "final_prices" in datasets:
-            yield "final prices", self._list(FINAL_PRICES + stamp, r"_FinalEnergyPrices\.csv")
+            yield "final prices", self._final_prices(month)
 
     def supply_points(self) -> list[Blob]:
         """The newest table, which holds the history too."""

@@ -74,6 +74,8 @@ def make_plan(
     plan.notes += [
         f"Not published so far: {name} for {name_months(when)}." for name, when in unpublished.items()
     ]
+    if incomplete := catalogue.incomplete_price_months:
+        plan.notes.append(f"Published only in part so far: final prices for {name_months(incomplete)}.")
     if "supply_points" in datasets:
         consider("supply points", newest := catalogue.supply_points())
         if not newest:

@@ -15,7 +15,7 @@ from .catalogue import Catalogue
 from .container import Container
 from .ledger import open_ledger
 from .plan import Plan, amount, make_plan
-from .transfer import Transferred, remove_partials, transfer
+from .transfer import Transferred, remove_partials, retire_incomplete_prices, transfer
 
 Say = Callable[[str], object]
 _MOST_FAILURES_SHOWN = 5
@@ -84,6 +84,7 @@ def fetch(
                 return plan, Transferred()
             _check_room(study, plan)
             done = transfer(study, container, ledger, plan.files.total(), progress)
+            done.replaced += retire_incomplete_prices(study)
     except OSError as error:
         raise TpmError(f"{error}. What was downloaded is kept: mend that and fetch again.") from None
     _report(plan, done, say)

@@ -11,6 +11,7 @@ from tpm_pipeline.storage.files import PARTIAL, InUse, put_in_place, scratch, sh
 from tpm_pipeline.storage.market_index import Progress
 from tpm_pipeline.storage.study import Study
 
+from .catalogue import FINAL_PRICES, INCOMPLETE
 from .container import Blob, Container
 from .ledger import Ledger
 
@@ -43,6 +44,21 @@ def _keep(study: Study, path: Path, sha256: str) -> None:
     with scratch(_partials(study)) as partial:
         shutil.copyfile(path, partial)
         put_in_place(partial, kept)
+
+
+def retire_incomplete_prices(study: Study) -> list[str]:
+    """Move each incomplete month of prices whose complete file has arrived to store/superseded/, and name them."""
+    folder = study.mirror / FINAL_PRICES
+    if not folder.resolve().is_relative_to(study.root):
+        return []
+    paths = {path.name.lower(): path for path in folder.glob("*")}
+    retired = []
+    for name, path in paths.items():
+        if INCOMPLETE in name and name.replace(INCOMPLETE, "") in paths:
+            _keep(study, path, sha256_of(path))
+            path.unlink()
+            retired.append(f"market/emi/{FINAL_PRICES}{path.name}")
+    return retired
 
 
 def _bring(study: Study, container: Container, blob: Blob) -> tuple[Blob, bool]:

@@ -83,23 +83,30 @@ def case_prices(intervals: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
 
 
 def draft_customers(nodes: pl.DataFrame, supply_points: pl.DataFrame, metered: pl.DataFrame) -> pl.DataFrame:
-    """A generating unit goes to the trader that offers it; any other node to the participants connected there.
+    """A grid-connected unit goes to the trader that offers it; any other node to the participants connected there.
 
+    A unit is embedded if its point of connection has a network or a direct consumer, and no grid-connected
+    generator. It goes with the load there, so that the two net (Assumptions Book 403).
     Several participants share a node by their metered offtake, or else equally.
     """
     only_metered = metered.select(node=pl.col(_POINT).unique()).join(nodes, on="node", how="anti")
     nodes = pl.concat([nodes, only_metered], how="diagonal")
-    nodes = nodes.with_columns(POINT_OF_CONNECTION.alias(_POINT), unit=pl.col("node").str.contains(" "))
-    traded = nodes.filter("unit").drop_nulls("trader")
     generator = pl.col("connection") == "generator"
+    load_points = supply_points.filter(~generator.any().over(_POINT))[_POINT]
+    is_unit = pl.col("node").str.contains(" ")
+    nodes = nodes.with_columns(
+        POINT_OF_CONNECTION.alias(_POINT),
+        grid_unit=is_unit & ~POINT_OF_CONNECTION.is_in(load_points.implode()),
+    )
+    traded = nodes.filter("grid_unit").drop_nulls("trader")
     offers = nodes.join(traded, on="node", how="anti").join(supply_points, on=_POINT)
     offers = offers.filter(
-        pl.when("unit").then(generator).otherwise(~generator | generator.all().over("node"))
+        pl.when("grid_unit").then(generator).otherwise(~generator | generator.all().over("node"))
     )
     offtake = totals(metered.filter(direction="offtake"), [_POINT, "participant"], "mwh")
     offers = offers.unique(["node", "participant"]).join(offtake, on=[_POINT, "participant"], how="left")
     count, mwh = pl.len().over("node"), pl.col("mwh").fill_null(0)
-    by_meter = (count > 1) & ~pl.col("unit") & (total(mwh).over("node") > 0)
+    by_meter = (count > 1) & ~pl.col("grid_unit") & (total(mwh).over("node") > 0)
     basis = (
         pl.when(by_meter)
         .then(pl.lit(", by metered offtake"))

@@ -1,8 +1,7 @@
 """Nodes and branches in connection regions, interval by interval (Assumptions Book 3.5.2.1).
 
-Regions are given by node. A bus without a mapped node takes the region of the nearest bus that has one,
-counted in branches and never across the HVDC link. A tie goes with the neighbour that has the most branches,
-then to the first region in alphabetical order: bus numbers, which change between intervals, never decide.
+Regions are given by node. A node that the map lacks is given one region before any flow is counted: by its name
+where that is enough, and otherwise by where the grid puts its bus for most of the time (see bus_regions).
 """
 
 from dataclasses import dataclass
@@ -13,9 +12,12 @@ import polars as pl
 from tpm_pipeline.contracts.codes import codes
 from tpm_pipeline.contracts.simple_method import HVDC
 
+from .bus_regions import NONE, bus_regions, buses_of_branches, buses_of_nodes, lowest_at_bus
 from .customers import POINT_OF_CONNECTION
-from .network import Arrays, Network
-from .sweep import compiled, group
+from .network import Network
+from .sums import totals
+
+_SITE_AND_VOLTAGE = pl.col("node").str.extract(r"^([A-Z]{3}\d{3})\d\b")
 
 
 @dataclass(frozen=True)
@@ -33,73 +35,94 @@ class Placement:
         return self.names.cast(dtype).gather(pl.Series(regions).replace(-1, None))
 
 
-@compiled
-def _nearest(a: Arrays, is_hvdc: np.ndarray, mapped: np.ndarray) -> np.ndarray:
-    """Each bus's region, by a breadth-first search from all mapped buses at once."""
-    regions = np.full(len(a.site), -1, np.int32)
-    for t in range(len(a.hours)):
-        region = regions[a.bus_start[t] : a.bus_start[t + 1]]
-        first, branches = a.branch_start[t], a.branch_start[t + 1] - a.branch_start[t]
-        here, there = np.full(2 * branches, -1, np.int32), np.empty(2 * branches, np.int32)
-        for i in range(branches):
-            if not is_hvdc[first + i]:
-                here[2 * i] = there[2 * i + 1] = a.from_bus[first + i]
-                here[2 * i + 1] = there[2 * i] = a.to_bus[first + i]
-        start, ends = group(here, len(region))
-        distance, queue, count = np.zeros(len(region), np.int32), np.empty(len(region), np.int32), 0
-        for i in range(a.node_start[t], a.node_start[t + 1]):
-            bus = a.node_bus[i]
-            if mapped[i] >= 0 and region[bus] < 0:
-                region[bus], queue[count] = mapped[i], bus
-                count += 1
-            elif mapped[i] >= 0:
-                region[bus] = min(region[bus], mapped[i])
-        done, largest = 0, np.zeros(len(region), np.int32)
-        while done < count:
-            bus = queue[done]
-            done += 1
-            for end in ends[start[bus] : start[bus + 1]]:
-                other, size = there[end], start[bus + 1] - start[bus]
-                if region[other] < 0:
-                    distance[other], queue[count] = distance[bus] + 1, other
-                    count += 1
-                if distance[other] == distance[bus] + 1 and (size, region[other]) > (
-                    largest[other],
-                    region[bus],
-                ):
-                    region[other], largest[other] = region[bus], size
-    return regions
+def regions_by_name(nodes: pl.Series, region_map: pl.DataFrame) -> pl.DataFrame:
+    """The unmapped ones among the nodes, each with the region that its name gives, or null.
+
+    That is the one region of the mapped nodes at its point of connection, or else at its site and voltage.
+    It rests on the map alone, so it is the same in every month.
+    """
+    unmapped = nodes.unique().sort().to_frame("node").join(region_map, on="node", how="anti")
+    unmapped = unmapped.with_columns(region=pl.lit(None, pl.String))
+    for location in (POINT_OF_CONNECTION, _SITE_AND_VOLTAGE):
+        regions_there = region_map.select(location=location, region_there="region").unique()
+        undisputed = regions_there.filter(pl.col("location").is_unique())
+        unmapped = (
+            unmapped.with_columns(location=location)
+            .join(undisputed, on="location", how="left")
+            .select("node", region=pl.coalesce("region", "region_there"))
+        )
+    return unmapped
 
 
-def place(net: Network, region_map: pl.DataFrame) -> Placement:
-    """Step 1. `region_map` has node and region."""
-    a = net.arrays
+def _of_node_rows(net: Network, node_regions: pl.DataFrame, names: pl.Series) -> np.ndarray:
+    """For each row of the network's nodes, the position in `names` of the region that the table gives it."""
+    regions = np.append(codes(node_regions["region"], names), np.int32(NONE))
+    return regions[codes(net.node_names, node_regions["node"])][net.arrays.node]
+
+
+def place(net: Network, region_map: pl.DataFrame, inferred: pl.DataFrame | None = None) -> Placement:
+    """Step 1. Both tables have node and region. A node in neither takes its bus's region in each interval."""
     names = pl.concat([region_map["region"].unique().sort(), pl.Series([HVDC])])
-    of_node = np.append(codes(region_map["region"], names), np.int32(-1))
-    mapped = of_node[codes(net.node_names, region_map["node"])][a.node]
-    buses = _nearest(a, net.branches["is_hvdc"].to_numpy(writable=True), mapped)
-    node_base, branch_base = (a.bus_start[net.interval_of(rows)] for rows in (a.node_start, a.branch_start))
+    node_bus, bus_count = buses_of_nodes(net), net.buses.height
+    mapped = _of_node_rows(net, region_map, names)
+    mapped_buses = lowest_at_bus(node_bus, mapped, bus_count)
+    nodes, buses = mapped, bus_regions(net, mapped_buses)
+    if inferred is not None and inferred.height:
+        nodes = np.where(mapped >= 0, mapped, _of_node_rows(net, inferred, names))
+        # A node's bus stays with it through an outage, so that its power still crosses an interface.
+        inferred_buses = lowest_at_bus(node_bus, nodes, bus_count)
+        buses = np.where((mapped_buses < 0) & (inferred_buses >= 0), inferred_buses, buses)
+    from_bus, to_bus = buses_of_branches(net)
     return Placement(
         names,
-        node=np.where(mapped >= 0, mapped, buses[node_base + a.node_bus]),
+        node=np.where(nodes >= 0, nodes, buses[node_bus]),
         inferred=mapped < 0,
         bus=buses,
-        branch_from=buses[branch_base + a.from_bus],
-        branch_to=buses[branch_base + a.to_bus],
+        branch_from=buses[from_bus],
+        branch_to=buses[to_bus],
     )
+
+
+def hours_in_regions(net: Network, region_map: pl.DataFrame) -> pl.DataFrame:
+    """The hours for which the grid puts each unmapped node in each region. A node's buses count by their shares."""
+    placed = place(net, region_map)
+    rows = np.flatnonzero(placed.inferred & (placed.node >= 0))
+    hours = net.arrays.hours[net.interval_of(net.arrays.node_start)] * net.nodes["bus_share"].to_numpy()
+    node_hours = pl.DataFrame(
+        {
+            "node": net.node_names.gather(net.arrays.node[rows]),
+            "region": placed.names.gather(placed.node[rows]),
+            "hours": hours[rows],
+        }
+    )
+    return totals(node_hours, ["node", "region"], "hours")
+
+
+def usual_regions(hours: pl.DataFrame) -> pl.DataFrame:
+    """The region in which each node spent the most hours. A tie goes to the first in alphabetical order."""
+    ranked = totals(hours, ["node", "region"], "hours").sort(-pl.col("hours").round(6), "region")
+    return ranked.unique("node", keep="first", maintain_order=True).select("node", "region")
+
+
+def in_several_regions(monthly: pl.DataFrame) -> pl.DataFrame:
+    """From a period's rows of node_regions, those of nodes on whose region the months disagree.
+
+    A month in which a node was cut off and idle says nothing about its region.
+    """
+    telling = monthly.filter(pl.col("region").is_not_null() | (pl.col("mwh") > 0))
+    return telling.filter(pl.col("region").n_unique().over("node") > 1)
 
 
 def clashes(net: Network, placed: Placement) -> set[str]:
-    """Mapped nodes that share a bus with a node of another region, so that no branch parts the two regions."""
-    a = net.arrays
-    bus = a.bus_start[net.interval_of(a.node_start)] + a.node_bus
-    shared = np.zeros(len(a.site), bool)
+    """Nodes that share a bus with a node of another region, so that no branch parts the two regions."""
+    bus = buses_of_nodes(net)
+    shared = np.zeros(net.buses.height, bool)
     shared[bus[placed.node != placed.bus[bus]]] = True
-    rows = shared[bus] & ~placed.inferred
-    found = pl.DataFrame(
-        [net.node_names.gather(a.node[rows]), placed.named(placed.node[rows]).alias("region")]
+    rows = shared[bus]
+    nodes = pl.DataFrame(
+        [net.node_names.gather(net.arrays.node[rows]), placed.named(placed.node[rows]).alias("region")]
     )
-    return {f"{node} ({region})" for node, region in found.unique().iter_rows()}
+    return {f"{node} ({region})" for node, region in nodes.unique().iter_rows()}
 
 
 def node_regions(net: Network, placed: Placement) -> pl.DataFrame:
@@ -119,12 +142,11 @@ def node_regions(net: Network, placed: Placement) -> pl.DataFrame:
 
 
 def with_regions(rows: pl.DataFrame, region_map: pl.DataFrame, inferred: pl.DataFrame) -> pl.DataFrame:
-    """Rows by node, from outside the cases, with a region: the map's, else where the cases mostly had the node,
-    else that of another node at the same point of connection."""
-    usual = inferred.drop_nulls("region").sort("mwh", "region", descending=True)
-    known = pl.concat(r.select("node", "region") for r in (region_map, usual)).unique(
-        "node", keep="first", maintain_order=True
-    )
+    """Rows by node, from outside the cases, with a region: the map's, else the one that its name gives, else the
+    one that it has in the cases, else that of another node at the same point of connection."""
+    best_first = (region_map, regions_by_name(rows["node"].cast(pl.String), region_map), inferred)
+    known = pl.concat(table.select("node", "region") for table in best_first).drop_nulls("region")
+    known = known.unique("node", keep="first", maintain_order=True)
     beside = known.group_by(point=POINT_OF_CONNECTION).agg(beside=pl.min("region"))
     nodes = rows.select(pl.col("node").unique()).with_columns(point=POINT_OF_CONNECTION)
     nodes = nodes.join(known, on="node", how="left").join(beside, on="point", how="left")

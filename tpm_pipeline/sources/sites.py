@@ -7,7 +7,7 @@ in (ABY_T2.T2), and a node after its point of connection (ABY0111), which may be
 import numpy as np
 import polars as pl
 
-from tpm_pipeline.contracts.codes import AS_TEXT, distinct
+from tpm_pipeline.contracts.codes import AS_TEXT, Cells, codes, distinct
 from tpm_pipeline.contracts.components import components
 
 _LINE = r"^[A-Z]{3}(_[A-Z]{3})+\d*[A-Z]?\.\w+$"
@@ -41,13 +41,13 @@ def _derive(branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
     # A node offers its unit's code, which a line must bear out, and then its point of connection's,
     # which a line must bear out only if the node is spread over several buses.
     spread = pl.len().over("case", "node") > 1
-    codes = pl.concat(
+    site_codes = pl.concat(
         nodes.select(
             *_BUS, site=pl.col("node").str.extract(pattern), choice=choice, sure=~spread & (choice == 1)
         )
         for choice, pattern in enumerate([r"^[A-Z]{3}\d{4} ([A-Z]{3})", r"^([A-Z]{3})\d{4}"])
     )
-    offered = codes.drop_nulls().join(known, on=_BUS, how="anti").join(lines, on=_BUS, how="left")
+    offered = site_codes.drop_nulls().join(known, on=_BUS, how="anti").join(lines, on=_BUS, how="left")
     named = name.str.contains(pl.col("site"), literal=True).fill_null(pl.col("choice") == 1)
     fitting = offered.filter(pl.col("sure") | named).sort("choice", "site")
     by_node = fitting.unique(_BUS, keep="first").select(*_BUS, "site")
@@ -67,6 +67,13 @@ def _fingerprint(rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
     return pl.DataFrame({"case": pl.Series(present, dtype=pl.UInt32), "sum": sums[present]})
 
 
+def _nodes_ever_on_the_grid(nodes: pl.DataFrame, grids: pl.DataFrame) -> pl.DataFrame:
+    """For each case, the nodes of all cases with the same branches: some sources leave out an idle node."""
+    grids = grids.select("case", grid="sum")
+    on_grid = nodes.join(grids, on="case").select("grid", "node", "bus").unique()
+    return grids.join(on_grid, on="grid", nulls_equal=True).drop("grid")
+
+
 def buses_with_sites(branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
     """Every bus of every case, with its site; null where the names do not follow New Zealand's patterns."""
     grids = _fingerprint(branches, "branch", "from_bus", "to_bus").join(
@@ -77,6 +84,7 @@ def buses_with_sites(branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFram
     names = branches["branch"].dtype
     branches, nodes = (rows.filter(models).cast(AS_TEXT) for rows in (branches, nodes))
     buses = pl.concat([_ends(branches).select(_BUS), nodes.select(_BUS)]).unique()
+    nodes = _nodes_ever_on_the_grid(nodes, grids.filter(models))
     sites = buses.join(_derive(branches, nodes), on=_BUS, how="left").sort(_BUS).rename({"case": "model"})
     sites = sites.cast({pl.String: names})
     return alike.sort("case").join(sites, on="model", maintain_order="left_right").drop("model")
@@ -90,6 +98,18 @@ def fill_sites(buses: pl.DataFrame, branches: pl.DataFrame) -> pl.DataFrame:
     return buses.with_columns(site=site)
 
 
+def _count_pairs(
+    first: np.ndarray, second: np.ndarray, first_names: pl.Series, second_names: pl.Series
+) -> pl.DataFrame:
+    """How often each pair of names occurs, from positions among the names. A position of -1 is left out."""
+    width = max(len(second_names), 1)
+    pairs = (first.astype(np.int64) * width + second)[(first >= 0) & (second >= 0)]
+    pairs, counts = np.unique(pairs, return_counts=True)
+    return pl.DataFrame(
+        [first_names.gather(pairs // width), second_names.gather(pairs % width), pl.Series("count", counts)]
+    )
+
+
 class Sites:
     """Each node's site and island, gathered from batches of the canonical tables."""
 
@@ -98,20 +118,30 @@ class Sites:
         self._links: list[pl.DataFrame] = []
 
     def add(self, branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFrame) -> None:
-        """Each branch and node counts where the batch first has it."""
-        branches = branches.filter(pl.col("branch").is_first_distinct() & ~pl.col("is_hvdc"))
-        nodes = nodes.filter(pl.col("node").is_first_distinct())
-        times = pl.concat([branches["interval_start"], nodes["interval_start"]]).unique()
-        at = ["interval_start", "bus"]
-        sites = buses.filter(pl.col("interval_start").is_in(times.implode())).select(*at, "site")
-        self._nodes.append(nodes.join(sites, on=at).select("node", "site").cast(AS_TEXT))
-        starts = branches.rename({"from_bus": "bus"}).join(sites, on=at)
-        ends = starts.select("interval_start", bus="to_bus", start="site").join(sites, on=at)
-        self._links.append(ends.select("start", "site").cast(AS_TEXT))
+        """Every interval counts, since outages and idle nodes make any one of them misleading."""
+        times, site_names = buses["interval_start"].unique().sort(), distinct(buses["site"])
+        cells = Cells(len(times), buses["bus"])
+
+        def cells_of(rows: pl.DataFrame, bus: str) -> np.ndarray:
+            runs = rows["interval_start"].rle().struct.unnest()
+            interval = np.repeat(times.search_sorted(runs["value"]).to_numpy(), runs["len"].to_numpy())
+            return cells.of(interval, rows[bus])
+
+        site = np.full(cells.size, -1, np.int32)
+        site[cells_of(buses, "bus")] = codes(buses["site"], site_names)
+        start, end = site[cells_of(branches, "from_bus")], site[cells_of(branches, "to_bus")]
+        lines = (start != end) & ~branches["is_hvdc"].to_numpy()
+        self._links.append(_count_pairs(start[lines], end[lines], site_names.alias("start"), site_names))
+        node_names = distinct(nodes["node"])
+        node, node_site = codes(nodes["node"], node_names), site[cells_of(nodes, "bus")]
+        self._nodes.append(_count_pairs(node, node_site, node_names, site_names))
 
     def of_nodes(self) -> pl.DataFrame:
-        """An island is what the AC branches that are ever in service join."""
-        nodes, links = pl.concat(self._nodes).unique("node", keep="last"), pl.concat(self._links).unique()
+        """A node's site is its most usual one. An island is what the AC branches that are ever in service join."""
+        counts = pl.concat(self._nodes).group_by("node", "site").agg(pl.sum("count"))
+        ranked = counts.sort("node", "count", "site", descending=[False, True, False])
+        nodes = ranked.unique("node", keep="first", maintain_order=True).drop("count")
+        links = pl.concat(self._links).select("start", "site").unique()
         joined = components({*nodes["site"], *links["start"], *links["site"]}, links.iter_rows())
         named = {
             sites: "NI" if "HAY" in sites else "SI" if "BEN" in sites else min(sites)
