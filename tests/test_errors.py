@@ -41,6 +41,7 @@ def test_another_real_place_is_not_offered(name):
         ("HLY2201_HLY1", "HLY2201 HLY1"),
         ("ben-hay 1.1", "BEN_HAY1.1"),
         ("BPE_TNG1", "BPE_TNG1.1"),
+        ("ABY_T10.T", "ABY_T10.T10"),
         ("Circuit1", "circuit 1"),
         ("Rimu Diary", "Rimu Dairy"),
         ("hhi_lowr", "hhi_lower"),

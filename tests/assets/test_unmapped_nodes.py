@@ -124,12 +124,20 @@ def test_real_allocations_do_not_need_the_newest_nodes_in_the_map(february, data
     study = make_study(tmp_path, "2025-02", "2025-02")
     shutil.copyfile(data / "spd-cases" / FEBRUARY_CASE, study / "market" / FEBRUARY_CASE)
     shutil.copyfile(data / "reference/customers.csv", study / "reference/customers.csv")
-    newest = pl.col("node").str.contains("^(BOB220[45]|BOT|HRP|NWD|TAB)|KWD0|RHO|KSF0|SZR0|WHI[123]$")
+    newest = pl.col("node").str.contains("^(HRP|NWD|TAB)|KWD0|RHO|KSF0|SZR0|WHI[123]$")
     SHIPPED.filter(~newest).write_csv(study / "reference/regions.csv")
     build(study)
     assert len(inferred(study)) > 10 and inferred(study) <= set(SHIPPED.iter_rows())
     ours, whole = table(study, "customer_allocations"), table(february, "customer_allocations")
     assert largest_gap(ours, whole, ["investment_region", "customer"], "allocation") < 1e-3
+
+
+def test_real_110_kv_lines_stay_out_of_the_region_beyond_a_new_transformer(february):
+    net = network(*(table(february, name) for name in ("intervals", "branch_flows", "node_flows", "buses")))
+    region_map = SHIPPED.filter(~pl.col("node").str.contains("^(BOB1101|BOB220|BOT)"))
+    branches = regions.branch_regions(net, regions.place(net, region_map))
+    lines = branches.filter(pl.col("branch").is_in(["ARI_BOB1.1", "BOB_HAM1.1"]))
+    assert lines.select("from_region", "to_region").rows() == [("WTO_LV", "WTO_LV")] * 2
 
 
 def test_names_place_real_nodes_as_stated_voltages_do(february):

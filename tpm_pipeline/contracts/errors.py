@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 MOST_PROBLEMS = 50
 # A site (BHL), a node (BHL0331, HLY2201 HLY5) or a branch (BPE_HAY1.1, ABY_T2.T2).
-_GRID_NAME = re.compile(r"[A-Z]{3}(\d{4}( [A-Z]{3}\d+)?|[A-Z]?_\w+\.\w+)?")
+_GRID_NAME = re.compile(r"[A-Z]{3}(\d{4}( [A-Z]{3}\d+)?|[A-Z]?_\w+\.([A-Z]?\d+[A-Z]?|TG))?")
 
 
 class TpmError(Exception):
@@ -43,7 +43,7 @@ def _could_be_a_slip_for(name: str, candidate: str) -> bool:
         return False
     if "." in candidate:
         circuit = candidate.partition(".")[0]
-        return _bare(name) == _bare(circuit)
+        return _bare(name.partition(".")[0]) == _bare(circuit)
     return _one_character_apart(_bare(name), _bare(candidate))
 
 
