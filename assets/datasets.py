@@ -1,6 +1,6 @@
 """The EMI datasets by month, and their reconciliation with the cases."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import polars as pl
 
@@ -13,8 +13,9 @@ from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import datasets, volumes
 from tpm_pipeline.settings import Volumes
 from tpm_pipeline.sources import emi
-from tpm_pipeline.sources.market import batches, staged
+from tpm_pipeline.sources.market import staged
 from tpm_pipeline.sources.tables import Layout
+from tpm_pipeline.sources.unreadable import Rows
 
 from .ingest import GRID, TRACED
 
@@ -23,26 +24,25 @@ RECONCILED = Check(
 )
 
 
-def _rows(work: Work, layout: Layout) -> Iterator[pl.DataFrame]:
+def _read(work: Work, layout: Layout, convert: Callable[[pl.DataFrame], Rows]) -> Iterator[Rows]:
+    """The month's rows of one dataset, converted a few days at a time."""
     files = work.market_files([layout.kind])
     if not files:
         raise Skip(f"market/ has no {layout.kind.replace('_', ' ')} for this month")
-    for days in batches(work.partition.name, files):
-        yield staged(files, layout, days)
+    return work.read_market(files, lambda files, days: convert(staged(files, layout, days)))
 
 
 @step("month", "raw_months", makes=[MeteredVolumes], quiet=True)
 def metered_volumes(work: Work) -> None:
-    for rows in _rows(work, emi.METERED):
-        readings, notes = emi.metered(rows)
+    for readings, notes in _read(work, emi.METERED, emi.metered):
         work.note(notes)
         work.write(MeteredVolumes, readings)
 
 
 @step("month", "raw_months", makes=[DispatchVolumes], quiet=True)
 def dispatch_volumes(work: Work) -> None:
-    for rows in _rows(work, emi.DISPATCH):
-        work.write(DispatchVolumes, emi.dispatch(rows))
+    for rows in _read(work, emi.DISPATCH, emi.dispatch):
+        work.write(DispatchVolumes, rows)
 
 
 def _traced_nodes(work: Work) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
@@ -51,7 +51,7 @@ def _traced_nodes(work: Work) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
 
 @step("month", "raw_months", makes=[FinalPrices], uses=[Intervals, NodeFlows], quiet=True)
 def final_prices(work: Work) -> None:
-    prices = pl.concat(map(emi.final_prices, _rows(work, emi.FINAL_PRICES)))
+    prices = pl.concat(_read(work, emi.FINAL_PRICES, emi.final_prices))
     own = [datasets.case_prices(times, nodes.cast(AS_TEXT)) for times, nodes in _traced_nodes(work)]
     if own:
         prices = prices.join(pl.concat(own), on=own[0].columns[:2], how="left", maintain_order="left")

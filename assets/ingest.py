@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -16,7 +17,7 @@ from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods.network import Network, network
 from tpm_pipeline.methods.sums import worst_gap
 from tpm_pipeline.settings import Market
-from tpm_pipeline.sources.market import CASE_KINDS, batches, read_month, without_copies
+from tpm_pipeline.sources.market import CASE_KINDS, batches, read_days, without_copies
 from tpm_pipeline.sources.sites import Sites
 
 GRID = [Intervals, BranchFlows, NodeFlows, Buses]
@@ -43,9 +44,15 @@ def ingest(work: Work) -> None:
     timelines, sites = [], Sites()
     fits = len(list(batches(work.partition.name, used))) <= _MOST_BATCHES_KEPT
     traders: dict[str, str] = {}
-    for tables, parts in read_month(
-        work.partition.name, used, settings.balance_tolerance_mw, settings.hvdc_branches
-    ):
+    read = partial(
+        read_days,
+        tolerance_mw=settings.balance_tolerance_mw,
+        hvdc_patterns=settings.hvdc_branches,
+        plain_minutes=settings.plain_minutes,
+    )
+    for tables, parts in work.read_market(used, read):
+        if not parts:
+            continue
         timelines.append(tables.pop(Intervals))
         for part in parts:
             work.note(part.notes)
@@ -55,7 +62,7 @@ def ingest(work: Work) -> None:
         for table, rows in tables.items():
             work.write(table, rows, keep=fits and table in GRID)
     if not timelines:
-        raise Skip("market/ has no cases for this month")
+        raise Skip(f"market/ has no {'readable ' if work.record.unreadable else ''}cases for this month")
     intervals = pl.concat(timelines)
     traced, rejected = intervals.filter(TRACED), intervals.filter(status="rejected")
     detail = f"The largest mismatch is {traced['imbalance_mw'].max()!s} MW."
@@ -68,9 +75,11 @@ def ingest(work: Work) -> None:
     work.write(Intervals, intervals)
     trader = pl.col("node").replace_strict(traders, default=None, return_dtype=pl.String)
     work.write(market.Nodes, sites.of_nodes().with_columns(trader=trader))
-    work.write(
-        MarketFiles, pl.DataFrame([{"path": f.label, "kind": f.kind, "sha256": f.sha256} for f in files])
-    )
+    left_out = {file["path"] for file in work.record.unreadable if not file["day"]}
+    read_from = [
+        {"path": f.label, "kind": f.kind, "sha256": f.sha256} for f in files if f.label not in left_out
+    ]
+    work.write(MarketFiles, pl.DataFrame(read_from))
 
 
 def networks(work: Work) -> Iterator[Network]:

@@ -39,6 +39,9 @@ def manifest(work: Work) -> None:
                     table: {"rows": record.rows[table], "files": record.files[table]}
                     for table in record.files
                 }
+    set_aside = work.fact("set_aside")
+    if set_aside:
+        facts["settings"]["market"] = facts["settings"].get("market", {}) | {"unreadable": "set_aside"}
     content = {
         "measurement_period": work.partition.name,
         "settings": facts["settings"] | {"periods": {work.partition.name: work.fact("period")}},
@@ -53,6 +56,7 @@ def manifest(work: Work) -> None:
         "results": results,
         "reference_files": {file["path"]: file["sha256"] for file in facts["reference"].values()},
         "market_files": dict(sorted(files.items())),
+        "set_aside": set_aside,
     }
     write_json(work.state.file_of(work.step, work.partition), content)
 

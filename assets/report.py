@@ -28,10 +28,12 @@ def report(work: Work) -> None:
                 "notes": [note for record in records.values() for note in record.notes],
             }
         )
+    set_aside = work.fact("set_aside")
     title = state.settings.title or state.study.root.name
     with replacing(state.file_of(work.step, work.partition)) as partial:
         partial.write_text(
-            page.render(title, content(state.scan, periods, work.fact("out_of_date"))), encoding="utf-8"
+            page.render(title, content(state.scan, periods, work.fact("out_of_date"), set_aside)),
+            encoding="utf-8",
         )
 
 

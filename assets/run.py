@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import dagster as dg
 
-from tpm_pipeline.contracts.calendar import month_runs
 from tpm_pipeline.engine.build import Outcome, build
 from tpm_pipeline.engine.state import State
 from tpm_pipeline.engine.step import Step
+from tpm_pipeline.sources.unreadable import OFFER
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, Scope, name_partitions
 
 from .instance import add_periods, fail_dead_runs
@@ -45,9 +45,8 @@ class Run:
                 yield Session(self.state, partitions, finished)
 
         first, last = partitions[0].name, partitions[-1].name
-        # Dagster can mark a run with one partition or with a range. Scattered months go unmarked.
+        # A run needs one partition or one range, so scattered months go under the range that holds them.
         span = {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
-        is_range = len(partitions) > 1 and len(month_runs(p.name for p in partitions)) == 1
         done = len(self.outcomes)
         self.state.progress(_TASKS[scope], before, total)
         result = dg.materialize(
@@ -56,7 +55,7 @@ class Run:
             instance=self.instance,
             resources={"session": session},
             partition_key=first if scope != "study" and len(partitions) == 1 else None,
-            tags=span if is_range else None,
+            tags=span if len(partitions) > 1 else None,
             run_config=_QUIET,
             raise_on_error=False,
         )
@@ -100,7 +99,9 @@ def run_study(
     check_references(state)
     add_periods(instance, list(state.settings.periods))
     fail_dead_runs(instance, state.study)
-    run = Run(state, instance, blocked=state.market.problems(None))
+    run = Run(state, instance)
+    if state.market.problems(None) and not state.sets_aside:
+        run.blocked = [*state.market.problems(None), OFFER]
     if not run.blocked:
         run.bring_up_to_date(
             "month", [p for p in state.partitions("month") if periods is None or p.name in wanted]

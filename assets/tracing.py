@@ -6,7 +6,7 @@ import polars as pl
 
 from tpm_pipeline.contracts import analysis
 from tpm_pipeline.contracts.calendar import half_hours_in, name_months
-from tpm_pipeline.contracts.errors import counted, nearest
+from tpm_pipeline.contracts.errors import counted, nearest, some
 from tpm_pipeline.contracts.market import Intervals
 from tpm_pipeline.contracts.other_methods import BranchLengths
 from tpm_pipeline.contracts.table import key_of
@@ -90,6 +90,8 @@ def coverage(work: Work) -> None:
     lower = f", or lower min_coverage from {period.min_coverage:g} in tpm.toml" if traced else ""
     rejected = months["rejected_intervals"].sum()
     why = f" The table intervals explains {counted(int(rejected), 'rejected interval')}." if rejected else ""
+    if set_aside := work.state.set_aside(work.partition):
+        why += f" Set aside as unreadable: {some((file.path for file in set_aside), 3)}."
     missing = shortfall(months, "traced_half_hours", period.min_coverage)
     otherwise = f"Coverage is too low: {detail}{missing}{why} Add their files to market/{lower}."
     work.check(COVERED, traced > 0 and traced / whole >= period.min_coverage, detail, otherwise)

@@ -10,7 +10,6 @@ from click.testing import CliRunner
 
 from tpm_pipeline.assets.pipeline import STEPS, check_references, state_of
 from tpm_pipeline.cli import main
-from tpm_pipeline.contracts.errors import refuse
 from tpm_pipeline.contracts.table import name_of
 from tpm_pipeline.demo.grid import Size, make_grid
 from tpm_pipeline.demo.market import solve
@@ -79,7 +78,7 @@ def build(folder, showing=False):
     """Run the steps without Dagster, which is quicker. Returns the names of those that ran, by partition."""
     state, ran = state_of(Study.open(folder)), {}
     check_references(state)
-    refuse(state.market.problems(None))
+    state.refuse_undated_problems()
     for partition in [*state.partitions("month"), *state.partitions("period"), WHOLE_STUDY]:
         steps = [s for s in STEPS if s.scope == partition.scope and (showing or not s.shows_stale)]
         outcome = engine.build(state, partition, steps)

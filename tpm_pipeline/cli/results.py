@@ -12,8 +12,6 @@ from tpm_pipeline.storage.warehouse import run_sql
 
 from .terminal import complain
 
-_BRIEF, _FULL = 5, 200
-
 
 def who_pays(state: State) -> pl.DataFrame:
     return run_sql(

@@ -65,7 +65,7 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
             if task not in tasks:
                 tasks[task] = bars.add_task(task)
             bars.update(tasks[task], completed=done, total=total)
-            if not console.is_terminal and total >= 10 and tenths.get(task) != 10 * done // total:
+            if not console.is_terminal and total >= 50 and tenths.get(task) != 10 * done // total:
                 tenths[task] = 10 * done // total
                 console.print(f"{task}: {done:,} of {total:,}")
 

@@ -4,7 +4,7 @@ import errno
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from inspect import isgeneratorfunction
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError, refuse
+from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import name_of
 from tpm_pipeline.storage import market_index, records
 from tpm_pipeline.storage.files import InUse
@@ -55,7 +55,7 @@ def _refuse_stale_inputs(state: State, step: Step, partition: Partition) -> None
     if step.shows_stale:
         return
     if partition.scope == "period":
-        refuse(state.market.problems(None))
+        state.refuse_undated_problems()
     if stale := state.stale_before(step, partition):
         where = name_partitions(p for _, p in stale)
         raise TpmError(
@@ -80,7 +80,7 @@ def _run(work: Work) -> Iterator[None]:
                 raise Skip(reasons[-1] if reasons else f"{name_of(table)} has no rows")
         yield from step.run(work) or ()
     except Skip as skip:
-        work.record = Record(work.record.made_from, notes=work.record.notes, skipped=str(skip))
+        work.record = replace(work.record, files={}, rows={}, checks={}, skipped=str(skip))
     work.record.finished = datetime.now(UTC).isoformat(timespec="seconds")
     records.publish(state.study, work.partition, step.name, work.record)
     state.forget(work.partition)

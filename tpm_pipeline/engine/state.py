@@ -20,11 +20,13 @@ from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.contracts.table import Contract, empty, name_of
 from tpm_pipeline.methods import measures
 from tpm_pipeline.sources import gdx
+from tpm_pipeline.sources.unreadable import Unreadable, refuse_unreadable
 from tpm_pipeline.storage import market_index, records
 from tpm_pipeline.storage.files import digest
 from tpm_pipeline.storage.market_index import MarketIndex, Progress
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, Record, Scope
 from tpm_pipeline.storage.references import References
+from tpm_pipeline.storage.set_aside import SetAsideFile, by_file
 from tpm_pipeline.storage.settings_file import load_settings
 from tpm_pipeline.storage.study import Study
 
@@ -77,6 +79,23 @@ class State:
     def months(self) -> list[str]:
         """Those with market files, and those that once had some."""
         return sorted({*self.market.months, *self.stored_months})
+
+    @property
+    def sets_aside(self) -> bool:
+        return self.settings.market.unreadable == "set_aside"
+
+    def refuse_undated_problems(self) -> None:
+        """A file too damaged to show its dates might belong to any month."""
+        if not self.sets_aside:
+            refuse_unreadable(self.market.problems(None))
+
+    def set_aside(self, within: Partition = WHOLE_STUDY) -> list[SetAsideFile]:
+        """The files that these results go without."""
+        unreadable = [("", file) for file in self.market.unreadable(None)] if self.sets_aside else []
+        for month in self.partitions("month", within, stored=True):
+            for record in self.records(month).values():
+                unreadable += [(month.name, Unreadable(**file)) for file in record.unreadable]
+        return by_file(unreadable)
 
     def partitions(
         self, scope: Scope, within: Partition = WHOLE_STUDY, stored: bool = False
@@ -144,7 +163,14 @@ class State:
             case "code":
                 return code_version(tuple(step.code), step.run.__module__)
             case "settings" if which in type(self.settings).model_fields:
-                return self.settings.model_dump(mode="json", by_alias=True, include={which})[which]
+                # What to do with unreadable files is a fact of its own, so that it redoes no sound month.
+                return self.settings.model_dump(
+                    mode="json", by_alias=True, include={which}, exclude={"market": {"unreadable"}}
+                )[which]
+            case "unreadable":
+                return self.settings.market.unreadable
+            case "set_aside":
+                return [file._asdict() for file in self.set_aside(partition)]
             case "measure":
                 return measures.version(which)
             case "period":

@@ -1,19 +1,22 @@
 """What a step reads and writes through, so that everything it was made from is on record."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import datetime
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
 import polars as pl
 
 from tpm_pipeline.contracts.codes import AS_CATEGORIES, in_order
-from tpm_pipeline.contracts.errors import TpmError, refuse
+from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import Contract, IntervalTable, key_of, name_of, validate
 from tpm_pipeline.settings import Period, Section, Settings
-from tpm_pipeline.sources.market import MarketFile
+from tpm_pipeline.sources.market import batches
+from tpm_pipeline.sources.market_file import MarketFile
 from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.sources.tables import Layout, all_rows, open_table
+from tpm_pipeline.sources.unreadable import CarefulReader, Rows, Unreadable, refuse_unreadable
 from tpm_pipeline.storage import records, warehouse
 from tpm_pipeline.storage.records import Partition, Record
 
@@ -67,10 +70,29 @@ class Work:
         return all_rows(file) if file else None
 
     def market_files(self, kinds: Sequence[str]) -> list[MarketFile]:
-        """The month's files of these kinds. Any problem found in them stops the step."""
+        """The month's files of these kinds. One that cannot be read stops the step, or is set aside."""
         self.fact(f"market:{','.join(kinds)}")
-        refuse(self.state.market.problems(self.partition.name, kinds))
-        return self.state.market.files_of(self.partition.name, kinds)
+        market, month = self.state.market, self.partition.name
+        unreadable = market.unreadable(month, kinds)
+        if unreadable and not self.state.sets_aside:
+            refuse_unreadable(market.problems(month, kinds))
+        self._set_aside(unreadable)
+        left_out = {file.path for file in unreadable}
+        return [file for file in market.files_of(month, kinds) if file.label not in left_out]
+
+    def read_market(
+        self, files: Sequence[MarketFile], read_days: Callable[[Sequence[MarketFile], Sequence[date]], Rows]
+    ) -> Iterator[Rows]:
+        """What `read_days` makes of the files, a few days at a time and in time order."""
+        reader = CarefulReader(files, self.state.sets_aside)
+        for days in batches(self.partition.name, files):
+            yield from reader.read(days, read_days)
+        self._set_aside(reader.unreadable)
+
+    def _set_aside(self, files: Sequence[Unreadable]) -> None:
+        if files:
+            self.fact("unreadable")  # only a month with such files depends on the setting
+            self.record.unreadable += map(asdict, files)
 
     def files(self, table: Contract) -> list[Path]:
         assert table in [*self.step.needs, *self.step.uses], f"{self.step.name} must declare {name_of(table)}"

@@ -80,7 +80,12 @@ def _provenance(period: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def content(scan: Scan, periods: Sequence[Mapping[str, Any]], out_of_date: Sequence[str]) -> dict[str, Any]:
+def content(
+    scan: Scan,
+    periods: Sequence[Mapping[str, Any]],
+    out_of_date: Sequence[str],
+    set_aside: Sequence[Mapping[str, str]],
+) -> dict[str, Any]:
     tables = {name_of(table): scan(table).collect() for table in _WHOLE}
     flows, owners = scan(tracing.MeanFlowAllocations).collect(), tables["node_customers"]
     charges, intervals = scan(tracing.DeeperConnectionCharges).collect(), scan(Intervals)
@@ -119,6 +124,7 @@ def content(scan: Scan, periods: Sequence[Mapping[str, Any]], out_of_date: Seque
     return {
         "made": datetime.now(calendar.NZ).strftime("%d %B %Y"),
         "out_of_date": out_of_date,
+        "set_aside": set_aside,
         "periods": [_provenance(period) for period in periods],
         "tables": {name: _columns(rows) for name, rows in tables.items()},
     }

@@ -1,9 +1,14 @@
 // Data quality, and what the figures rest on.
+function setAside() {
+  return state.period.manifest.set_aside || [];
+}
+
 function quality() {
   const coverage = rows("coverage"), traced = sum(coverage, "traced_half_hours"), owners = rows("node_customers");
   const unmapped = largest(grouped(owners.filter((r) => r.customer.startsWith("unmapped:")), ["node"], "mwh"), "mwh");
   const q = { covered: traced / sum(coverage, "half_hours"), forecast: sum(coverage, "forecast_half_hours") / traced, rejected: sum(coverage, "rejected_intervals"), unmapped, unmappedShare: sum(unmapped, "mwh") / sum(owners, "mwh") };
   q.concerns = [q.covered < 0.95 && `only ${percent(q.covered)} of the period's half-hours were traced`, q.forecast > 0.05 && `${percent(q.forecast)} rests on forecasts`,
+    setAside().length && `${whole(setAside().length)} market ${setAside().length === 1 ? "file was" : "files were"} set aside as unreadable`,
     q.rejected > 0.01 * traced && `${whole(q.rejected)} intervals were rejected`, q.unmappedShare > 0.01 && `${percent(q.unmappedShare)} of the energy has no customer`].filter(Boolean);
   return q;
 }
@@ -18,6 +23,8 @@ VIEWS["Data quality"] = () => {
     card("Coverage calendar", "Hours traced on each day of each month. Pale days have none.",
       plot([{ type: "heatmap", x, y, z, transpose: !tall, zmin: 0, zmax: 23, xgap: 1, ygap: 1, showscale: false, hoverongaps: false, colorscale: [[0, "#f6e3de"], [0.001, "#f0b429"], [1, COLOURS[0]]], hovertemplate: "%{x}, %{y}: %{z} hours<extra></extra>" }],
         { xaxis: { type: "category", showgrid: false, nticks: 16 }, yaxis: { type: "category", autorange: "reversed", showgrid: false, nticks: 12 } }, tall ? 380 : 60 + 26 * months.length)),
+    DATA.set_aside.length ? card("Files set aside", "They could not be read. Half-hours that no other file covers count as missing.",
+      table(DATA.set_aside, [["File", "path"], ["Left out of", "left_out_of"], ["Why", "reason"]])) : null,
     rejected.length ? card("Rejected intervals", "They weigh nothing. The table intervals has them all.", table(rejected, [["Start", "when"], ["File", "source"], ["Why", "reason"]])) : null,
     q.unmapped.length ? card("Unmapped nodes", "They are charged under the name of their point of connection. Add them to customers.csv.", table(q.unmapped, [["Node", "node"], ["MWh traced", "mwh", whole, true]])) : null,
     state.period.notes.length ? card("Notes from the run", null, table(state.period.notes.map((note) => ({ note })), [["Note", "note"]], 8)) : null,
@@ -29,7 +36,7 @@ const ASSUMPTIONS = [
   ["Weighting", "Each trading period weighs half an hour, from the best kind of case that balances. Means divide by traced hours."],
   ["Substations", "Power counts once at a site, and never for more than the node's own MW, unless the settings say otherwise."],
   ["A factor of 0", "That direction's nodes are left out of the denominator, so the other direction pays all. What a factor below 1 leaves is unrecovered."],
-  ["Regions", "A bus with no mapped node takes the region of the nearest bus that has one, never across the HVDC link."],
+  ["Regions", "A bus with no mapped node takes the region of its own site and voltage, or else of the nearest bus at its voltage, and only then of one through a transformer. The HVDC link is never crossed."],
   ["Customers", "A shared node is split by its shares, and one that changes hands by energy. A node without a customer is charged as unmapped."],
 ];
 

@@ -2,9 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import date, timedelta
-from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -14,22 +12,12 @@ from tpm_pipeline.contracts.table import Contract
 
 from . import plain, spd, spd_archive, vspd
 from .cases import Cases, settle
+from .market_file import MarketFile
 from .tables import Layout
 
 BATCH_ROWS = 450_000
 _COMPANIONS = [layout.kind for layout in (vspd.NODES, vspd.BUSES, vspd.NODE_BUSES, vspd.OFFERS)]
 CASE_KINDS = (spd_archive.KIND, plain.BRANCHES.kind, plain.NODES.kind, vspd.BRANCHES.kind, *_COMPANIONS)
-
-
-@dataclass(frozen=True)
-class MarketFile:
-    path: Path
-    label: str
-    kind: str
-    sha256: str
-    days: Sequence[date]
-    rows: int
-    staging: Path
 
 
 def staged(
@@ -70,7 +58,7 @@ def batches(month: str, files: Sequence[MarketFile]) -> Iterator[list[date]]:
 
 
 def _cases(
-    files: Sequence[MarketFile], days: Sequence[date], hvdc_patterns: Sequence[str]
+    files: Sequence[MarketFile], days: Sequence[date], hvdc_patterns: Sequence[str], plain_minutes: int | None
 ) -> Iterator[Cases]:
     archives = [f for f in files if f.kind == spd_archive.KIND and not set(days).isdisjoint(f.days)]
     for part in spd.read((file.path, file.label) for file in archives):
@@ -78,7 +66,7 @@ def _cases(
         yield part
     branches, nodes = staged(files, plain.BRANCHES, days), staged(files, plain.NODES, days)
     if branches.height or nodes.height:
-        yield plain.read(branches, nodes, hvdc_patterns)
+        yield plain.read(branches, nodes, hvdc_patterns, plain_minutes)
     tables = {layout.kind: staged(files, layout, days, pl.Categorical) for layout in vspd.LAYOUTS}
     if tables[vspd.BRANCHES.kind].height or tables[vspd.NODES.kind].height:
         part = vspd.read(tables, hvdc_patterns)
@@ -87,13 +75,16 @@ def _cases(
         yield part
 
 
-def read_month(
-    month: str, files: Sequence[MarketFile], tolerance_mw: float, hvdc_patterns: Sequence[str]
-) -> Iterator[tuple[dict[Contract, pl.DataFrame], list[Cases]]]:
-    """Batches of canonical tables, in time order, each with the cases that it was chosen from."""
-    for days in batches(month, files):
-        if parts := list(_cases(files, days, hvdc_patterns)):
-            yield settle(parts, tolerance_mw), parts
+def read_days(
+    files: Sequence[MarketFile],
+    days: Sequence[date],
+    tolerance_mw: float,
+    hvdc_patterns: Sequence[str],
+    plain_minutes: int | None = None,
+) -> tuple[dict[Contract, pl.DataFrame], list[Cases]]:
+    """The days' canonical tables, and the cases that they were chosen from. Both are empty without cases."""
+    parts = list(_cases(files, days, hvdc_patterns, plain_minutes))
+    return (settle(parts, tolerance_mw) if parts else {}), parts
 
 
 def without_copies(files: Sequence[MarketFile]) -> tuple[list[MarketFile], list[str]]:

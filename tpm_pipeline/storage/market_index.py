@@ -15,8 +15,9 @@ from typing import Any
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.sources.market import MarketFile
+from tpm_pipeline.sources.market_file import MarketFile
 from tpm_pipeline.sources.survey import Survey, survey
+from tpm_pipeline.sources.unreadable import Unreadable, without_file_name
 
 from .files import replacing, sha256_of
 from .study import Study
@@ -80,21 +81,31 @@ class MarketIndex:
         return [self._file(row) for row in self._of(month, kinds).iter_rows(named=True)]
 
     def files_of_kind(self, kind: str) -> list[MarketFile]:
-        return [self._file(row) for row in self.files.filter(kind=kind).iter_rows(named=True)]
+        """Those that can be read."""
+        readable = self.files.filter(pl.col("problems").is_null(), kind=kind)
+        return [self._file(row) for row in readable.iter_rows(named=True)]
 
     def _file(self, row: dict[str, Any]) -> MarketFile:
         path, staging = self.study.root / row["path"], self.study.store / "staged" / (row["staged"] or "none")
         return MarketFile(path, row["path"], row["kind"], row["sha256"], row["days"], row["rows"], staging)
 
+    def _problems(self, month: str | None, kinds: Sequence[str]) -> Iterator[tuple[str, str]]:
+        files = self._of(month, kinds) if month else self.files.filter(pl.col("days").list.len() == 0)
+        for path, problems in files.drop_nulls("problems").select("path", "problems").iter_rows():
+            for spoilt_month, problem in json.loads(problems):
+                if month is None or spoilt_month in (month, None):
+                    yield path, problem
+
     def problems(self, month: str | None, kinds: Sequence[str] = ()) -> list[str]:
         """What spoils a month; or, for None, what cannot be tied to any month and so might spoil any."""
-        files = self._of(month, kinds) if month else self.files
-        return [
-            text
-            for days, problems in files.drop_nulls("problems").select("days", "problems").iter_rows()
-            for spoilt, text in json.loads(problems)
-            if (spoilt in (month, None) if month else not days)
-        ]
+        return [problem for _, problem in self._problems(month, kinds)]
+
+    def unreadable(self, month: str | None, kinds: Sequence[str] = ()) -> list[Unreadable]:
+        """The files that have those problems, each with its first."""
+        files: dict[str, Unreadable] = {}
+        for path, problem in self._problems(month, kinds):
+            files.setdefault(path, Unreadable(path, without_file_name(problem, path)))
+        return list(files.values())
 
 
 def _parts(staging: Path) -> int:

@@ -55,6 +55,8 @@ class Record:
     checks: dict[str, dict[str, Any]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     skipped: str | None = None
+    unreadable: list[dict[str, Any]] = field(default_factory=list)
+    """The market files that were set aside, each as the fields of an Unreadable."""
     finished: str = ""
 
 

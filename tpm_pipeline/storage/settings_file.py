@@ -12,6 +12,15 @@ from tpm_pipeline.settings import Settings
 
 from .study import Study
 
+MOST_BYTES = 1_000_000
+MOST_LEVELS = 20
+_TEXT_OR_COMMENT = re.compile(
+    "|".join(
+        [r'"""(?:[^\\]|\\[\s\S])*?"{3,5}', r"'''[\s\S]*?'{3,5}", r'"(?:[^"\\\n]|\\.)*"', r"'[^'\n]*'", "#.*"]
+    )
+)
+_DOTTED_KEY = re.compile(r"[\w. \t-]+")
+
 
 def _known_beside(place: Sequence[Any]) -> list[str]:
     """The names that are allowed where the last one of `place` stands."""
@@ -51,10 +60,28 @@ def _problem(text: str, error: Mapping[str, Any]) -> str:
     return f"{where}: {what}{'' if what.endswith('?') else '.'}"
 
 
+def _refuse_deep_nesting(text: str) -> None:
+    """Python's TOML reader runs out of stack on deep brackets, and out of memory on a key of many parts."""
+    depth = 0
+    bare = _TEXT_OR_COMMENT.sub(lambda match: "x" + "\n" * match[0].count("\n"), text)
+    for row, line in enumerate(bare.split("\n"), 1):
+        deepest = max((key.count(".") for key in _DOTTED_KEY.findall(line)), default=0)
+        for bracket in re.findall(r"[][{}]", line):
+            depth += 1 if bracket in "[{" else -1
+            deepest = max(deepest, depth)
+        if deepest > MOST_LEVELS:
+            raise TpmError(
+                f"tpm.toml, row {row}: nested beyond the limit of {MOST_LEVELS} levels. No setting needs that."
+            )
+
+
 def load_settings(study: Study) -> Settings:
+    if study.settings_file.stat().st_size > MOST_BYTES:
+        raise TpmError(f"tpm.toml: larger than the limit of {MOST_BYTES:,} bytes. Is it the right file?")
     data = study.settings_file.read_bytes()
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        _refuse_deep_nesting(text)
         return Settings.model_validate(tomllib.loads(text))
     except UnicodeDecodeError:
         raise TpmError("tpm.toml: the text is in an unknown encoding. Save it as UTF-8.") from None

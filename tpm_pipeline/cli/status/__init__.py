@@ -1,0 +1,60 @@
+"""`tpm status`, and the summary that closes a run. The summary has a line for each cause; status has them all."""
+
+from pathlib import Path
+
+from tpm_pipeline.assets.pipeline import STEPS, check_references, state_of
+from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.engine.state import State
+from tpm_pipeline.storage.records import WHOLE_STUDY, Partition
+from tpm_pipeline.storage.study import Study
+
+from ..results import who_pays
+from ..terminal import progress_bars, say
+from .freshness import show_freshness
+from .market import show_market
+from .periods import show_period
+from .remarks import show_lines, show_remarks
+
+
+def show_status(folder: Path) -> None:
+    study = Study.open(folder)
+    with study.working():
+        with progress_bars() as progress:
+            state = state_of(study, progress)
+            _ = state.months
+        summarise(state, folder)
+
+
+def _show_reference_notes(state: State, brief: bool) -> None:
+    try:
+        notes = check_references(state)
+    except TpmError as error:
+        notes = str(error).splitlines()
+    if notes:
+        say("\nReference files", "bold")
+        show_lines(notes, brief, "yellow")
+
+
+def _show_where_results_are(folder: Path) -> None:
+    paths = [folder / step.file for step in STEPS if step.shows_stale and step.file]
+    if written := [str(path) for path in paths if path.exists()]:
+        say(
+            f"Results: {', '.join(written)}. Explore them with `tpm query {folder} SQL` or `tpm ui {folder}`."
+        )
+
+
+def summarise(state: State, folder: Path, period: str | None = None, brief: bool = False) -> None:
+    state.forget()
+    show_market(state, brief)
+    show_remarks(state, [*state.partitions("month"), WHOLE_STUDY], brief)
+    _show_reference_notes(state, brief)
+    payers = who_pays(state)
+    for partition in [Partition("period", period)] if period else state.partitions("period"):
+        show_period(state, partition, payers, brief)
+    if not state.settings.periods:
+        say(
+            "\ntpm.toml has no periods, so nothing is averaged or charged by period. Add one under [periods.NAME].",
+            "yellow",
+        )
+    show_freshness(state, brief)
+    _show_where_results_are(folder)

@@ -1,0 +1,72 @@
+"""A period's coverage and largest charges."""
+
+import polars as pl
+
+from tpm_pipeline.contracts.calendar import name_months
+from tpm_pipeline.contracts.errors import counted, some
+from tpm_pipeline.contracts.tracing import AssetRecovery, Coverage, NodeCustomers
+from tpm_pipeline.engine.state import State
+from tpm_pipeline.methods.customers import unmapped
+from tpm_pipeline.storage.records import Partition
+
+from ..terminal import money, say, table
+from .remarks import MOST_LINES, show_first, show_remarks
+
+_LARGEST = 5
+
+
+def _show_coverage(coverage: pl.DataFrame, brief: bool) -> None:
+    whole, traced, forecast = (
+        coverage.select("half_hours", "traced_half_hours", "forecast_half_hours").sum().row(0)
+    )
+    share = f"{traced / whole:.1%}"
+    if share == "100.0%" and traced < whole:
+        share = f"{whole - traced:,} missing"
+    say(
+        f"  Coverage: {traced:,} of {whole:,} half-hours ({share}); {forecast / traced:.0%} rests on forecasts."
+    )
+    if missing := name_months(coverage.filter(traced_half_hours=0)["month"]):
+        say(f"  Months without data: {some(missing.split(', '), _LARGEST if brief else MOST_LINES)}.")
+
+
+def _show_charges(recovery: pl.DataFrame, payers: pl.DataFrame) -> None:
+    if recovery.height:
+        revenue, charged, left = map(
+            money, recovery.select("annual_revenue", "charged", "unrecovered").sum().row(0)
+        )
+        say(f"  Deeper connection: {charged} charged + {left} unrecovered = {revenue} revenue.")
+    if payers.height:
+        largest = payers.drop("measurement_period").head(_LARGEST)
+        table(
+            [" Largest annual charges", "Deeper connection", "Benefit-based", "Total"],
+            ([f" {customer}", *map(money, amounts)] for customer, *amounts in largest.iter_rows()),
+        )
+
+
+def _show_unmapped(nodes: pl.DataFrame, brief: bool) -> None:
+    if not nodes.height:
+        return
+    heading = f"  {counted(nodes.height, 'unmapped node')}, not in customers.csv. Largest first:"
+    energies = [f"{node}: {mwh:,.0f} MWh" for node, mwh in nodes.iter_rows()]
+    if brief:
+        say(f"{heading} {some(energies, 3)}.", "yellow")
+    else:
+        say(heading, "yellow")
+        show_first([f"  {line}" for line in energies], MOST_LINES)
+
+
+def show_period(state: State, partition: Partition, payers: pl.DataFrame, brief: bool) -> None:
+    coverage = state.read(Coverage, partition)
+    if state.frozen(partition):
+        say(f"\nPeriod {partition.name}: {name_months(coverage['month'])}, frozen", "bold")
+    else:
+        say(f"\nPeriod {partition.name}: {name_months(state.settings.period(partition.name).months)}", "bold")
+    if not coverage.height:
+        say("  No results yet.")
+        return
+    if state.stale(partition):
+        say("  These figures are out of date.", "red")
+    _show_coverage(coverage, brief)
+    _show_charges(state.read(AssetRecovery, partition), payers.filter(measurement_period=partition.name))
+    _show_unmapped(unmapped(state.read(NodeCustomers, partition)), brief)
+    show_remarks(state, [partition], brief)
