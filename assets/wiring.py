@@ -13,9 +13,10 @@ import dagster as dg
 
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import description_of, name_of
-from tpm_pipeline.engine.build import Outcome, build, build_all, explain_failure, tidy
+from tpm_pipeline.engine.build import Outcome, build, build_all, tidy
 from tpm_pipeline.engine.state import State
 from tpm_pipeline.engine.step import Step
+from tpm_pipeline.storage.failures import explain_failure
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, Scope, name_partitions
 from tpm_pipeline.storage.study import Study
 

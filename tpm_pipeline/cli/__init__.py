@@ -28,7 +28,7 @@ class _Commands(click.Group):
         except TpmError as error:
             complain(str(error))
         except Exception as error:
-            from tpm_pipeline.engine.build import explain_failure
+            from tpm_pipeline.storage.failures import explain_failure
 
             if (message := explain_failure(error)) is None:
                 raise

@@ -1,6 +1,5 @@
 """Bringing partitions up to date."""
 
-import errno
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,12 +8,12 @@ from datetime import UTC, datetime
 from inspect import isgeneratorfunction
 from typing import Any
 
-import duckdb
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import name_of
 from tpm_pipeline.storage import market_index, records
+from tpm_pipeline.storage.failures import explain_failure
 from tpm_pipeline.storage.files import InUse
 from tpm_pipeline.storage.records import Partition, Record, name_partitions
 from tpm_pipeline.storage.study import Study
@@ -35,20 +34,6 @@ class Outcome:
     ran: list[Step] = field(default_factory=list)
     failed: Work | None = None
     error: Exception | None = None
-
-
-def explain_failure(error: Exception) -> str | None:
-    """The message for something that a user can mend; None for a fault of ours, which needs its traceback."""
-    if isinstance(error, TpmError):
-        return str(error)
-    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or any(
-        words in str(error)
-        for words in ("No space left", "not enough space", "disk is full", "File too large")
-    ):
-        return "The disk is full. The last good results are unchanged: free some space and run again."
-    if isinstance(error, OSError | duckdb.IOException):
-        return f"{error}. The last good results are unchanged: mend that and run again."
-    return None
 
 
 def _refuse_stale_inputs(state: State, step: Step, partition: Partition) -> None:
