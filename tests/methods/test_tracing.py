@@ -1,3 +1,4 @@
+import numpy as np
 import polars as pl
 import pytest
 from pytest import approx
@@ -5,7 +6,6 @@ from pytest import approx
 from tests.helpers import lookup, table
 from tests.methods import dense
 from tests.methods.grids import grid, random_grid
-from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.methods.measures import DEFAULT, measure_all
 from tpm_pipeline.methods.measures.options import Options
 from tpm_pipeline.methods.network import INJECTION, OFFTAKE, network
@@ -91,10 +91,47 @@ def test_round_power_is_solved_exactly_and_an_idle_ring_is_no_obstacle():
     assert traced(net, "upstream") == approx({("G", "north"): 130, ("G", "south"): 30})
 
 
-def test_a_loop_that_only_loses_power_is_refused():
-    net = grid([("x", "1", "2", 10, 0.5), ("y", "2", "1", 9.5, 0.5)], [("G", "1", 1, 0)])
-    with pytest.raises(TpmError, match="2024-06-03 12:00 go round a loop"):
-        trace(net)
+@pytest.mark.parametrize("rounding", [0, 1e-6, -1e-6, 0.3])
+def test_a_loop_that_only_loses_power_is_shared_by_those_who_feed_it(rounding):
+    net = grid(
+        [
+            ("main", "A", "B", 100),
+            ("feed", "B", "X", 0.02),
+            ("t1", "X", "Y", 5.02, 0.01),
+            ("t2", "Y", "X", 5.01 + rounding, 0.01 + rounding),
+        ],
+        [("G1", "A", 75, 0), ("G2", "A", 25, 0), ("D", "B", 0, 99.98)],
+    )
+    upstream = traced(net, "upstream")
+    assert (upstream["G1", "main"], upstream["G1", "feed"]) == approx((75, 0.015))
+    assert (upstream["G1", "t1"], upstream["G2", "t1"]) == approx((0.75 * 5.02, 0.25 * 5.02), rel=1e-5)
+    assert traced(net, "downstream") == approx({("D", "main"): 99.98})
+
+
+def test_a_closed_loop_leaves_round_power_elsewhere_exact():
+    link = [("north", "S", "N", 130, 4), ("south", "N", "S", 30, 1)]
+    nodes = [("G", "S", 101, 0), ("D", "N", 0, 96)]
+    drained = [("x", "1", "2", 10, 0.5), ("y", "2", "1", 9.5, 0.5)]
+    both = traced(grid(link + drained, [*nodes, ("H", "1", 1, 0)]), "upstream")
+    assert both == approx(traced(grid(link, nodes), "upstream") | {("H", "x"): 10, ("H", "y"): 9.5})
+
+
+def test_a_small_load_on_a_ring_that_nothing_supplies():
+    net = grid([("r1", "8", "9", 5), ("r2", "9", "8", 5)], [("D", "8", 0, 0.2)])
+    assert traced(net, "downstream") == approx({("D", "r1"): 5, ("D", "r2"): 5})
+
+
+def test_no_flows_stop_the_tracer_however_unbalanced():
+    rng = np.random.default_rng(0)
+    sizes = [0, 1e-16, 1e-8, 0.01, 5, 5, 5, 1000]
+    for _ in range(60):
+        branches = [
+            (f"x{i}", *map(str, rng.integers(4, size=2)), rng.choice(sizes), rng.choice([0, 0, 0.01, -0.01]))
+            for i in range(7)
+        ]
+        nodes = [(f"n{i}", str(rng.integers(4)), *rng.choice(sizes, 2)) for i in range(2)]
+        mwh = trace(grid(branches, nodes))["mwh"]
+        assert mwh.is_finite().all() and (mwh > 0).all()
 
 
 @pytest.mark.parametrize("seed", range(30))

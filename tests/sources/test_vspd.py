@@ -60,6 +60,8 @@ def test_the_same_case_from_spd_and_from_vspd_gives_the_same_charges(data, tmp_p
         table(study, "intervals").select("interval_start", "case_type", "hours") for study in (spd, vspd)
     ]
     assert kinds[0].equals(kinds[1])
+    peaks = [table(study, "node_peaks") for study in (spd, vspd)]
+    assert largest_gap(*peaks, ["node"], "amd_mw") < 0.01 and largest_gap(*peaks, ["node"], "ami_mw") < 0.01
     charges = [table(study, "deeper_connection_charges") for study in (spd, vspd)]
     revenue = table(spd, "asset_recovery").select("asset", "annual_revenue")
     parts = [
@@ -110,7 +112,7 @@ def test_a_newer_gdx_places_nodes_as_the_node_bus_file_does(data, tmp_path):
     ("leading", "earlier", "later"),
     [
         ("DateTime,RunTime", f"{NOON},03-JUN-2024 11:58:00", f"{NOON},03-JUN-2024 11:59:00"),
-        ("CaseID,DateTime,Period", f"31012024060000001,{NOON},TP25", f"31012024060000002,{NOON},TP25"),
+        ("CaseID,DateTime,Period", f"21302024062330900,{NOON},TP25", f"31302024060000002,{NOON},TP25"),
         ("CaseID,DateTime,RunTime", f"31302024060000009,{NOON},{NOON}", f"31012024060000001,{NOON},{NOON}"),
     ],
 )
@@ -149,7 +151,8 @@ def test_a_deficit_counts_towards_the_balance(tmp_path):
     study = run(make_study(tmp_path), "DateTime", [(NOON, 10)])
     edit(study / "market/run_NodeResults_TP.csv", "D,0,10,0,0", "D,0,14,4,0")
     build(study)
-    assert table(study, "buses", bus="2")["deficit_mw"].item() == 4
+    assert table(study, "intervals").select("status", "imbalance_mw").rows() == [("traced", 0)]
+    assert table(study, "node_flows", node="D")["load_mw"].item() == 10
 
 
 def test_two_runs_that_cannot_be_told_apart_are_refused(tmp_path):

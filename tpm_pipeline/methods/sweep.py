@@ -30,6 +30,7 @@ class Feeds(NamedTuple):
 
     hours: float
     site: np.ndarray
+    through: np.ndarray
     start: np.ndarray
     fed: np.ndarray
     part: np.ndarray
@@ -117,7 +118,7 @@ def feeds_of(a: Arrays, t: int, upstream: bool, user_of: np.ndarray, blocks: int
             own[first_node + i],
         )
     site = a.site[a.bus_start[t] : a.bus_start[t + 1]]
-    return Feeds(a.hours[t], site, start, to, part, branch, own_start, bus, user, mw)
+    return Feeds(a.hours[t], site, through, start, to, part, branch, own_start, bus, user, mw)
 
 
 @compiled

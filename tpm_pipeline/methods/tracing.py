@@ -10,12 +10,10 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from tpm_pipeline.contracts.calendar import show
 from tpm_pipeline.contracts.codes import codes
-from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import DIRECTIONS
 
-from . import sweep
+from . import loops, sweep
 from .network import Network
 
 Substations = Literal["count_once", "sum_of_buses"]
@@ -73,28 +71,6 @@ class Sums:
         return pl.concat(frames)
 
 
-def _solve_cycles(f: sweep.Feeds, users: int) -> np.ndarray | None:
-    """Each user's MW at each bus by sparse LU, exactly. None where power circulates and never gets out."""
-    from scipy import sparse  # slow to import, and most months have no cycle
-    from scipy.sparse.csgraph import dijkstra
-    from scipy.sparse.linalg import splu
-
-    buses = len(f.start) - 1
-    feeds = sparse.csc_array((f.part, f.fed, f.start), shape=(buses, buses), copy=True)
-    own = sparse.csr_array((f.own_mw, (f.own_bus, f.own_user)), shape=(buses, users))
-    # A ring that no user's power reaches has no single solution, and needs none.
-    reached = np.flatnonzero(np.isfinite(dijkstra(feeds.T, indices=np.unique(f.own_bus), min_only=True)))
-    try:
-        factors = splu((sparse.eye_array(len(reached)) - feeds[reached][:, reached]).tocsc())
-    except RuntimeError:
-        return None
-    mw = np.zeros((buses, users))
-    mw[reached] = factors.solve(own[reached].toarray())
-    if mw.min() < -1e-6 or not mw.max() < 1e6 * f.own_mw.sum():
-        return None
-    return np.where(mw > 1e-12, mw, 0)
-
-
 def add_traces(sums: Sums, net: Network, substations: Substations = "count_once") -> Sums:
     """Trace every interval of the network into the sums."""
     a, upstream, count_once = net.arrays, sums.direction == "upstream", substations == "count_once"
@@ -111,13 +87,7 @@ def add_traces(sums: Sums, net: Network, substations: Substations = "count_once"
     size, into = (np.diff(a.bus_start).max(initial=0), len(sums.sites)), (sums.on_branches, sums.on_sites)
     cyclic = sweep.sweep(a, upstream, user_of, count_once, sweep.room_for(*size), *into)
     for t in np.flatnonzero(cyclic).tolist():
-        feeds = sweep.feeds_of(a, t, upstream, user_of, blocks)
-        mw = _solve_cycles(feeds, blocks * sweep.BLOCK)
-        if mw is None:
-            raise TpmError(
-                f"The flows at {show(net.intervals['interval_start'][t])} go round a loop that no power "
-                "leaves, so they cannot be traced. Correct the flows, or remove the interval."
-            )
+        feeds, mw = loops.solve(sweep.feeds_of(a, t, upstream, user_of, blocks), blocks * sweep.BLOCK)
         for block, solved in enumerate(np.hsplit(mw, blocks)):
             room = sweep.room_for(*size)._replace(at_buses=solved.copy())
             sweep.trace_block(feeds, block, True, count_once, room, *into)

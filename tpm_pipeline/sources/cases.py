@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -10,14 +10,16 @@ import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts import calendar
-from tpm_pipeline.contracts.codes import Cells
-from tpm_pipeline.contracts.errors import some
+from tpm_pipeline.contracts.codes import AS_TEXT, Cells
+from tpm_pipeline.contracts.errors import counted, some
 from tpm_pipeline.contracts.market import CASE_TYPES, BranchFlows, Buses, Intervals, NodeFlows
 from tpm_pipeline.contracts.table import Contract, conform, in_time_order
 
+from .unserved import served
+
 _CASE_ID = re.compile(r"(\d{1,2})(\d{3})(20\d\d)(\d\d)(\d\d)(\d\d)\d{3}")
 _MOST_MW = 1e6
-_TYPE_CODES = {111: "final_pricing", 101: "real_time_dispatch", 110: "real_time"}
+_TYPE_CODES = {111: "final_pricing", 101: "real_time_dispatch", 110: "real_time", 201: "real_time"}
 _CASES: dict[str, Any] = {
     "case": pl.UInt32,
     "interval_start": calendar.INSTANT,
@@ -35,7 +37,8 @@ class Cases:
     """Solved intervals, before any is chosen.
 
     `cases` has a row for each interval of each case, numbered by `case`; `reason` is set on one that is
-    already rejected. Of two runs the later is the one that `begins` later, then the later `run_time`.
+    already rejected. Of two runs the later is a re-issued final case, then the one that `begins` later,
+    then the later `run_time`.
     `tables` are the canonical tables with `case` in place of interval_start.
     """
 
@@ -58,6 +61,10 @@ def without_a_bus(nodes: pl.DataFrame) -> list[str]:
 
 def case_type(code: int) -> str | None:
     return "forecast" if 120 <= code < 140 else _TYPE_CODES.get(code)
+
+
+def is_case_id(text: str) -> bool:
+    return bool(_CASE_ID.fullmatch(text))
 
 
 def read_case_id(case_id: str) -> tuple[str | None, datetime | None]:
@@ -86,6 +93,33 @@ def bus_mismatch(branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFram
     sums = np.bincount(where, np.concatenate([rows["mw"].to_numpy() for rows in terms]), cells.size)
     used, own = np.bincount(where, minlength=cells.size) > 0, cells.of(buses["case"], buses["bus"])
     return pl.Series(np.where(used[own], sums[own], np.nan), nan_to_null=True)
+
+
+def _differing_bus_names(part: Cases, unbalanced: pl.Series) -> pl.DataFrame:
+    """The reason for each of these cases in which no branch reaches at least half of the nodes' buses."""
+    branches, nodes = (
+        part.tables[table].filter(pl.col("case").is_in(unbalanced.implode()))
+        for table in (BranchFlows, NodeFlows)
+    )
+    keys = ["case", "bus"]
+    ends = pl.concat(branches.select("case", bus=end) for end in ("from_bus", "to_bus"))
+    of_branches, of_nodes = (rows.select(keys).cast(AS_TEXT).unique() for rows in (ends, nodes))
+
+    def unmatched(buses: pl.DataFrame, others: pl.DataFrame, side: str) -> pl.DataFrame:
+        examples = ("'" + pl.col("bus").sort().head(3) + "'").str.join(", ").alias(side)
+        rows = buses.join(others, on=keys, how="anti")
+        return rows.group_by("case").agg(examples, pl.len().alias(f"{side}_count"))
+
+    sides = unmatched(of_nodes, of_branches, "nodes").join(
+        unmatched(of_branches, of_nodes, "branches"), on="case"
+    )
+    differing = sides.join(of_nodes.group_by("case").len(), on="case").filter(
+        2 * pl.col("nodes_count") >= pl.col("len")
+    )
+    reason = (
+        "the bus names differ between the files: nodes are at {}, but branches end at {}. Spell them alike"
+    )
+    return differing.select("case", names_differ=pl.format(reason, "nodes", "branches"))
 
 
 def _reject_unbalanced(part: Cases, tolerance_mw: float) -> pl.DataFrame:
@@ -117,6 +151,9 @@ def _reject_unbalanced(part: Cases, tolerance_mw: float) -> pl.DataFrame:
     too_large = pl.when(pl.col("load_mw") > _MOST_MW).then(
         pl.lit("its load is over a million MW: check the units")
     )
+    if (beyond := worst.filter(pl.col("imbalance_mw") > tolerance_mw)).height:
+        cases = cases.join(_differing_bus_names(part, beyond["case"]), on="case", how="left")
+        unbalanced = pl.when(pl.col("imbalance_mw") > tolerance_mw).then(pl.coalesce("names_differ", reason))
     return cases.with_columns(reason=pl.coalesce("reason", too_large, unbalanced)).drop("bus")
 
 
@@ -134,9 +171,11 @@ def _choose(cases: pl.DataFrame) -> pl.DataFrame:
     ranked = cases.with_columns(
         half_hour=start.dt.truncate("30m"),
         rank=pl.col("case_type").replace_strict({kind: i for i, kind in enumerate(CASE_TYPES)}),
+        reissued=(pl.col("case_type") == "final_pricing") & pl.col("case_id").str.contains(r"^\d{14,15}999$"),
     ).sort(
-        ["interval_start", "rank", "replay", "begins", "run_time", "case_id", "source"],
-        descending=[False, False, False, True, True, True, True],
+        # An id's last digits are random. The last two keys only make a tie come out the same way each time.
+        ["interval_start", "rank", "replay", "reissued", "begins", "run_time", "case_id", "source"],
+        descending=[False, False, False, True, True, True, True, True],
         nulls_last=True,
     )
     sound = ranked.filter(pl.col("reason").is_null())
@@ -168,8 +207,42 @@ def _choose(cases: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _ties(intervals: pl.DataFrame) -> pl.DataFrame:
+    """Each traced interval beside any run of it that lost only because one had to be taken."""
+    rivals = intervals.filter(status="traced").join(
+        intervals.filter(status="superseded"),
+        on=["interval_start", "rank", "replay", "reissued"],
+        suffix="_rival",
+        maintain_order="left_right",
+    )
+    later = [(pl.col(time) > pl.col(f"{time}_rival")).fill_null(False) for time in ("begins", "run_time")]
+    return rivals.filter(~pl.any_horizontal(later))
+
+
+def _note_ties(parts: Sequence[Cases], intervals: pl.DataFrame) -> None:
+    ties = _ties(intervals)
+    if ties.height:
+        first = ties.row(0, named=True)
+        parts[first["part"]].notes.append(
+            f"Nothing shows which run is the later for {counted(ties['interval_start'].n_unique(), 'interval')}. "
+            f"At {calendar.show(first['interval_start'])}, {first['case_id']} in {first['source']} was taken, "
+            f"and not {first['case_id_rival']} in {first['source_rival']}. To choose, remove one."
+        )
+
+
+def _with_served_load(part: Cases) -> Cases:
+    """A copy that shares the part's notes, so that those added while settling reach its reader."""
+    nodes, buses, notes = served(part.tables[NodeFlows], part.tables[Buses])
+    part.notes.extend(notes)
+    return replace(part, tables=part.tables | {NodeFlows: nodes, Buses: buses})
+
+
 def settle(parts: Sequence[Cases], tolerance_mw: float) -> dict[Contract, pl.DataFrame]:
-    """`intervals`, and the canonical tables of those traced. The parts hold all cases of whole half-hours."""
+    """`intervals`, and the canonical tables of those traced. The parts hold all cases of whole half-hours.
+
+    What the user should know about the choice is added to the parts' notes.
+    """
+    parts = [_with_served_load(part) for part in parts]
     checked = [
         _reject_unbalanced(part, tolerance_mw).select(
             *(pl.col(name).cast(dtype) for name, dtype in _CASES.items()),
@@ -181,6 +254,7 @@ def settle(parts: Sequence[Cases], tolerance_mw: float) -> dict[Contract, pl.Dat
         for number, part in enumerate(parts)
     ]
     intervals = _choose(pl.concat(checked))
+    _note_ties(parts, intervals)
     pieces: dict[Contract, list[pl.DataFrame]] = {}
     for number, part in enumerate(parts):
         traced = intervals.filter(part=number, status="traced")

@@ -20,6 +20,7 @@ _OLD = (
     "i_DateTimeTradePeriodMap",
 )
 _NEW = ("i_dateTimeNodeBusAllocationFactor", "i_dateTimeBusElectricalIsland", "i_dateTimeTradePeriodMap")
+_CASES = "i_caseDefn"
 _SECONDS = 300
 
 
@@ -55,6 +56,9 @@ def _extract(path: str) -> pl.DataFrame:
         live = symbol(islands, time, "bus", "island").filter(pl.col("island").cast(pl.Float64) != 0)
         on_live = rows.join(live, on=[*case, "bus"], how="semi")
         rows = pl.concat([on_live, rows.join(on_live, on=[*case, "node"], how="anti")])
+    if "case_id" in case and _CASES in container and container[_CASES].records is not None:
+        run_times = symbol(_CASES, "name", "run_time", "text").select("case_id", "run_time")
+        rows = rows.join(run_times.unique("case_id", keep="first"), on="case_id", how="left")
     return rows.join(symbol(periods, "when", "period", "text").drop("text"), on=case).sort(
         *case, "node", "bus"
     )
@@ -76,6 +80,8 @@ def read(path: Path, label: str) -> pl.DataFrame:
     rows = rows.with_row_index("row", 1).with_columns(
         times["repeated"], interval_start=times["value"], problem=problem
     )
+    # A file may label all 48 half-hours of the day in September that has only 46.
+    rows = rows.filter(~times["mend"].str.contains("daylight saving skips").fill_null(False))
     return pl.concat([vspd.NODE_BUSES.empty().drop("source"), rows.drop("when")], how="diagonal_relaxed")
 
 

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from tpm_pipeline.contracts.calendar import TIME_ZONE
+
 AMBIGUOUS = "the time falls in the hour that daylight saving repeats, and nothing shows which pass it is"
 _START, _REPEATED = pl.col("interval_start"), pl.col("repeated")
 
@@ -18,6 +20,29 @@ def decide(rows: pl.DataFrame, second: pl.Expr) -> pl.DataFrame:
         return rows
     later = pl.when(_REPEATED & second).then(_START + pl.duration(hours=1)).otherwise(_START)
     return rows.with_columns(interval_start=later, repeated=_REPEATED & second.is_null())
+
+
+def _wall_clock(instant: pl.Expr) -> pl.Expr:
+    return instant.dt.convert_time_zone(TIME_ZONE).dt.replace_time_zone(None)
+
+
+def marked_files(rows: pl.DataFrame, file: str) -> pl.Series:
+    """The files that mark the second pass. Until a verdict is applied, no other has a row in it."""
+    times = rows.select(_START.rle().struct.field("value").alias("interval_start"))
+    second_pass = times.filter(_wall_clock(_START) == _wall_clock(_START - pl.duration(hours=1)))
+    return rows.select(file, _START).join(second_pass, on=_START, how="semi")[file].unique()
+
+
+def by_mark(rows: pl.DataFrame, file: str) -> pl.DataFrame:
+    """In a file that writes the second pass as 02;30, a colon is the first. Apply it before any other rule."""
+    if not rows["repeated"].any():
+        return rows
+    return decide(rows, pl.when(pl.col(file).is_in(marked_files(rows, file).implode())).then(False))
+
+
+def by_period(rows: pl.DataFrame) -> pl.DataFrame:
+    """By a column `period` of labels such as TP7: the second pass is periods 7 and 8."""
+    return decide(rows, pl.col("period").str.extract(r"(\d+)").cast(pl.Int64, strict=False) > 6)
 
 
 def by_stamp(rows: pl.DataFrame, stamp: pl.Expr) -> pl.DataFrame:

@@ -4,22 +4,18 @@ A run's files are matched by what is in them: the interval, the case or run time
 otherwise by lying closest together in market/.
 """
 
-import re
 from collections.abc import Mapping, Sequence
-from os.path import commonprefix
-from pathlib import PurePosixPath
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from tpm_pipeline.contracts.calendar import INSTANT, show
-from tpm_pipeline.contracts.codes import AS_CATEGORIES, AS_TEXT, Cells
+from tpm_pipeline.contracts.calendar import show
+from tpm_pipeline.contracts.codes import Cells, distinct
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.market import BranchFlows, Buses, NodeFlows
 
-from . import cells, repeated_hour
-from .cases import Cases, read_case_id, without_a_bus
+from . import repeated_hour, vspd_runs
+from .cases import Cases, without_a_bus
 from .plain import is_hvdc
 from .sites import buses_with_sites, fill_sites
 from .tables import Field, Layout, repeats
@@ -98,9 +94,8 @@ _ENTITIES = {
     NODE_BUSES.kind: ["node", "bus"],
 }
 LAYOUTS = [BRANCHES, NODES, BUSES, NODE_BUSES]
-_RUN = ["source", "interval_start", "run"]
-_NAMED_TYPES = {"FP": "final_pricing", "RTD": "real_time_dispatch", "RTP": "real_time"}
 _NEEDED = {
+    BRANCHES.kind: "Add the run's *_BranchResults_TP.csv; it may have been cut short.",
     NODES.kind: "Add the run's *_NodeResults_TP.csv; it may have been cut short.",
     NODE_BUSES.kind: "vSPD's results do not say which bus a node is on. Add a file with the columns DateTime, "
     "Node, Bus, Allo to market/, or the run's input GDX, "
@@ -108,144 +103,63 @@ _NEEDED = {
 }
 
 
-def _with_runs(rows: pl.DataFrame, entity: Sequence[str]) -> pl.DataFrame:
-    """With `run`, which tells a file's runs of one interval apart, and with the repeated hour decided."""
-    given = [name for name in ("case_id", "run_time") if rows[name].null_count() < rows.height]
-    rows = rows.with_columns(run=pl.coalesce(*given, pl.lit("", pl.Categorical)))
-    if not rows["repeated"].any():
-        return rows
-    rows = rows.cast(AS_TEXT)
-    rows = repeated_hour.decide(rows, pl.col("period").str.extract(r"(\d+)").cast(pl.Int64, strict=False) > 6)
-    rows = repeated_hour.by_row_order(
-        rows.with_columns(file_run=pl.col("source") + pl.col("run")), "file_run", entity
-    )
-    begins = {case_id: read_case_id(case_id)[1] for case_id in rows["case_id"].drop_nulls().unique()}
-    rows = repeated_hour.by_stamp(
-        rows, pl.col("run").replace_strict(begins, default=None, return_dtype=INSTANT)
-    )
-    return repeated_hour.by_row_order(rows, "source", entity).drop("file_run").cast(AS_CATEGORIES)
+def _with_whole_bus_numbers(rows: pl.DataFrame) -> pl.DataFrame:
+    """vSPD numbers its buses, and a program that saves a file again may write bus 1 as 1.0."""
+    for column in (name for name in ("bus", "from_bus", "to_bus") if name in rows.columns):
+        decimal = r"^(\d+)\.0+$"
+        if distinct(rows[column]).str.contains(decimal).any():
+            whole = rows[column].cast(pl.String).str.replace(decimal, "$1")
+            rows = rows.with_columns(whole.cast(rows[column].dtype))
+    return rows
 
 
-def _starts_a_run(*names: str) -> pl.Expr:
-    return pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in [*_RUN, *names])
+def _with_runs(tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+    """Each table with its `run`, its repeated hour decided, and one spelling of each bus."""
+    stems = vspd_runs.marked_stems(tables[kind] for kind in _ENTITIES)
+    with_runs = {}
+    for kind, entity in _ENTITIES.items():
+        rows = vspd_runs.with_runs(_with_whole_bus_numbers(tables[kind]), entity, stems)
+        with_runs[kind] = rows if kind == BUSES.kind else vspd_runs.with_twins_numbered(rows, entity)
+    return with_runs
 
 
-def _runs(rows: pl.DataFrame, *kept: str) -> pl.DataFrame:
-    return rows.select(*_RUN, *kept).filter(_starts_a_run(*kept)).cast(AS_TEXT).unique(maintain_order=True)
+def _without_twins(cases: pl.DataFrame) -> pl.DataFrame:
+    """Only BusResults' rows with an imbalance are kept, too few to tell twins apart. NodeResults' serve instead."""
+    return cases.filter(~vspd_runs.is_twin().any().over("source", "interval_start", "run_time"))
 
 
-def _in_cases(rows: pl.DataFrame, matches: pl.DataFrame) -> pl.DataFrame:
-    """The rows once for each case that their run goes with. Rows come in long stretches of one run."""
-    first = np.flatnonzero(rows.select(_starts_a_run()).to_series().to_numpy())
-    stretches = (
-        rows.select(_RUN)[first]
-        .cast(AS_TEXT)
-        .with_columns(first=first, count=np.diff(first, append=rows.height))
-    )
-    taken = stretches.join(matches, on=_RUN).sort("first", "case")
-    count = taken["count"].to_numpy()
-    if not np.array_equal(taken["first"], first):
-        rows = rows[
-            np.arange(count.sum()) + np.repeat(taken["first"].to_numpy() - count.cumsum() + count, count)
-        ]
-    return rows.with_columns(case=np.repeat(taken["case"].to_numpy(), count))
-
-
-def _case_type(case: Mapping[str, Any], run_time: Any, intervals: int) -> str:
-    """By the case id, or else the file's name. Before v4, vSPD solved final pricing and gave no run time."""
-    named = re.match(r"(FP|RTD|RTP|[PN]RS[SL]|WDS)[_\d]", PurePosixPath(case["source"]).name.upper())
-    if by_id := read_case_id(case["run"])[0]:
-        return by_id
-    if named:
-        return _NAMED_TYPES.get(named[1], "forecast")
-    if not case["run"]:
-        return "final_pricing"
-    ahead = run_time and (case["interval_start"] - run_time).total_seconds() > 600
-    return "forecast" if ahead or intervals > 1 else "real_time_dispatch"
-
-
-def _cases(branches: pl.DataFrame) -> pl.DataFrame:
-    runs = _runs(branches, "run_time", "repeated").sort("repeated", descending=True, maintain_order=True)
-    runs = runs.unique(_RUN, keep="first", maintain_order=True).with_columns(
-        count=pl.len().over("source", "run")
-    )
-    times = cells.by_value(runs["run_time"], "time")["value"]
-    rivals = runs.filter(pl.struct("interval_start", "run").is_duplicated()).sort(
-        "interval_start", "run", "source"
-    )
-    if rivals.height:
-        raise TpmError(
-            f"{rivals['source'][0]} and {rivals['source'][1]} both hold {show(rivals['interval_start'][0])}, and "
-            "nothing shows which run is the later. Keep one in this study."
-        )
-    cases = list(runs.iter_rows(named=True))
-    return runs.select(
-        *_RUN,
-        case=pl.int_range(pl.len(), dtype=pl.UInt32),
-        case_id=pl.when(pl.col("run") != "")
-        .then("run")
-        .otherwise(pl.col("source").str.split("/").list.last()),
-        case_type=pl.Series(
-            [_case_type(c, t, c["count"]) for c, t in zip(cases, times, strict=True)], dtype=pl.String
-        ),
-        begins=pl.Series([read_case_id(c["run"])[1] for c in cases], dtype=INSTANT).fill_null(times),
-        run_time=times,
-        reason=pl.when("repeated").then(pl.lit(repeated_hour.AMBIGUOUS)),
-    )
-
-
-def _matched(cases: pl.DataFrame, rows: pl.DataFrame, own_file: bool = False) -> pl.DataFrame:
-    """For each case, the run in another file that goes with it. `own_file` for a file with gaps in it."""
-    offered = _runs(rows).with_columns(alone=pl.len().over("source", "interval_start") == 1)
-    pairs = cases.select("case", "interval_start", anchor="source", wanted="run").join(
-        offered, on="interval_start"
-    )
-    files = pairs.select("anchor", "source").unique()
-    near = [len(commonprefix(pair)) for pair in files.iter_rows()]  # noqa: RUF071 (by character, on purpose)
-    files = files.with_columns(near=pl.Series(near, dtype=pl.Int64))
-    same, unmarked = pl.col("run") == pl.col("wanted"), (pl.col("run") == "") | (pl.col("wanted") == "")
-    # Excel rounds a case id, and drops a run time's seconds, in just the files that it saved.
-    resaved = pl.any_horizontal(
-        pl.col("run", "wanted").str.contains("E+", literal=True) | pl.col("run", "wanted").str.contains(":")
-    )
-    fitting = pairs.filter(same | (pl.col("alone") & (unmarked | (resaved & (not own_file))))).join(
-        files, on=["anchor", "source"]
-    )
-    best = fitting.sort([same, "near", "source"], descending=[True, True, False]).unique("case", keep="first")
-    return best.select("case", *_RUN)
+def _refuse_missing_companion(cases: pl.DataFrame, kind: str) -> None:
+    if cases.height:
+        source, start = cases.select("source", "interval_start").row(0)
+        what = kind.removeprefix("vspd_").replace("_", " ")
+        raise TpmError(f"{source}: nothing gives the {what} for {show(start)}. {_NEEDED[kind]}")
 
 
 def read(tables: Mapping[str, pl.DataFrame], hvdc_patterns: Sequence[str]) -> Cases:
     """`tables` has the rows of each of LAYOUTS by kind, with their `source` and `row`, and names as categories."""
-    tables = {kind: _with_runs(tables[kind], entity) for kind, entity in _ENTITIES.items()}
-    cases = _cases(tables[BRANCHES.kind])
+    tables = _with_runs(tables)
+    cases = vspd_runs.cases_of(tables[BRANCHES.kind], [tables[NODE_BUSES.kind]])
     unsure = pl.concat(rows.filter("repeated")["interval_start"].unique() for rows in tables.values())
     doubtful = pl.col("interval_start").is_in(pl.concat([unsure, unsure.dt.offset_by("1h")]).implode())
-    matches = {
-        kind: _matched(cases, tables[kind].filter(~pl.col("repeated")), kind == BUSES.kind)
-        for kind in _ENTITIES
-    }
-    for kind, mend in _NEEDED.items():
+    matches = {BRANCHES.kind: cases.select("case", *vspd_runs.RUN)}
+    matches[BUSES.kind] = vspd_runs.matched(
+        _without_twins(cases), tables[BUSES.kind].filter(~pl.col("repeated")), has_gaps=True
+    )
+    for kind in (NODES.kind, NODE_BUSES.kind):
+        matches[kind] = vspd_runs.matched(cases, tables[kind].filter(~pl.col("repeated")))
         lacking = ~pl.col("case").is_in(matches[kind]["case"].implode())
-        for source, start in cases.filter(lacking & ~doubtful).select("source", "interval_start").iter_rows():
-            raise TpmError(
-                f"{source}: nothing gives the {kind[5:].replace('_', ' ')} for {show(start)}. {mend}"
-            )
+        _refuse_missing_companion(cases.filter(lacking & ~doubtful), kind)
         cases = cases.with_columns(
             reason=pl.when(lacking).then(pl.lit(repeated_hour.AMBIGUOUS)).otherwise("reason")
         )
-    alone = _runs(tables[NODES.kind]).filter(~doubtful).join(cases, on="interval_start", how="anti")
-    for source, start, _ in alone.iter_rows():
-        raise TpmError(
-            f"{source}: nothing gives the branch results for {show(start)}. "
-            "Add the run's *_BranchResults_TP.csv; it may have been cut short."
-        )
+    node_runs = vspd_runs.runs_in(tables[NODES.kind]).filter(~doubtful)
+    _refuse_missing_companion(node_runs.join(cases, on="interval_start", how="anti"), BRANCHES.kind)
     sound = cases.filter(pl.col("reason").is_null()).select("case")
     for kind, entity in _ENTITIES.items():
         rows = tables[kind].drop("case_id", "run_time", "period", "repeated")
-        rows = _in_cases(rows, matches[kind].join(sound, on="case"))
+        rows = vspd_runs.in_cases(rows, matches[kind].join(sound, on="case"))
         refuse(repeats(rows, ["case", *entity], " at ".join(f"{name} {{{name}}}" for name in entity)))
-        tables[kind] = rows.drop("row", *_RUN)
+        tables[kind] = rows.drop("row", *vspd_runs.RUN)
     return _canonical(cases, tables, hvdc_patterns)
 
 
@@ -284,7 +198,9 @@ def _canonical(
     for end in ("from", "to"):
         price[places.of(branches["case"], branches[f"{end}_bus"])] = branches[f"{end}_price"].to_numpy()
     deficit[places.of(deficits["case"], deficits["bus"])] = deficits["deficit_mw"].to_numpy()
-    own = places.of(buses["case"], buses["bus"])
-    buses = buses.with_columns(price=pl.Series(price[own], nan_to_null=True), deficit_mw=deficit[own])
-    made = {BranchFlows: branches, NodeFlows: nodes, Buses: fill_sites(buses, branches)}
-    return Cases(cases, made, replay=True, notes=without_a_bus(listed))
+    bus_cells = places.of(buses["case"], buses["bus"])
+    buses = buses.with_columns(
+        price=pl.Series(price[bus_cells], nan_to_null=True), deficit_mw=deficit[bus_cells]
+    )
+    canonical = {BranchFlows: branches, NodeFlows: nodes, Buses: fill_sites(buses, branches)}
+    return Cases(cases, canonical, replay=True, notes=without_a_bus(listed))

@@ -22,6 +22,7 @@ _CONSTRAINTS = Layout(
     "vspd_constraint_results",
     [
         vspd.NODES.fields[0],
+        Field("period", required=False, headers=("Period",)),
         Field("branch", headers=("BranchConstraint",)),
         Field("shadow_price", "number", headers=("Price ($/MWh)",)),
     ],
@@ -33,13 +34,19 @@ _BLOCK = {
 }
 
 
+def _with_passes(rows: pl.DataFrame, entity: str) -> pl.DataFrame:
+    """With April's repeated hour decided. A lone pass that nothing places counts as the first."""
+    rows = repeated_hour.by_period(repeated_hour.by_mark(rows, "source"))
+    return repeated_hour.by_row_order(rows, "source", [entity])
+
+
 def _binding(stem: str, rows_of: RowsOf, modelled: set[str]) -> pl.DataFrame:
     """A branch that binds against its from-to direction is another constraint, with the sides swapped."""
     found, known = [empty(BindingConstraints).drop("investment")], set[str]()
     for name, layout in (("BranchResults", vspd.BRANCHES), ("BrConstraintResults", _CONSTRAINTS)):
         if (rows := rows_of(f"{stem}_counterfactual_{name}_TP", layout)) is None:
             continue
-        rows, constraint = repeated_hour.by_row_order(rows, "source", ["branch"]), pl.col("branch")
+        rows, constraint = _with_passes(rows, "branch"), pl.col("branch")
         known |= set(rows["branch"])
         if layout is vspd.BRANCHES:
             known |= set(rows["branch"] + REVERSE)
@@ -65,7 +72,7 @@ def read(stem: str, rows_of: RowsOf, modelled: set[str]) -> dict[Contract, pl.Da
     for case in ("factual", "counterfactual"):
         if (rows := rows_of(f"{stem}_{case}_NodeResults_TP", vspd.NODES)) is None:
             raise TpmError(f"reference/{stem}_{case}_NodeResults_TP.csv is not there. Add it.")
-        rows = repeated_hour.by_row_order(rows, "source", ["node"])
+        rows = _with_passes(rows, "node")
         refuse(repeats(rows, ["interval_start", "node"], "node {node}"))
         if rows["price"].has_nulls():
             raise TpmError(f"{rows['source'][0]} lacks prices. Give the run's whole NodeResults.")
@@ -74,7 +81,8 @@ def read(stem: str, rows_of: RowsOf, modelled: set[str]) -> dict[Contract, pl.Da
             hours.with_columns(pl.col("hours") * HOURS_A_YEAR / pl.sum("hours")), on="interval_start"
         )
         short = pl.when(pl.col("deficit_mw") > 0).then(pl.lit("capacity"))
-        supplied = pl.col("load_mw") - pl.col("deficit_mw").fill_null(0)
+        # vSPD spreads a bus's deficit over all of its nodes, even those that have no load to lose.
+        supplied = pl.col("load_mw") - pl.col("deficit_mw").fill_null(0).clip(0, pl.col("load_mw").clip(0))
         results.append(
             rows.select(
                 "node",
