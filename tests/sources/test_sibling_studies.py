@@ -16,7 +16,7 @@ def built(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["metered-hvdc-file", "metered-null-cells"])
 def test_only_grid_metering_sets_the_charges(tmp_path, name):
-    charges = table(built(name, tmp_path), "deeper_connection_charges", customer="Smelter")
+    charges = table(built(name, tmp_path), "benefit_based_charges", customer="Smelter")
     assert charges["charge"].sum() == pytest.approx(390.92, abs=0.005)
 
 

@@ -22,7 +22,7 @@ def _respellings(branches: pl.DataFrame, nodes: pl.DataFrame) -> dict[str, str]:
         for source, bus in rows.select("source", column).unique().iter_rows():
             if number := _WHOLE_NUMBER.fullmatch(bus):
                 spellings[number[1]][source, column].add(bus)
-    respellings = {}
+    respellings: dict[str, str] = {}
     for plain_number, by_column in spellings.items():
         names = set().union(*by_column.values())
         if len(names) > 1 and all(len(in_column) == 1 for in_column in by_column.values()):
