@@ -1,5 +1,7 @@
 """Generators' tariffs by the reverse MW-mile method."""
 
+from datetime import datetime
+
 import polars as pl
 
 from tpm_pipeline.contracts import other_methods as tables
@@ -45,6 +47,22 @@ def _chosen(work: Work, wanted: list[str]) -> pl.DataFrame:
     return traced.filter(pl.col("interval_start").is_in(starts)) if starts else peak
 
 
+def _with_ratings(work: Work, nets: dict[datetime, Network]) -> dict[datetime, Network]:
+    """The intervals whose cases give reactances and capacities."""
+    rated = {
+        start: net
+        for start, net in nets.items()
+        if has_reactances(net) and net.branches["capacity_mw"].null_count() < net.branches.height
+    }
+    if not rated:
+        raise Skip("the cases give no reactances or no capacities")
+    if unrated := [show(start) for start in nets if start not in rated]:
+        work.note(
+            [f"Generators' tariffs leave out {some(unrated)}: the cases give no reactances or no capacities."]
+        )
+    return rated
+
+
 def _circuits(work: Work, nets: list[Network]) -> pl.DataFrame:
     """The circuits in service that have revenue. Sites are no part of this tariff."""
     branches = pl.concat(net.branches.select("branch", "capacity_mw") for net in nets).cast(AS_TEXT)
@@ -77,12 +95,9 @@ def _circuits(work: Work, nets: list[Network]) -> pl.DataFrame:
 def generator_tariffs(work: Work) -> None:
     settings, generators = work.settings(ReverseMwMile), work.reference(tables.Generators)
     work.reference(GridAssets, needed=True)
-    starts = _chosen(work, settings.intervals)["interval_start"]
-    nets = [one_interval(work, start) for start in starts]
-    if not all(
-        has_reactances(net) and net.branches["capacity_mw"].null_count() < net.branches.height for net in nets
-    ):
-        raise Skip("the cases give no reactances or no capacities")
+    chosen = _chosen(work, settings.intervals)["interval_start"]
+    nets_by_start = _with_ratings(work, {start: one_interval(work, start) for start in chosen})
+    starts, nets = list(nets_by_start), list(nets_by_start.values())
     circuits = _circuits(work, nets)
     each, dispatches = zip(
         *(reverse_mw_mile.circuit_flows(net, circuits, generators.rows["node"]) for net in nets), strict=True

@@ -10,16 +10,18 @@ from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts import rentals as tables
 from tpm_pipeline.contracts.datasets import FinalPrices
 from tpm_pipeline.contracts.errors import TpmError, counted, some
-from tpm_pipeline.contracts.market import Constraints, ConstraintWeights, LossBlocks
+from tpm_pipeline.contracts.market import Constraints, ConstraintWeights, LossBlocks, MarketFiles
 from tpm_pipeline.contracts.rentals import BranchRentals, RegionalRentalAllocations, RentalAllocations
 from tpm_pipeline.contracts.simple_method import BranchRegions, CustomerAllocations
 from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
-from tpm_pipeline.methods import ftr, rentals
+from tpm_pipeline.methods import ftr, rental_gaps, rentals
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.shift_factors import has_reactances
 from tpm_pipeline.methods.sums import total, totals
 from tpm_pipeline.settings import Ftr
+from tpm_pipeline.sources import spd_archive
+from tpm_pipeline.sources.reference import Reference
 
 from .ingest import GRID, networks
 
@@ -32,13 +34,45 @@ ALLOCATED = Check("allocations_sum_to_the_amount_received", "They do so to the c
 LIKELY_SCALERS = (0.5, 2)
 
 
-def _priced(work: Work) -> Iterator[tuple[Network, rentals.Priced, pl.Expr]]:
-    """Each batch with its prices, and a filter for its span. A part of a month would be a wrong figure."""
-    for net in networks(work):
+class _Gaps:
+    """Counts the intervals for which a result was skipped because their SPD case lacks an input."""
+
+    def __init__(self, work: Work) -> None:
+        self.archives = work.read(MarketFiles).filter(kind=spd_archive.KIND)["path"]
+        self._intervals = Counter[str]()
+        self._first_source: dict[str, str] = {}
+
+    def add(self, net: Network, flags: np.ndarray, effect: str) -> np.ndarray:
+        if flags.any():
+            self._intervals[effect] += int(flags.sum())
+            self._first_source.setdefault(effect, net.intervals["source"][int(flags.argmax())])
+        return flags
+
+    def notes(self) -> list[str]:
+        return [
+            f"{effect}: {counted(count, 'interval')}, the first in {self._first_source[effect]}."
+            for effect, count in self._intervals.items()
+        ]
+
+
+def _priced(work: Work, gaps: _Gaps) -> Iterator[tuple[Network, rentals.Priced, pl.Expr]]:
+    """Each batch with its prices, and a filter for its span.
+
+    An SPD interval without prices is left out. In other sources a blank price is a slip, which skips the month.
+    """
+    any_priced = False
+    for whole in networks(work):
+        effect = "The rentals leave out SPD cases that give no bus prices"
+        without_prices = gaps.add(whole, rental_gaps.without_prices(whole, gaps.archives), effect)
+        if without_prices.all():
+            continue
+        net, any_priced = rental_gaps.leaving_out(whole, without_prices), True
         at, starts = rentals.priced(net), net.intervals["interval_start"]
         if (unpriced := np.isnan(at.sending + at.receiving)).any():
             raise Skip(f"a bus of {net.branches['branch'][int(unpriced.argmax())]} has no price")
         yield net, at, pl.col("interval_start").is_between(starts.dt.truncate("30m")[0], starts[-1])
+    if not any_priced:
+        raise Skip("the cases give no bus prices")
 
 
 def _binding(work: Work, span: pl.Expr) -> pl.DataFrame:
@@ -51,12 +85,16 @@ def _binding(work: Work, span: pl.Expr) -> pl.DataFrame:
     "rentals",
     makes=[BranchRentals, tables.RentalReconciliation],
     needs=GRID,
-    uses=[Constraints, ConstraintWeights, FinalPrices],
+    uses=[Constraints, ConstraintWeights, FinalPrices, MarketFiles],
     checks=[RECONCILED],
 )
 def branch_rentals(work: Work) -> Iterator[None]:
-    batches, sums = [], dict[str, float]()
-    for net, at, span in _priced(work):
+    batches, sums, gaps = [], dict[str, float](), _Gaps(work)
+    for net, at, span in _priced(work, gaps):
+        effect = (
+            "constraint_rental is estimated from bus prices for SPD cases whose shadow prices are incomplete"
+        )
+        gaps.add(net, rental_gaps.without_shadow_prices(net, gaps.archives), effect)
         price = pl.col("sense") * pl.col("weight") * pl.col("shadow_price")
         batches.append(
             rentals.branch_rentals(
@@ -66,6 +104,7 @@ def branch_rentals(work: Work) -> Iterator[None]:
         for name, value in rentals.reconciliation(net, at, work.read(FinalPrices, span)).items():
             sums[name] = sums.get(name, 0) + value
         yield
+    work.note(gaps.notes())
     rows = totals(
         pl.concat(batches),
         ["branch"],
@@ -86,46 +125,103 @@ def branch_rentals(work: Work) -> Iterator[None]:
     work.write(tables.RentalReconciliation, pl.DataFrame(sums))
 
 
+class _AcRentals:
+    """The AC parts of a month's FTR rentals, gathered batch by batch."""
+
+    def __init__(self, work: Work, patterns: Reference, gaps: _Gaps) -> None:
+        self.work, self.patterns, self.gaps = work, patterns, gaps
+        self.possible = bool(patterns.rows.height)
+        self.rows: list[pl.DataFrame] = []
+        self.components: set[str] = set()
+        """Those worked out for at least one interval. Any other has no row, for 0 would pass for a result."""
+        self._patterns_left_out, self._nodes = Counter[str](), set[str]()
+        self._blank = defaultdict[str, set[str]](set)
+
+    def add(self, net: Network, at: rentals.Priced, span: pl.Expr) -> None:
+        if not self.possible:
+            return
+        effect = (
+            "The AC parts of the FTR rentals leave out SPD cases that give no reactances or no capacities"
+        )
+        unrated = self.gaps.add(net, rental_gaps.without_ratings(net, self.gaps.archives), effect)
+        if unrated.all():
+            return
+        if unrated.any():
+            net = rental_gaps.leaving_out(net, unrated)
+            at = rentals.priced(net)
+        if (net.branches["capacity_mw"].is_null() & ~net.branches["is_hvdc"]).any() or not has_reactances(
+            net
+        ):
+            self.work.note(
+                ["The AC parts of the FTR rentals are left out: they need reactances and capacities."]
+            )
+            self.possible, self.rows, self.components = False, [], set()
+            return
+        flows = ftr.pattern_flows(net, self.patterns.rows)
+        self._add_branches(net, at, flows, span)
+        self._add_constraints(net, flows, span)
+        self._nodes |= set(net.node_names)
+        self._patterns_left_out += flows.left_out
+        for column, branches in ftr.missing_inputs(net, self.gaps.archives).items():
+            self._blank[column] |= branches
+
+    def _add_branches(self, net: Network, at: rentals.Priced, flows: ftr.PatternFlows, span: pl.Expr) -> None:
+        blocks, decimals = self.work.read(LossBlocks, span), self.work.settings(Ftr).flow_decimals
+        effect = "The FTR loss rentals leave out SPD cases that give no resistances or no loss curves"
+        no_curves = self.gaps.add(
+            net, rental_gaps.without_loss_curves(net, self.gaps.archives, blocks), effect
+        )
+        self.rows.append(ftr.branch_components(net, at, flows, blocks, decimals, no_curves))
+        if not no_curves.all():
+            self.components.add("ac_loss")
+
+    def _add_constraints(self, net: Network, flows: ftr.PatternFlows, span: pl.Expr) -> None:
+        effect = "The FTR limit and constraint rentals leave out SPD cases whose shadow prices are incomplete"
+        no_prices = self.gaps.add(net, rental_gaps.without_shadow_prices(net, self.gaps.archives), effect)
+        binding = _binding(self.work, span).join(
+            net.intervals.filter(~no_prices), on="interval_start", how="semi"
+        )
+        if binding.height:
+            self.rows.append(
+                ftr.constraint_component(net, flows, binding, self.work.settings(Ftr).unsigned_weights)
+            )
+        if not no_prices.all():
+            self.components |= {"ac_limit", "ac_constraint"}
+
+    def report(self) -> None:
+        if not self.rows:
+            return
+        self.work.note(self.patterns.unknown("hub", self._nodes, "the month's cases"))
+        self.work.note(
+            f"The FTR rentals may be too low: a blank {column} counts as 0 on {some(sorted(branches))}."
+            for column, branches in self._blank.items()
+            if branches
+        )
+        left_out = self._patterns_left_out
+        lost = some(f"{name} in {counted(count, 'interval')}" for name, count in sorted(left_out.items()))
+        self.work.check(HUBS, not left_out, f"Left out for a missing or disconnected hub: {lost or 'none'}.")
+
+
 @step(
     "month",
     "rentals",
     makes=[tables.FtrRentals, tables.FtrRentalDetail],
     needs=GRID,
-    uses=[Constraints, ConstraintWeights, LossBlocks],
+    uses=[Constraints, ConstraintWeights, LossBlocks, MarketFiles],
     checks=[HUBS],
     quiet=True,
 )
 def ftr_rentals(work: Work) -> Iterator[None]:
-    settings, patterns = work.settings(Ftr), work.reference(tables.FtrPatterns)
-    link, ac, left_out, nodes = [], [], Counter[str](), set[str]()
-    blank, with_ac = defaultdict[str, set[str]](set), bool(patterns.rows.height)
-    for net, at, span in _priced(work):
+    settings, patterns, gaps = work.settings(Ftr), work.reference(tables.FtrPatterns), _Gaps(work)
+    link, ac = [], _AcRentals(work, patterns, gaps)
+    for net, at, span in _priced(work, gaps):
         link.append(ftr.hvdc_component(net, at, settings.hvdc_fixed_losses))
-        unrated = net.branches["capacity_mw"].is_null() & ~net.branches["is_hvdc"]
-        if with_ac and (unrated.any() or not has_reactances(net)):
-            work.note(["The AC parts of the FTR rentals are left out: they need reactances and capacities."])
-            with_ac = False
-        if with_ac:
-            found, nodes = ftr.pattern_flows(net, patterns.rows), nodes | set(net.node_names)
-            blocks = work.read(LossBlocks, span)
-            ac.append(ftr.branch_components(net, at, found, blocks, settings.flow_decimals))
-            if (binding := _binding(work, span)).height:
-                ac.append(ftr.constraint_component(net, found, binding, settings.unsigned_weights))
-            left_out += found.left_out
-            for column, branches in ftr.missing_inputs(net).items():
-                blank[column] |= branches
+        ac.add(net, at, span)
         yield
-    if with_ac:
-        work.note(patterns.unknown("hub", nodes, "the month's cases"))
-        work.note(
-            f"The FTR rentals may be too low: a blank {column} counts as 0 on {some(sorted(branches))}."
-            for column, branches in blank.items()
-            if branches
-        )
-        lost = some(f"{name} in {counted(count, 'interval')}" for name, count in sorted(left_out.items()))
-        work.check(HUBS, not left_out, f"Left out for a missing or disconnected hub: {lost or 'none'}.")
-    rows = totals(pl.concat(link + ac * with_ac), ["component", "name"], "rental", "assigned_mwh")
-    components = tables.COMPONENTS if with_ac else ["hvdc"]
+    work.note(gaps.notes())
+    ac.report()
+    rows = totals(pl.concat(link + ac.rows), ["component", "name"], "rental", "assigned_mwh")
+    components = [name for name in tables.COMPONENTS if name == "hvdc" or name in ac.components]
     sums = [rows.filter(component=name).select(total("rental")).item() for name in components]
     work.write(tables.FtrRentals, pl.DataFrame({"component": components, "rental": sums}))
     work.write(tables.FtrRentalDetail, rows)

@@ -131,14 +131,21 @@ def _curves(net: Network, blocks: pl.DataFrame) -> tuple[np.ndarray, list[np.nda
 
 
 def branch_components(
-    net: Network, at: Priced, found: PatternFlows, blocks: pl.DataFrame, decimals: int
+    net: Network,
+    at: Priced,
+    found: PatternFlows,
+    blocks: pl.DataFrame,
+    decimals: int,
+    without_curves: np.ndarray | None = None,
 ) -> pl.DataFrame:
-    """The limit and loss-block rentals of each AC branch."""
+    """The limit and loss-block rentals of each AC branch. Intervals flagged `without_curves` have only the first."""
     capacity, shadow, resistance = (
         net.branches[n].fill_null(0).to_numpy() for n in ("capacity_mw", "shadow_price", "resistance_pu")
     )
     given, excess = assigned(np.concatenate(found.loading), capacity), np.zeros(len(capacity))
     which, curves = _curves(net, blocks)
+    if without_curves is not None:
+        which[without_curves[net.interval_of(net.arrays.branch_start)]] = -1
     for number, (ends, ratios) in enumerate(curves):
         # A flow within the first block has that as its marginal one, and earns nothing.
         beyond = at.mw + 2 * 10.0**-decimals + 1e-9 >= ends[0] * capacity
@@ -154,10 +161,15 @@ def branch_components(
     return pl.concat(frames)
 
 
-def missing_inputs(net: Network) -> dict[str, set[str]]:
-    """The AC branches that may have earned a rental, by the blank column that makes it count as 0."""
+def missing_inputs(net: Network, skipped_sources: pl.Series) -> dict[str, set[str]]:
+    """The AC branches that may have earned a rental, by the blank column that makes it count as 0.
+
+    Intervals from `skipped_sources` are passed over: a blank leaves them out, and they are reported apart.
+    """
+    skipped = net.intervals.filter(pl.col("source").cast(pl.String).is_in(skipped_sources.implode()))
+    counts = ~pl.col("interval_start").is_in(skipped["interval_start"].implode())
     full = pl.col("flow_mw").abs() >= pl.col("capacity_mw") - 1e-3
-    ac = net.branches.lazy().filter(~pl.col("is_hvdc"))
+    ac = net.branches.lazy().filter(~pl.col("is_hvdc"), counts)
     return {
         name: set(ac.filter(pl.col(name).is_null(), matters).select("branch").unique().collect()["branch"])
         for name, matters in (("shadow_price", full), ("resistance_pu", pl.col("loss_mw") > 0))

@@ -56,7 +56,9 @@ def branch_rentals(net: Network, at: Priced, binding: pl.DataFrame) -> pl.DataFr
     if binding.height:
         rows = net.with_branch_rows(binding)
         index = rows["index"].to_numpy()
-        constrained[index] += at.hours[index] * rows["price"].to_numpy() * a.flow[index]
+        # An estimate from the prices at a branch's ends already includes what group constraints add.
+        price = np.where(np.isnan(shadow[index]), 0, rows["price"].to_numpy())
+        constrained[index] += at.hours[index] * price * a.flow[index]
     count = len(net.branch_names)
     sums = [
         np.bincount(a.branch, values, count)

@@ -32,7 +32,10 @@ def check_line_lengths(data: bytes, where: str, lines_before: int = 0) -> None:
 
 def open_archive(path: Path, label: str) -> zipfile.ZipFile:
     def beyond(what: str) -> TpmError:
-        return TpmError(f"{label}: {what}, which no real case does. Remove it, or download it again.")
+        return TpmError(
+            f"{label}: {what}, which no real case does. If it holds other archives, unzip it and leave those "
+            "zipped. Then remove it, or download it again."
+        )
 
     if path.stat().st_size > ARCHIVE_BYTES:
         raise beyond(f"exceeds the size limit of {ARCHIVE_BYTES // MB} MB")
@@ -52,6 +55,15 @@ def open_archive(path: Path, label: str) -> zipfile.ZipFile:
     if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in archive.infolist()):
         raise TpmError(f"{label}: compressed by a method other than deflate. Zip it again the ordinary way.")
     return archive
+
+
+def start_of_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, where: str) -> bytes:
+    """Enough of a member to tell what it is."""
+    try:
+        with archive.open(member) as stream:
+            return stream.read(512)
+    except _DAMAGE:
+        raise TpmError(f"{where}: the member is damaged. {_AGAIN}") from None
 
 
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, where: str) -> bytes:

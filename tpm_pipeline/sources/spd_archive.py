@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
@@ -13,49 +14,144 @@ from .cases import case_type, read_case_id
 from .spd_members import AGAIN, Member
 
 KIND = "spd_case"
+REISSUE = "999"
+"""How the id of a re-issued case ends. The rest of it is the original's."""
+SECOND_PASS_MARK = ";"
 _STAMP = re.compile(rb"(\d{4}/\d\d/\d\d),(\d\d:\d\d:\d\d)")
-_SUFFIXES = (".SPDSOLVED", ".MDBCTRL", ".MSSNET")
+_ID_IN_NAME = re.compile(r"MSS_(\d+)", re.IGNORECASE)
 
 
-def is_case(archive: zipfile.ZipFile) -> bool:
-    return any(name.upper().endswith(_SUFFIXES) for name in archive.namelist())
+class NotUsed(TpmError):
+    """The archive is not damaged, but is no solved case of a kind that is traced."""
+
+
+@dataclass(frozen=True)
+class Interval:
+    """An interval as the control file lists it."""
+
+    text: str
+    start: datetime
+    """The earliest instant that the text can mean."""
+    repeated: bool
+    """Whether the text could also mean an hour later."""
+    topology_name: str | None
+
+    @property
+    def marked(self) -> bool:
+        return SECOND_PASS_MARK in self.text
+
+
+def id_in_name(name: str) -> str | None:
+    match = _ID_IN_NAME.match(name)
+    return match[1] if match else None
 
 
 def begins_by_name(name: str) -> datetime | None:
     """When the case in a file of this name begins: all that can be known of one too damaged to open."""
-    found = re.match(r"MSS_(\d+)", name, re.IGNORECASE)
-    return read_case_id(found[1])[1] if found else None
+    return read_case_id(id_in_name(name) or "")[1]
+
+
+def _without_id(name: str) -> str:
+    """A re-issued case's control file may still name its members by the old id."""
+    return _ID_IN_NAME.sub("", name).upper()
+
+
+def _stamp(member: Member) -> datetime | None:
+    """When the member was written, from its first row."""
+    match = _STAMP.search(member.data[:300].partition(b"\n")[0])
+    try:
+        return cells.instant(b" ".join(match.groups()).decode())[0] if match else None
+    except ValueError:
+        return None
 
 
 class Archive:
     def __init__(self, path: Path, label: str, archive: zipfile.ZipFile | None = None) -> None:
         self.label = label
+        self.notes: list[str] = []
         self._zip = archive or limits.open_archive(path, label)
-        self._members = [
+        members = [
             (member.filename.rpartition("/")[2], member)
             for member in self._zip.infolist()
             if not member.filename.startswith("__MACOSX/")
         ]
+        # The sort is stable, so two members of one name stay in the order in which they were written.
+        self._members = sorted(members, key=lambda pair: pair[0])
         self._read: dict[int, Member] = {}
+        self._check_is_a_solved_case(path.name)
         self.control = self.one(".MDBCTRL")
-        case = next(self._rows("CASE", "CASEID", "STUDYMODE"), None)
-        if case is None:
+        self.case_id, self.original_id = self._ids(path.name)
+        kind_by_id, self.begins = read_case_id(self.case_id)
+        self.case_type = self._case_type(kind_by_id)
+        self.intervals = self._intervals()
+        self.marks_second_pass = any(interval.marked for interval in self.intervals)
+
+    def _check_is_a_solved_case(self, file_name: str) -> None:
+        if not self.has(".SPDSOLVED"):
+            if self.has(".MDBCTRL") or self.has(".MSSNET"):
+                raise NotUsed(f"{self.label}: an SPD case with no solution (no *.SPDSOLVED member).")
+            raise NotUsed(f"{self.label}: not an SPD case. If it holds market files, unzip it.")
+        kind, begins = read_case_id(id_in_name(file_name) or "")
+        if begins and not kind and not self.has(".MDBCTRL"):
+            raise NotUsed(
+                f"{self.label}: has no *.MDBCTRL member, and its id is not of a known kind of case."
+            )
+
+    def _stated(self, column: str) -> str | None:
+        """A value in the control file's table CASE, unless this layout lacks it."""
+        if absent := self.control.lacks("CASE", [column]):
+            self.notes.append(
+                f"Some SPD cases lack {absent[0]} in MDBCTRL, so their ids and names stand in for it."
+            )
+            return None
+        row = next(self._rows("CASE", column), None)
+        if row is None:
             raise TpmError(f"{self.control.where}: the table CASE is empty. {AGAIN}")
-        _, self.case_id, mode = case
-        by_id, self.begins = read_case_id(self.case_id)
-        kind = (case_type(int(mode)) if mode.isdecimal() else None) or by_id
+        return row[1]
+
+    def _ids(self, file_name: str) -> tuple[str, str | None]:
+        """The case's id and, for a re-issue that still names it anywhere, its original's."""
+        names = [file_name, *(name for name, _ in self._members)]
+        in_names = [case_id for name in names if (case_id := id_in_name(name))]
+        stated = self._stated("CASEID") or next(iter(in_names), None)
+        if stated is None:
+            raise TpmError(f"{self.control.where}: the column CASEID is missing from CASE. {AGAIN}")
+        reissued = stated[: -len(REISSUE)] + REISSUE
+        if reissued not in (stated, *in_names):
+            return stated, None
+        in_control = _ID_IN_NAME.findall(self.control.data.decode(errors="replace"))
+        others = (case_id for case_id in (stated, *in_control, *in_names) if case_id != reissued)
+        return reissued, next(others, None)
+
+    def _case_type(self, kind_by_id: str | None) -> str:
+        mode = self._stated("STUDYMODE") or ""
+        if mode.isdecimal():
+            kind, evidence = case_type(int(mode)), f"study mode {mode}"
+        else:
+            kind, evidence = kind_by_id, "it has no STUDYMODE number, and its id"
         if kind is None:
-            raise TpmError(f"{label}: study mode {mode} is not a known kind of case. Remove the archive.")
-        self.case_type = kind
-        self.intervals = []
-        """Each interval's earliest instant, whether its hour is repeated, and its topology member."""
-        for row, text, topology in self._rows("TOPFILE", "INTERVAL", "TOPFILENAME"):
+            raise NotUsed(f"{self.label}: {evidence} is not of a known kind of case.")
+        return kind
+
+    def _intervals(self) -> list[Interval]:
+        absent = self.control.lacks("TOPFILE", ["INTERVAL", "TOPFILENAME"])
+        if not absent:
+            table, rows = "TOPFILE", list(self._rows("TOPFILE", "INTERVAL", "TOPFILENAME"))
+        else:
+            table = "TOPFILE" if self.control.lacks("CONTROL", ["INTERVAL"]) else "CONTROL"
+            rows = [(*row, None) for row in self._rows(table, "INTERVAL")]
+            self.notes.append(
+                f"Some SPD cases lack {absent[0]}, so their topologies were matched by content."
+            )
+        if not rows:
+            raise TpmError(f"{self.control.where}: the table {table} is empty. {AGAIN}")
+        intervals = []
+        for row, text, topology_name in rows:
             try:
-                self.intervals.append((*cells.instant(text), topology))
+                intervals.append(Interval(text, *cells.instant(text), topology_name))
             except ValueError as error:
                 raise TpmError(f"{self.control.where}, row {row}: INTERVAL '{text}' {error}.") from None
-        if not self.intervals:
-            raise TpmError(f"{self.control.where}: the table TOPFILE is empty. {AGAIN}")
+        return intervals
 
     def _rows(self, table: str, *columns: str) -> Iterator[tuple]:
         for section in self.control.sections(table):
@@ -69,16 +165,22 @@ class Archive:
                 values = dict(zip(section.names, line.split(","), strict=True))
                 yield (row, *(values[name].strip() for name in columns))
 
-    def all(self, ending: str) -> list[Member]:
-        """The members whose names end so, in order of name. There must be one."""
-        found = [(name, member) for name, member in self._members if name.upper().endswith(ending.upper())]
-        if not found:
+    def has(self, ending: str) -> bool:
+        return any(name.upper().endswith(ending) for name, _ in self._members)
+
+    def _named(self, ending: str) -> list[tuple[str, Member]]:
+        chosen = [(name, member) for name, member in self._members if name.upper().endswith(ending)]
+        if not chosen:
             raise TpmError(f"{self.label}: the member *{ending} is missing. {AGAIN}")
-        for name, member in found:
+        for name, member in chosen:
             if member.header_offset not in self._read:
                 where = f"{self.label} ({name})"
                 self._read[member.header_offset] = Member(limits.read_member(self._zip, member, where), where)
-        return [self._read[member.header_offset] for _, member in sorted(found, key=lambda pair: pair[0])]
+        return [(name, self._read[member.header_offset]) for name, member in chosen]
+
+    def all(self, ending: str) -> list[Member]:
+        """The members whose names end so, in order of name. There must be one."""
+        return [member for _, member in self._named(ending)]
 
     def one(self, ending: str) -> Member:
         first, *others = self.all(ending)
@@ -88,16 +190,57 @@ class Archive:
 
     def equipment(self) -> Member:
         """The MSSNET member that is not one interval's topology."""
-        name = next(name for name, _ in self._members if name.upper().endswith(".MDBCTRL"))
-        return self.one(name[: -len(".MDBCTRL")] + ".MSSNET")
+        members = [member for member in self.all(".MSSNET") if member.has("NODE") or member.has("BRANCHNODE")]
+        if not members:
+            raise TpmError(
+                f"{self.label}: the member *_0X.MSSNET, with NODE and BRANCHNODE, is missing. {AGAIN}"
+            )
+        if len(members) > 1:
+            raise TpmError(f"{self.label}: holds several *_0X.MSSNET members. Keep one case to an archive.")
+        return members[0]
 
-    def run_time(self) -> datetime | None:
-        """From the equipment member, whose stamp is local in every release; the others' changed to UTC."""
-        found = _STAMP.search(self.equipment().data, 0, 200)
-        try:
-            return cells.instant(b" ".join(found.groups()).decode())[0] if found else None
-        except ValueError:
-            return None
+    def possible_topologies(self) -> list[list[Member]]:
+        """For each interval, the members that may be its topology, with the likeliest first.
+
+        A topology does not state its interval. The control file's name for it is trusted where just one member
+        has that name, except in the repeated hour, for nobody has seen how SPD names that hour's members.
+        """
+        equipment = self.equipment()
+        by_name: dict[str, list[Member]] = {}
+        for name, member in self._named(".MSSNET"):
+            if member is not equipment:
+                by_name.setdefault(_without_id(name), []).append(member)
+        named = [by_name.get(_without_id(interval.topology_name or ""), []) for interval in self.intervals]
+        trusted = [
+            len(members) == 1 and not interval.repeated and not interval.marked
+            for interval, members in zip(self.intervals, named, strict=True)
+        ]
+        taken = {members[0] for members, sure in zip(named, trusted, strict=True) if sure}
+        spare = [member for members in by_name.values() for member in members if member not in taken]
+        possible = []
+        for interval, members, sure in zip(self.intervals, named, trusted, strict=True):
+            if not members:
+                self._report_unnamed_topology(interval, spare)
+            # Of two members with one name, the second pass's was written last.
+            likeliest = members[::-1] if interval.marked else members
+            possible.append(members if sure else list(dict.fromkeys([*likeliest, *spare])))
+        return possible
+
+    def _report_unnamed_topology(self, interval: Interval, spare: list[Member]) -> None:
+        if not spare:
+            name = interval.topology_name or "*.MSSNET"
+            raise TpmError(
+                f"{self.label}: the member {name}, the topology of {interval.text}, is missing. {AGAIN}"
+            )
+        if interval.topology_name:
+            self.notes.append(
+                "Some SPD cases have no MSSNET member of the name that MDBCTRL gives, so their topologies were "
+                "matched by content."
+            )
+
+    def run_times(self) -> tuple[datetime | None, ...]:
+        """When the case was set up, solved and exported. The last is least sure: it changed from local time to UTC."""
+        return _stamp(self.equipment()), _stamp(self.all(".SPDSOLVED")[0]), _stamp(self.control)
 
     def inflated_bytes(self) -> int:
         return sum(member.file_size for _, member in self._members)

@@ -4,7 +4,7 @@ A month has thousands of archives, so a table is parsed once for many archives t
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +18,10 @@ from . import limits
 AGAIN = "Download the archive again."
 _RUNS = re.compile(rb"(D+)|[^C\r\n]")
 Types = Mapping[str, Any]
+
+
+def _column_names(header: bytes) -> list[str]:
+    return [name.strip() for name in header.decode(errors="replace").split(",")]
 
 
 class Member:
@@ -46,6 +50,17 @@ class Member:
     def _line(self, line: int) -> bytes:
         return self.data[self._starts[line] : self._starts[line + 1]].rstrip(b"\r\n")
 
+    def has(self, table: str) -> bool:
+        return table.encode() in self._tables
+
+    def lacks(self, table: str, columns: Iterable[str]) -> list[str]:
+        """In words, the table if it is absent, or else each of these columns that it does not have."""
+        if not self.has(table):
+            return [f"the table {table}"]
+        headers = [_column_names(self._line(head))[4:] for head, _ in self._tables[table.encode()]]
+        absent = [name for name in columns if any(name not in header for header in headers)]
+        return [f"the column {name} of {table}" for name in absent]
+
     def check_count(self) -> None:
         if self._declared != str(self.lines):
             raise TpmError(
@@ -55,7 +70,7 @@ class Member:
 
     def sections(self, table: str, optional: bool = False) -> list["Section"]:
         """The table's runs of data rows."""
-        if table.encode() not in self._tables and not optional:
+        if not self.has(table) and not optional:
             raise TpmError(f"{self.where}: the table {table} is missing. {AGAIN}")
         found = []
         for head, following in self._tables.get(table.encode(), []):
@@ -79,7 +94,7 @@ class Section:
 
     @property
     def names(self) -> list[str]:
-        return [name.strip() for name in self.header.decode(errors="replace").split(",")]
+        return _column_names(self.header)
 
     def find_fault(self, types: Types) -> None:
         """Raise an error for the first row that is not as the header says."""
@@ -170,7 +185,12 @@ def distinct(members: Sequence[Member], *tables: str) -> tuple[list[tuple[int, M
     kept: list[tuple[int, Member]] = []
     numbers, previous = [], None
     for member in members:
-        content = [(s.header, s.text) for table in tables for s in member.sections(table)]
+        content = [
+            [(section.header, section.text) for section in member.sections(table)]
+            if member.has(table)
+            else None
+            for table in tables
+        ]
         if content != previous:
             kept.append((len(kept), member))
         numbers.append(len(kept) - 1)

@@ -15,12 +15,13 @@ import polars as pl
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.errors import MOST_PROBLEMS, TpmError
 
-from . import emi, gdx, limits, plain, spd_archive, vspd
+from . import emi, gdx, plain, spd_archive, spd_packing, vspd
 from .tables import Layout, open_table
 
 UNRECOGNISED = "unrecognised"
 UNREADABLE = "unreadable"
 _LARGE_DAY = 60_000  # rows
+_ROWS_IN_AN_INTERVAL = 1000  # about as many as the national grid has branches
 LAYOUTS = [plain.BRANCHES, plain.NODES, *vspd.LAYOUTS, vspd.OFFERS, *emi.LAYOUTS]
 
 
@@ -72,19 +73,13 @@ def _read(path: Path, label: str, staging: Path, found: Survey) -> None:
         else:
             _stage([rows], vspd.NODE_BUSES, staging, found)
         return
-    if magic.startswith(b"PK\x03") or path.suffix.lower() == ".zip":
-        archive = limits.open_archive(path, label)
-        if spd_archive.is_case(archive) or spd_archive.begins_by_name(path.name):
-            found.kind = spd_archive.KIND
-            case = spd_archive.Archive(path, label, archive)
-            found.days, found.rows = (
-                {_day(start) for start, _, _ in case.intervals},
-                1000 * len(case.intervals),
-            )
-            return
-        if "xl/workbook.xml" not in archive.namelist():
-            found.kind, found.notes = UNRECOGNISED, [f"{label}: if it holds market files, unzip it."]
-            return
+    if spd_packing.is_loose_member(path):
+        spd_packing.check_not_an_unzipped_case(path, label)
+        found.kind, found.notes = UNRECOGNISED, [f"{label}: {spd_packing.LOOSE}"]
+        return
+    is_zip = magic.startswith(b"PK\x03") or path.suffix.lower() == ".zip"
+    if is_zip and _read_archive(path, label, found):
+        return
     if file := open_table(path, label, LAYOUTS):
         found.kind = file.layout.kind
         stage = _stage_undated if file.layout is emi.SUPPLY_POINTS else _stage
@@ -92,6 +87,23 @@ def _read(path: Path, label: str, staging: Path, found: Survey) -> None:
         found.notes = file.notes + [f"{label}: has a header and no rows."] * (not found.rows)
     else:
         found.kind = UNRECOGNISED
+
+
+def _read_archive(path: Path, label: str, found: Survey) -> bool:
+    """Survey a zip file. False for a workbook, which is a zip file too but is read as a table."""
+    try:
+        archive = spd_packing.open_zip(path, label)
+        if "xl/workbook.xml" in archive.namelist():
+            return False
+        spd_packing.check_not_an_archive_of_archives(archive, label)
+        found.kind = spd_archive.KIND
+        case = spd_archive.Archive(path, label, archive)
+    except spd_archive.NotUsed as reason:
+        found.kind, found.notes = UNRECOGNISED, [str(reason)]
+        return True
+    found.days = {_day(interval.start) for interval in case.intervals}
+    found.rows = _ROWS_IN_AN_INTERVAL * len(case.intervals)
+    return True
 
 
 def _stage(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, found: Survey) -> None:
