@@ -54,7 +54,8 @@ def read_all(folder, staging):
         ):
             if (rows := market.staged(files, layout, days)).height:
                 reader(rows)
-    return [tables for tables, _ in market.read_month("2024-06", files, 0.5, [])]
+    batches = (market.read_days(files, days, 0.5, [])[0] for days in market.batches("2024-06", files))
+    return [tables for tables in batches if tables]
 
 
 @pytest.mark.parametrize("form", ["plain", "vspd", "gzip", "parquet", "emi"])
@@ -149,7 +150,10 @@ def archive(members):
     [
         ([("a.MDBCTRL", [bytes(limits.MB)] * 257)], "expands beyond the limit of 256 MB"),
         ([(f"{i}.MDBCTRL", []) for i in range(limits.MEMBERS + 1)], "more than the limit of 10,000 members"),
-        ([("a.MDBCTRL", [b"C\n", b"x" * 200_000])], "row 2: longer than the limit of 100,000 bytes"),
+        (
+            [("a.MDBCTRL", [b"C\n", b"x" * 200_000]), ("a.SPDSOLVED", [])],
+            "row 2: longer than the limit of 100,000 bytes",
+        ),
     ],
 )
 def test_archives_beyond_the_limits_are_refused_in_little_memory(tmp_path, members, message):

@@ -82,7 +82,9 @@ def test_a_reported_deficit_balances_its_bus_and_an_unreported_one_rejects_the_i
     )
     (study / "market/case.zip").write_bytes(edited_archive(study / "market/case.zip", deficit))
     build(study)
-    assert table(study, "buses", bus="556")["deficit_mw"].item() == 3
+    # The 3 MW that were not served come off the node's load, and so leave no deficit.
+    assert table(study, "node_flows", node="ABY0111")["load_mw"].item() == approx(1.6183)
+    assert table(study, "buses", bus="556")["deficit_mw"].item() == 0
 
 
 def twice(text):

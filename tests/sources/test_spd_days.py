@@ -95,8 +95,8 @@ def test_a_real_schedule_repeated_over_the_longest_day(data, tmp_path):
     assert all(by_period[period] == by_period[period + 8] for period in range(1, 43))
 
 
-def final_case(folder, ending, mw, hour, members_ending=None):
-    listed = members(final_id(JUNE, members_ending or ending), NOON, first_mw=mw)
+def final_case(folder, ending, mw, hour):
+    listed = members(final_id(JUNE, ending), NOON, first_mw=mw)
     return write_archive(folder, final_id(JUNE, ending), listed, run_time=f"2021/06/02,{hour}:00:00")
 
 
@@ -109,12 +109,12 @@ def test_the_later_run_stands_whatever_its_digits_and_its_batch(tmp_path, monkey
 def test_a_choice_by_name_alone_gets_a_note(tmp_path):
     intervals, notes = read(final_case(tmp_path, "100", 70, 10), final_case(tmp_path, "900", 50, 10))
     assert loads(intervals) == {25: 50}
-    assert f"MSS_{final_id(JUNE, '900')}_0X.ZIP is preferred by its name alone" in notes[0]
+    assert len(notes) == 1 and f"MSS_{final_id(JUNE, '900')}_0X.ZIP was taken" in notes[0]
 
 
 @pytest.mark.parametrize("old_id_in", ["nothing", "everything", "control", "topfile"])
 @pytest.mark.parametrize("hour", [10, 11, 12])
-def test_a_reissue_stands_over_its_original_but_not_over_a_later_run(tmp_path, old_id_in, hour):
+def test_a_reissue_stands_over_its_original(tmp_path, old_id_in, hour):
     old_id, new_id = final_id(JUNE, "500"), final_id(JUNE, "999")
     old, listed = (members(case_id, NOON, first_mw=80) for case_id in (old_id, new_id))
     if old_id_in == "everything":
@@ -129,7 +129,6 @@ def test_a_reissue_stands_over_its_original_but_not_over_a_later_run(tmp_path, o
     ]
     intervals, notes = read(*paths)
     assert intervals.filter(status="traced").select("case_id", "load_mw").row(0) == (new_id, 80) and not notes
-    assert loads(read(*paths, final_case(tmp_path, "100", 60, 15))[0]) == {25: 60}
 
 
 def surveyed(path):

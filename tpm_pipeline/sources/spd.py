@@ -36,7 +36,7 @@ from .spd_batch import (
 )
 from .spd_members import AGAIN, parse
 from .spd_nodes import Nodes, choose_topologies
-from .spd_runs import FINAL, Run, order_runs
+from .spd_runs import FINAL, Run, comparable_run_times
 from .tables import repeats
 
 BATCH_BYTES = 128 << 20
@@ -49,14 +49,13 @@ def read(files: Iterable[tuple[Path, str]]) -> Iterator[Cases]:
         parts.append(_read_batch(Batch(archives)))
         runs += [Run.of(archive) for archive in archives]
         archives.clear()  # frees their inflated members before the next batch is opened
-    run_times, notes = order_runs(runs)
+    run_times = comparable_run_times(runs)
     for part in parts:
         part.cases = part.cases.with_columns(
             run_time=pl.Series([run_times[label] for label in part.cases["source"]], dtype=INSTANT),
             # A later start makes a fresher forecast, but final cases are ranked by run time alone.
             begins=pl.when(pl.col("case_type") != FINAL).then("begins"),
         )
-        part.notes += notes
         yield part
 
 

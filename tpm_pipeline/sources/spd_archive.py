@@ -80,7 +80,7 @@ class Archive:
         self._read: dict[int, Member] = {}
         self._check_is_a_solved_case(path.name)
         self.control = self.one(".MDBCTRL")
-        self.case_id, self.original_id = self._ids(path.name)
+        self.case_id = self._case_id(path.name)
         kind_by_id, self.begins = read_case_id(self.case_id)
         self.case_type = self._case_type(kind_by_id)
         self.intervals = self._intervals()
@@ -109,19 +109,15 @@ class Archive:
             raise TpmError(f"{self.control.where}: the table CASE is empty. {AGAIN}")
         return row[1]
 
-    def _ids(self, file_name: str) -> tuple[str, str | None]:
-        """The case's id and, for a re-issue that still names it anywhere, its original's."""
+    def _case_id(self, file_name: str) -> str:
+        """A re-issue's control file may state the original's id, so the new one is looked for in names too."""
         names = [file_name, *(name for name, _ in self._members)]
         in_names = [case_id for name in names if (case_id := id_in_name(name))]
         stated = self._stated("CASEID") or next(iter(in_names), None)
         if stated is None:
             raise TpmError(f"{self.control.where}: the column CASEID is missing from CASE. {AGAIN}")
         reissued = stated[: -len(REISSUE)] + REISSUE
-        if reissued not in (stated, *in_names):
-            return stated, None
-        in_control = _ID_IN_NAME.findall(self.control.data.decode(errors="replace"))
-        others = (case_id for case_id in (stated, *in_control, *in_names) if case_id != reissued)
-        return reissued, next(others, None)
+        return reissued if reissued in in_names else stated
 
     def _case_type(self, kind_by_id: str | None) -> str:
         mode = self._stated("STUDYMODE") or ""
