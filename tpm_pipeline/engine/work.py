@@ -67,7 +67,11 @@ class Work:
         self.fact(f"reference:{name.lower()}")
         kept = self.state.references.kept(name.lower())
         file = open_table(*kept, [layout]) if kept else None
-        return all_rows(file) if file else None
+        if file is None:
+            return None
+        rows = all_rows(file)
+        self.note(file.notes)
+        return rows
 
     def market_files(self, kinds: Sequence[str]) -> list[MarketFile]:
         """The month's files of these kinds. One that cannot be read stops the step, or is set aside."""

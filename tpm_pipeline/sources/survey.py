@@ -80,7 +80,7 @@ def _read(path: Path, label: str, staging: Path, found: Survey) -> None:
     is_zip = magic.startswith(b"PK\x03") or path.suffix.lower() == ".zip"
     if is_zip and _read_archive(path, label, found):
         return
-    if file := open_table(path, label, LAYOUTS):
+    if file := open_table(path, label, LAYOUTS, found.notes):
         found.kind = file.layout.kind
         stage = _stage_undated if file.layout is emi.SUPPLY_POINTS else _stage
         stage(file.blocks(), file.layout, staging, found)
