@@ -110,6 +110,15 @@ def test_dispatch_volumes_take_the_latest_run_and_time_in_force(study):
     assert table(study, "volume_reconciliation")["agrees"].all()
 
 
+def test_incomplete_prices_give_way_to_complete_ones_but_not_to_interim_ones(study):
+    header = "TradingDate,TradingPeriod,PointOfConnection,DollarsPerMegawattHour"
+    for ending, price, periods in (("", 60, [25]), ("_incomplete", 50, [25, 26]), ("_I", 40, [25, 26, 27])):
+        rows = (f"2024-06-03,{period},D,{price}" for period in periods)
+        write(study / f"market/202406_FinalEnergyPrices{ending}.csv", header, *rows)
+    build(study)
+    assert table(study, "final_prices")["price", "interim"].rows() == [(60, False), (50, False), (40, True)]
+
+
 def test_final_prices_stand_beside_the_cases_and_replace_interim_ones(study):
     write(
         study / "market/node_flows.csv",

@@ -149,13 +149,15 @@ def dispatch(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def final_prices(rows: pl.DataFrame) -> pl.DataFrame:
-    """Prices by half-hour. A file whose name ends _I is interim, and gives way to a final one."""
+    """Prices by half-hour. An interim file (_I) gives way to a final one, and an _incomplete one to a complete one."""
     _refuse_rows(
         rows.filter(~_IN_THE_DAY), "{trading_date} has no trading period {trading_period}. Correct it."
     )
     rows = rows.with_columns(interval_start=_START, interim=pl.col("source").str.contains(r"_I\.[^/]+$"))
     keys = ["interval_start", _POINT]
-    rows = rows.filter(pl.col("interim") == pl.col("interim").all().over(keys))
+    incomplete = pl.col("source").str.contains(r"_incomplete\.[^/]+$")
+    for gives_way in (pl.col("interim"), incomplete):
+        rows = rows.filter(gives_way == gives_way.all().over(keys))
     return _once(rows, keys, ["price"], "{point_of_connection} in period {trading_period}").sort(keys)
 
 
