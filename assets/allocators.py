@@ -33,12 +33,6 @@ def years_before(decided: date) -> list[str]:
     return calendar.months_between(calendar.add_months(end, -12 * YEARS), calendar.add_months(end, -1))
 
 
-def volumes_in(work: Work, months: Sequence[str], region_map: str = "regions") -> pl.DataFrame:
-    return work.read(
-        from_source(work, CustomerVolumes), pl.col("month").is_in(months), pl.col("region_map") == region_map
-    )
-
-
 def annual_energy(rows: pl.DataFrame, months: Sequence[str]) -> pl.DataFrame:
     """From the months' volumes: mean annual MWh by region, location, customer and customer_group."""
     rows = rows.rename({"point_of_connection": "location"})
@@ -72,7 +66,9 @@ class Allocators:
 
     @cached_property
     def _volumes(self) -> pl.DataFrame:
-        return volumes_in(self.work, self.months)
+        """The years before a decision are no measurement period, so these are the months' own rows."""
+        table = from_source(self.work, CustomerVolumes)
+        return self.work.read(table, pl.col("month").is_in(self.months), pl.col("region_map") == "regions")
 
     @cached_property
     def annual(self) -> pl.DataFrame:

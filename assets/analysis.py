@@ -18,7 +18,7 @@ from tpm_pipeline.methods.sums import totals
 from tpm_pipeline.settings import Analysis
 
 from .deeper_connection import BASE_CASE, base_case
-from .simple_method import of_period
+from .period_regions import of_period, with_settled
 
 
 def _usual_islands(nodes: pl.DataFrame) -> pl.DataFrame:
@@ -28,7 +28,7 @@ def _usual_islands(nodes: pl.DataFrame) -> pl.DataFrame:
     return ranked.unique("node", keep="last").select("node", "island")
 
 
-@step("period", "analysis", makes=[NodeClasses], needs=[NodeCustomers, Nodes], uses=[NodeRegions])
+@step("period", "analysis", makes=[NodeClasses], needs=[NodeCustomers, Nodes], uses=with_settled(NodeRegions))
 def node_classes(work: Work) -> None:
     listed = work.reference(Customers).rows.drop_nulls("customer_class").unique("customer", keep="first")
     mapped = work.reference(Regions, work.period.region_map).rows.select("node", stated="island")

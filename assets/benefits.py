@@ -12,6 +12,7 @@ from tpm_pipeline.contracts.reference import Customers, Investments, Regions
 from tpm_pipeline.contracts.simple_method import (
     BranchRegions,
     CustomerAllocations,
+    CustomerVolumes,
     InvestmentRegions,
     RegionalNpb,
     SimpleMethodFactors,
@@ -27,8 +28,10 @@ from tpm_pipeline.settings import StandardMethods
 from tpm_pipeline.sources import vspd_pair
 from tpm_pipeline.sources.reference import SHARE_TOLERANCE
 
-from .allocators import Allocators, annual_energy, volumes_in, years_before
+from .allocators import Allocators, annual_energy, years_before
+from .period_regions import of_period
 from .simple_method import place_investments
+from .volumes import from_source
 
 Row = Mapping[str, Any]
 INPUTS: list[Contract] = [
@@ -68,10 +71,7 @@ def _placed(work: Work, investment: Row, name: str) -> pl.DataFrame:
     known = work.read(CustomerAllocations, pl.col("measurement_period") == name)["investment_region"]
     if known.is_empty():
         raise TpmError(f"period {name} has no simple method allocations. `tpm status` says why.")
-    period = work.state.settings.period(name)
-    flows = work.read(
-        BranchRegions, pl.col("month").is_in(period.months), pl.col("region_map") == period.region_map
-    )
+    flows = of_period(work, BranchRegions, name)
     return place_investments(listed, flows, set(known)).drop("investment")
 
 
@@ -85,7 +85,7 @@ def _simple(work: Work, investment: Row) -> Benefits:
     lies = work.read(InvestmentRegions, own, pl.col("investment") == investment["investment"])
     if not lies.height:
         lies = _placed(work, investment, name)
-    annual = annual_energy(volumes_in(work, period.months, period.region_map), period.months)
+    annual = annual_energy(of_period(work, from_source(work, CustomerVolumes), name), period.months)
     npb, factors, allocations = (
         work.read(t, own) for t in (RegionalNpb, SimpleMethodFactors, CustomerAllocations)
     )

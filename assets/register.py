@@ -25,6 +25,7 @@ from tpm_pipeline.methods.sums import worst_gap
 from tpm_pipeline.settings import StandardMethods
 
 from .benefits import INPUTS, Benefits, Row, benefits_of
+from .period_regions import with_settled
 
 ALLOCATED = Check("shares_sum_to_1", "Each investment's allocations sum to 1 from each date.")
 CHARGED = Check("charges_sum_to_covered_cost", "Each year's charges sum to the covered cost, to the cent.")
@@ -81,8 +82,9 @@ def _work_out(work: Work, investment: Row) -> list[pl.DataFrame]:
     "benefit_based",
     makes=_MADE,
     uses=[
-        *(InvestmentRegions, BranchRegions, RegionalNpb, SimpleMethodFactors, CustomerAllocations),
-        *(CustomerVolumes, DatasetCustomerVolumes, DraftCustomers, Intervals, NodeFlows, Nodes),
+        *(InvestmentRegions, RegionalNpb, SimpleMethodFactors, CustomerAllocations),
+        *with_settled(BranchRegions, CustomerVolumes, DatasetCustomerVolumes),
+        *(DraftCustomers, Intervals, NodeFlows, Nodes),
     ],
     checks=[ALLOCATED, CHARGED],
     only_with=files.InvestmentRegister,

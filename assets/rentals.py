@@ -24,6 +24,7 @@ from tpm_pipeline.sources import spd_archive
 from tpm_pipeline.sources.reference import Reference
 
 from .ingest import GRID, networks
+from .period_regions import branch_regions_with_month, record_reading, with_settled
 
 RECONCILED = Check(
     "rentals_agree_with_the_bus_surplus", "They differ by under 0.01% of what is traded.", warns=True
@@ -264,7 +265,7 @@ def rental_allocations(work: Work) -> None:
     "study",
     "rentals",
     makes=[RegionalRentalAllocations],
-    uses=[BranchRentals, BranchRegions, CustomerAllocations],
+    uses=[BranchRentals, CustomerAllocations, *with_settled(BranchRegions)],
     checks=[ALLOCATED],
     only_with=tables.RentalsReceived,
     quiet=True,
@@ -286,7 +287,8 @@ def regional_rental_allocations(work: Work) -> None:
             left.append(month)
             continue
         period = settings.period(name)
-        places = work.read(BranchRegions, pl.col("region_map") == period.region_map)
+        record_reading(work, BranchRegions)
+        places = branch_regions_with_month(work.state, name, month)
         parts = rentals.regional_parts(places, period.months, month, allocations)
         by_branch = rentals.regional_shares(parts, allocations)
         try:

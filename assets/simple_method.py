@@ -1,11 +1,10 @@
 """The simple method: contributions by month; NPB, allocations and charges by period."""
 
 from collections.abc import Generator, Iterator
-from importlib.resources import files
+from typing import NamedTuple
 
 import polars as pl
 
-from tpm_pipeline.contracts.calendar import name_months
 from tpm_pipeline.contracts.datasets import DatasetCustomerVolumes, DraftCustomers
 from tpm_pipeline.contracts.errors import TpmError, refuse, some
 from tpm_pipeline.contracts.market import Nodes
@@ -38,6 +37,7 @@ from tpm_pipeline.storage.references import SHIPPED_REGIONS
 
 from .customers import customers_of
 from .ingest import GRID, networks
+from .period_regions import of_period, with_settled
 from .tracing import traced_hours
 from .volumes import from_source
 
@@ -50,6 +50,14 @@ FACTORS = Check("shares_sum_to_1", "Each group's simple method factors sum to 1.
 ALLOCATED = Check("shares_sum_to_1", "Each investment region's allocations sum to 1.")
 CHARGED = Check("charges_sum_to_covered_cost", "Each investment's charges sum to its covered cost.")
 _MONTHLY = [RegionalContributions, RegionalFlows, NodeRegions, BranchRegions, CustomerVolumes]
+
+
+class RegionalResults(NamedTuple):
+    tables: dict[Contract, pl.DataFrame]
+    gap: float
+    """The furthest that any interval's contributions are from summing to 1."""
+    clashes: set[str]
+    """The nodes that share a bus with a node of another region."""
 
 
 def _infer_regions(
@@ -78,17 +86,9 @@ def _infer_regions(
     return {name: rows.drop_nulls() for name, rows in inferred.items()}
 
 
-@step(
-    "month",
-    "regional_flows",
-    makes=_MONTHLY,
-    needs=[*GRID, Nodes],
-    uses=[DraftCustomers],
-    checks=[CONTRIBUTED, APART],
-)
-def regional_contributions(work: Work) -> Iterator[None]:
+def regional_results(work: Work, maps: dict[str, pl.DataFrame]) -> Generator[None, None, RegionalResults]:
+    """A month's regional tables under each of the maps, worked out a batch at a time."""
     customers = customers_of(work)
-    maps = {name: work.reference(Regions, name).rows for name in work.fact("region_maps")}
     inferred = yield from _infer_regions(work, maps)
     parts: dict[Contract, list[pl.DataFrame]] = {table: [] for table in _MONTHLY}
     hours, gap, clashes = 0.0, 0.0, set[str]()
@@ -112,48 +112,43 @@ def regional_contributions(work: Work) -> Iterator[None]:
             for table, rows in batch.items():
                 parts[table].append(rows.with_columns(region_map=pl.lit(name)))
         yield
-    work.check_sums(CONTRIBUTED, gap, 1e-6)
-    work.check(
-        APART,
-        not clashes,
-        f"On a bus with a node of another region, so that no interface parts them: {some(sorted(clashes))}. "
-        "Check their rows in the regions file."
-        if clashes
-        else "No bus has nodes of two regions.",
-    )
+    tables = {}
     for table, frames in parts.items():
         rows, by = pl.concat(frames), list(key_of(table)[1:])
         if table is NodeRegions:
             by.append("inferred")
         summed = totals(rows, by, *(name for name in rows.columns if name not in by))
-        work.write(table, summed.with_columns(hours=round(hours, 6)))
+        tables[table] = summed.with_columns(hours=round(hours, 6))
+    return RegionalResults(tables, gap, clashes)
 
 
-def of_period(work: Work, table: Contract) -> pl.DataFrame:
-    """A monthly table's rows under the period's own regions."""
-    return work.read(table, pl.col("region_map") == work.period.region_map)
+def check_regional_results(work: Work, results: RegionalResults) -> None:
+    work.check_sums(CONTRIBUTED, results.gap, 1e-6)
+    clashes = sorted(results.clashes)
+    work.check(
+        APART,
+        not clashes,
+        f"On a bus with a node of another region, so that no interface parts them: {some(clashes)}. "
+        "Check their rows in the regions file."
+        if clashes
+        else "No bus has nodes of two regions.",
+    )
 
 
-def _refuse_nodes_in_several_regions(nodes: pl.DataFrame, region_map: Reference) -> None:
-    """Periods share their months' results, so a month cannot follow the other months of any one period."""
-    file = "reference/regions.csv" if region_map.label == SHIPPED_REGIONS else region_map.label
-    problems = []
-    for (node,), months in (
-        regions.in_several_regions(nodes).sort("node", "month").group_by("node", maintain_order=True)
-    ):
-        spells = months.group_by("region", maintain_order=True).agg("month")
-        where = " but in ".join(
-            f"{region or 'no region'} in {name_months(when)}" for region, when in spells.iter_rows()
-        )
-        usual = regions.usual_regions(months.drop_nulls("region").with_columns(hours=1.0))["region"].item()
-        problems.append(
-            f"{node} is not in {region_map.label}, and the grid puts it in {where}. A node has one region for "
-            f"a whole period: add the row `{node},{usual}`, or another region's, to {file}."
-        )
-    if problems and region_map.label == SHIPPED_REGIONS:
-        shipped = files("tpm_pipeline.data") / "nz-regions.csv"
-        problems.insert(0, f"First copy {shipped} to {file}, whose rows replace the whole shipped table.")
-    refuse(problems)
+@step(
+    "month",
+    "regional_flows",
+    makes=_MONTHLY,
+    needs=[*GRID, Nodes],
+    uses=[DraftCustomers],
+    checks=[CONTRIBUTED, APART],
+)
+def regional_contributions(work: Work) -> Iterator[None]:
+    maps = {name: work.reference(Regions, name).rows for name in work.fact("region_maps")}
+    results = yield from regional_results(work, maps)
+    check_regional_results(work, results)
+    for table, rows in results.tables.items():
+        work.write(table, rows)
 
 
 @step(
@@ -161,7 +156,7 @@ def _refuse_nodes_in_several_regions(nodes: pl.DataFrame, region_map: Reference)
     "benefit_based",
     makes=[RegionalNpb, InterfaceFlows],
     needs=[Coverage],
-    uses=[RegionalContributions, RegionalFlows, NodeRegions],
+    uses=with_settled(RegionalContributions, RegionalFlows, NodeRegions),
     checks=[PLACED],
 )
 def regional_npb(work: Work) -> None:
@@ -169,7 +164,6 @@ def regional_npb(work: Work) -> None:
     nodes, monthly = of_period(work, NodeRegions), of_period(work, RegionalContributions)
     if nodes["region"].null_count() == nodes.height:
         raise Skip(f"no node is in {region_map.label}; give reference/regions.csv")
-    _refuse_nodes_in_several_regions(nodes, region_map)
     busy = totals(nodes.filter(pl.col("mwh") > 0), ["node", "region", "inferred"], "mwh").sort(
         "mwh", descending=True
     )
@@ -197,7 +191,7 @@ def regional_npb(work: Work) -> None:
     "benefit_based",
     makes=[SimpleMethodFactors],
     needs=[RegionalNpb, CustomerVolumes, NodePeaks],
-    uses=[DatasetCustomerVolumes],
+    uses=with_settled(CustomerVolumes, DatasetCustomerVolumes),
     checks=[FACTORS],
 )
 def simple_method_factors(work: Work) -> None:
@@ -272,6 +266,7 @@ def place_investments(listed: Reference, branch_regions: pl.DataFrame, known: se
     "benefit_based",
     makes=[BenefitBasedCharges, InvestmentRegions],
     needs=[CustomerAllocations, BranchRegions],
+    uses=with_settled(BranchRegions),
     checks=[CHARGED],
 )
 def benefit_based_charges(work: Work) -> None:

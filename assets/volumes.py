@@ -51,6 +51,26 @@ def _metered(work: Work, known_nodes: pl.Series) -> pl.DataFrame:
     return datasets.metered_by_node(readings.filter(both), work.read(NodeDays), known_nodes)
 
 
+def dataset_half_hours(work: Work, default_map: pl.DataFrame) -> pl.DataFrame:
+    """A month's half-hourly volumes by node, from the dataset that the settings name."""
+    source = work.settings(Volumes).source
+    if source == "metered":
+        return _metered(work, pl.concat([customers_of(work)["node"], default_map["node"]]))
+    return half_hourly(work, source)
+
+
+def dataset_customer_volumes(
+    work: Work, half_hours: pl.DataFrame, name: str, region_map: pl.DataFrame, inferred: pl.DataFrame
+) -> pl.DataFrame:
+    """A month's netted volumes under the named map. `inferred` are its rows of node_regions under that map."""
+    placed = regions.with_regions(half_hours, region_map, inferred)
+    lost = placed.filter(pl.col("region").is_null(), pl.col("offtake_mw") + pl.col("injection_mw") > 0)
+    if lost.height and lost.height < placed.height:
+        work.note([f"In no region of {name}, so without an allocator: {some(lost['node'].unique().sort())}."])
+    netted = simple_method.customer_volumes(simple_method.netted(placed, customers_of(work)))
+    return netted.with_columns(region_map=pl.lit(name), hours=half_hours["interval_start"].n_unique() / 2)
+
+
 @step(
     "month",
     "regional_flows",
@@ -62,23 +82,14 @@ def dataset_volumes(work: Work) -> None:
     source = work.settings(Volumes).source
     if source == "cases" or not work.files(MeteredVolumes if source == "metered" else DispatchVolumes):
         raise Skip("[volumes] source names no dataset that this month has")
-    customers, inferred = customers_of(work), work.read(NodeRegions)
+    inferred = work.read(NodeRegions)
     maps = {name: work.reference(Regions, name).rows for name in work.fact("region_maps")}
-    known = pl.concat([customers["node"], maps["regions"]["node"]])
-    rows = _metered(work, known) if source == "metered" else half_hourly(work, source)
-    work.write(DatasetNodeDays, volumes.node_days(rows))
-    by_map = []
-    for name, region_map in maps.items():
-        placed = regions.with_regions(rows, region_map, inferred.filter(region_map=name))
-        lost = placed.filter(pl.col("region").is_null(), pl.col("offtake_mw") + pl.col("injection_mw") > 0)
-        if lost.height and lost.height < placed.height:
-            work.note(
-                [f"In no region of {name}, so without an allocator: {some(lost['node'].unique().sort())}."]
-            )
-        netted = simple_method.customer_volumes(simple_method.netted(placed, customers))
-        by_map.append(
-            netted.with_columns(region_map=pl.lit(name), hours=rows["interval_start"].n_unique() / 2)
-        )
+    half_hours = dataset_half_hours(work, maps["regions"])
+    work.write(DatasetNodeDays, volumes.node_days(half_hours))
+    by_map = [
+        dataset_customer_volumes(work, half_hours, name, region_map, inferred.filter(region_map=name))
+        for name, region_map in maps.items()
+    ]
     work.write(DatasetCustomerVolumes, pl.concat(by_map))
 
 

@@ -18,7 +18,6 @@ from tests.helpers import (
     table,
     write,
 )
-from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.methods import regions
 from tpm_pipeline.methods.datasets import draft_customers
 from tpm_pipeline.methods.network import network
@@ -74,16 +73,6 @@ def test_a_node_keeps_its_usual_region_through_an_outage(tmp_path, monkeypatch, 
     feeders = {"2024-06-03 12:00": "a", "2024-06-04 12:00": "b", "2024-06-05 12:00": "b"}
     build(study := switched(make_study(tmp_path), feeders))
     assert inferred(study) == {("X", "B")}
-    assert table(study, "interface_flows")["mw"].to_list() == pytest.approx([30])
-
-
-def test_months_that_disagree_stop_the_period_with_the_row_to_add(tmp_path):
-    feeders = {"2024-04-03 12:00": "a", "2024-05-03 12:00": "b", "2024-06-03 12:00": "b"}
-    study = switched(make_study(tmp_path, "2024-04"), feeders)
-    with pytest.raises(TpmError, match=r"A in 2024-04 but in B in 2024-05 to 2024-06.*`X,B`.*regions.csv"):
-        build(study)
-    write(study / "reference/regions.csv", "node,region", "G,A", "L,B", "X,B")
-    build(study)
     assert table(study, "interface_flows")["mw"].to_list() == pytest.approx([30])
 
 

@@ -1,7 +1,7 @@
 """The EMI datasets that go beside the cases, and what is made from them."""
 
 from .simple_method import CustomerVolumes
-from .table import IntervalTable, MonthTable, column, fraction, key
+from .table import IntervalTable, MonthTable, PeriodTable, column, fraction, key
 from .tracing import NodeDays
 
 _POINT = "A node's name up to its first space."
@@ -75,3 +75,7 @@ class DatasetNodeDays(NodeDays):
 
 class DatasetCustomerVolumes(CustomerVolumes):
     """As customer_volumes, from the dataset that [volumes] source names."""
+
+
+class SettledDatasetCustomerVolumes(DatasetCustomerVolumes, PeriodTable):
+    """As dataset_customer_volumes, worked out again for a period that has settled_nodes."""

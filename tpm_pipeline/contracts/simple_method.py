@@ -59,6 +59,34 @@ class CustomerVolumes(_ByRegionMap):
     hours: float = column("The hours of data in the month.", gt=0)
 
 
+class SettledNodes(PeriodTable):
+    """The unmapped nodes on whose region a period's months disagreed, and the one region that each was given."""
+
+    node: str = key("The market node.")
+    region: str = column("The region in which the grid put it for most of the period's hours.")
+    by_month: str = column("Where each month, taken alone, put it.")
+
+
+class SettledNodeRegions(NodeRegions, PeriodTable):
+    """As node_regions, worked out again for a period that has settled_nodes."""
+
+
+class SettledBranchRegions(BranchRegions, PeriodTable):
+    """As branch_regions, worked out again for a period that has settled_nodes."""
+
+
+class SettledRegionalFlows(RegionalFlows, PeriodTable):
+    """As regional_flows, worked out again for a period that has settled_nodes."""
+
+
+class SettledRegionalContributions(RegionalContributions, PeriodTable):
+    """As regional_contributions, worked out again for a period that has settled_nodes."""
+
+
+class SettledCustomerVolumes(CustomerVolumes, PeriodTable):
+    """As customer_volumes, worked out again for a period that has settled_nodes."""
+
+
 class InterfaceFlows(PeriodTable):
     """The mean flow across each interface between regions, each way."""
 

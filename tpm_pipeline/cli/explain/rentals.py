@@ -2,9 +2,10 @@
 
 import polars as pl
 
+from tpm_pipeline.assets.period_regions import branch_regions_with_month
 from tpm_pipeline.contracts import rentals as tables
 from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals
-from tpm_pipeline.contracts.simple_method import BranchRegions, CustomerAllocations
+from tpm_pipeline.contracts.simple_method import CustomerAllocations
 from tpm_pipeline.methods import rentals
 from tpm_pipeline.methods.sums import totals
 
@@ -80,7 +81,7 @@ def _by_region(subject: Subject, guides: pl.DataFrame, month: str, scaler: float
     say(f"If interconnection rentals follow {name}'s allocations (our outline of the rule since 2023):")
     period, connection = state.settings.period(name), state.references.read(tables.ConnectionAssets).rows
     allocations = state.read(CustomerAllocations).filter(measurement_period=name)
-    places = state.read(BranchRegions).filter(region_map=period.region_map)
+    places = branch_regions_with_month(state, name, month)
     parts = rentals.regional_parts(places, period.months, month, allocations)
     guides = rentals.portions(guides, connection).filter(pl.col("rental") != 0, portion="interconnection")
     pools = totals(
