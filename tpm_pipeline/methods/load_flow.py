@@ -5,6 +5,10 @@ import numpy as np
 from tpm_pipeline.contracts.errors import TpmError
 
 
+class ReactancesCancel(TpmError):
+    """A grid has no load flow. A result that a month can do without is skipped for this."""
+
+
 class LoadFlow:
     """Buses are numbered from 0. Each island's first bus takes up whatever its injections do not balance."""
 
@@ -23,7 +27,7 @@ class LoadFlow:
         try:
             self._factors = splu((incidence[:, self._free].T @ self._weighted).tocsc())
         except RuntimeError:
-            raise TpmError(
+            raise ReactancesCancel(
                 "The branches' reactances cancel out, so there is no load flow. Correct them."
             ) from None
 

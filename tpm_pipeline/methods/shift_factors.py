@@ -8,7 +8,7 @@ import numpy as np
 from tpm_pipeline.contracts.calendar import show
 from tpm_pipeline.contracts.errors import TpmError
 
-from .load_flow import LoadFlow
+from .load_flow import LoadFlow, ReactancesCancel
 from .network import Network
 
 # The link joins the islands as a branch so weak that it carries only what one island must send the other.
@@ -58,7 +58,13 @@ def load_flows(net: Network, link_by_flow: bool = False) -> Iterator[Interval]:
             key = place[ends[:-buses]].tobytes() + weights.tobytes() + buses.tobytes()
             if key not in known:
                 known = {} if len(known) >= _MOST_KEPT else known
-                known[key] = LoadFlow(place[a.from_bus[rows]], place[a.to_bus[rows]], weights, buses)
+                try:
+                    known[key] = LoadFlow(place[a.from_bus[rows]], place[a.to_bus[rows]], weights, buses)
+                except ReactancesCancel:
+                    when = show(net.intervals["interval_start"][t])
+                    raise ReactancesCancel(
+                        f"The branches' reactances cancel out at {when}, so there is no load flow. Correct them."
+                    ) from None
             load_flow = known[key]
         yield Interval(t, rows, slice(*a.node_start[t : t + 2]), place, load_flow)
 
