@@ -16,6 +16,7 @@ from tpm_pipeline.contracts.simple_method import BranchRegions, CustomerAllocati
 from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import ftr, rental_gaps, rentals
+from tpm_pipeline.methods.load_flow import ReactancesCancel
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.shift_factors import has_reactances
 from tpm_pipeline.methods.sums import total, totals
@@ -158,7 +159,12 @@ class _AcRentals:
             )
             self.possible, self.rows, self.components = False, [], set()
             return
-        flows = ftr.pattern_flows(net, self.patterns.rows)
+        try:
+            flows = ftr.pattern_flows(net, self.patterns.rows)
+        except ReactancesCancel as error:
+            self.work.note([f"The AC parts of the FTR rentals are left out. {error}"])
+            self.possible, self.rows, self.components = False, [], set()
+            return
         self._add_branches(net, at, flows, span)
         self._add_constraints(net, flows, span)
         self._nodes |= set(net.node_names)
