@@ -16,6 +16,7 @@ from tpm_pipeline.methods.boundaries.determination import determine, node_region
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.settings import RegionDetermination
 from tpm_pipeline.storage.files import write_csv
+from tpm_pipeline.storage.tables import scan_rows
 
 from .ingest import GRID, TRACED, one_interval
 from .tracing import traced_hours
@@ -27,9 +28,7 @@ def _where_last_seen(work: Work, last: Network) -> tuple[pl.DataFrame, pl.DataFr
     absent = set(work.read(Nodes)["node"]) - set(last.node_names)
     for path in reversed(work.files(NodeFlows)):
         if absent:
-            rows = pl.read_parquet(path, glob=False, hive_partitioning=False).filter(
-                pl.col("node").is_in(absent)
-            )
+            rows = scan_rows(NodeFlows, [path]).collect().filter(pl.col("node").is_in(absent))
             seen = pl.concat([seen, rows.filter(when == when.max().over("node"))])
             absent -= set(rows["node"])
     return seen, work.read(BranchFlows, when.is_in(seen["interval_start"].unique().implode()))

@@ -23,8 +23,7 @@ DRAFT_FILE = "drafts/customers.csv"
 def supply_points(work: Work) -> None:
     if not (work.files(Nodes) or work.files(MeteredVolumes)):
         raise Skip("the month has neither cases nor meter readings")
-    work.fact(f"undated:{emi.SUPPLY_POINTS.kind}")
-    files = sorted(work.state.market.files_of_kind(emi.SUPPLY_POINTS.kind), key=lambda file: file.path.name)
+    files = sorted(work.undated_files(emi.SUPPLY_POINTS.kind), key=lambda file: file.path.name)
     parts = sorted(files[-1].staging.glob("*.parquet")) if files else []
     if not parts:
         raise Skip("market/ has no network supply points table")

@@ -11,7 +11,6 @@ import polars as pl
 from tpm_pipeline.contracts import market
 from tpm_pipeline.contracts.calendar import show
 from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, MarketFiles, NodeFlows
-from tpm_pipeline.engine.state import THREADS
 from tpm_pipeline.engine.step import Check, Skip, step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods.network import Network, network
@@ -19,6 +18,7 @@ from tpm_pipeline.methods.sums import worst_gap
 from tpm_pipeline.settings import Market
 from tpm_pipeline.sources.market import CASE_KINDS, batches, read_days, without_copies
 from tpm_pipeline.sources.sites import Sites
+from tpm_pipeline.storage.state import THREADS
 
 GRID = [Intervals, BranchFlows, NodeFlows, Buses]
 TRACED = pl.col("status") == "traced"
@@ -35,7 +35,7 @@ WEIGHED = Check("half_hours_weigh_half_an_hour", "The traced intervals of each h
     "raw_months",
     makes=[*GRID, market.Nodes, market.LossBlocks, market.Constraints, market.ConstraintWeights, MarketFiles],
     checks=[BALANCED, WEIGHED],
-    code=("contracts", "sources"),
+    version=2,
 )
 def ingest(work: Work) -> None:
     files, settings = work.market_files(CASE_KINDS), work.settings(Market)
@@ -87,7 +87,9 @@ def networks(work: Work) -> Iterator[Network]:
     paths, *others = (tuple(work.files(table)) for table in (BranchFlows, NodeFlows, Buses, Intervals))
 
     def read(path: Path) -> Network:
-        *tables, intervals = work.batch(path, others)
+        *tables, intervals = work.batch(
+            BranchFlows, path, dict(zip((NodeFlows, Buses, Intervals), others, strict=True))
+        )
         return network(intervals.filter(TRACED), *tables)
 
     held = work.shared.setdefault((paths, *others), {})

@@ -8,6 +8,7 @@ from typing import Any
 from tpm_pipeline import __version__
 from tpm_pipeline.engine.step import Step
 from tpm_pipeline.engine.work import Work
+from tpm_pipeline.storage import archiving
 from tpm_pipeline.storage.files import write_json
 from tpm_pipeline.storage.study import FORMAT
 
@@ -27,13 +28,8 @@ def manifest(work: Work) -> None:
                 kind, _, which = name.partition(":")
                 if kind in facts and which and value is not None:
                     facts[kind][which] = value
-                elif kind == "undated":
-                    files |= value
-                elif kind == "market":
-                    files |= {
-                        f.label: f.sha256
-                        for f in work.state.market.files_of(partition.name, which.split(","))
-                    }
+            if (sources := archiving.read_sources(work.state.study, partition, step.name)) is not None:
+                files |= dict(sources.select("path", "sha256").iter_rows())
             if partition == work.partition:
                 results |= {
                     table: {"rows": record.rows[table], "files": record.files[table]}

@@ -8,9 +8,9 @@ import polars as pl
 
 from tpm_pipeline.contracts.calendar import show
 from tpm_pipeline.contracts.table import Contract, columns_of, key_of, name_of, types_of
-from tpm_pipeline.engine.state import State
 from tpm_pipeline.engine.step import Step
 from tpm_pipeline.storage.records import Partition, Record
+from tpm_pipeline.storage.state import State
 
 from .charts import CHARTS, bar_chart
 

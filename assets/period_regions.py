@@ -6,9 +6,9 @@ from tpm_pipeline.contracts import simple_method as tables
 from tpm_pipeline.contracts.datasets import DatasetCustomerVolumes, SettledDatasetCustomerVolumes
 from tpm_pipeline.contracts.simple_method import BranchRegions, SettledNodes
 from tpm_pipeline.contracts.table import Contract
-from tpm_pipeline.engine.state import State
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.storage.records import Partition
+from tpm_pipeline.storage.state import State
 
 SETTLED: dict[Contract, Contract] = {
     tables.RegionalContributions: tables.SettledRegionalContributions,

@@ -5,8 +5,9 @@ from tpm_pipeline.contracts import other_methods as other_inputs
 from tpm_pipeline.contracts import rentals as rental_inputs
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.table import Contract, name_of
-from tpm_pipeline.engine.state import State, quietly
+from tpm_pipeline.methods.measures import version as measure_version
 from tpm_pipeline.storage.market_index import Progress
+from tpm_pipeline.storage.state import State, quietly
 from tpm_pipeline.storage.study import Study
 
 from . import (
@@ -108,8 +109,8 @@ REFERENCES: list[Contract] = [
 ]
 
 
-def state_of(study: Study, progress: Progress = quietly) -> State:
-    return State(study, STEPS, progress)
+def state_of(study: Study, progress: Progress = quietly, look_only: bool = False) -> State:
+    return State(study, STEPS, measure_version, progress, look_only)
 
 
 def check_references(state: State) -> list[str]:

@@ -1,11 +1,28 @@
 """report/index.html."""
 
+from functools import partial
+
+import polars as pl
+
+from tpm_pipeline.contracts.errors import some
+from tpm_pipeline.contracts.table import Contract, name_of
 from tpm_pipeline.engine.step import Step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.report import page
 from tpm_pipeline.report.content import TABLES, content
 from tpm_pipeline.settings import Settings
+from tpm_pipeline.storage.cautions import drifted_rows
 from tpm_pipeline.storage.files import read_json, replacing
+from tpm_pipeline.storage.state import State
+from tpm_pipeline.storage.tables import scan_rows
+
+
+def _scan_sound(state: State, table: Contract) -> pl.LazyFrame:
+    """The table without the partitions that have any damage, which the report names instead."""
+    partitions = state.partitions(state.maker[table].scope, stored=True)
+    return scan_rows(
+        table, [path for p in partitions if not state.damage(p) for path in state.files(table, p)]
+    )
 
 
 def report(work: Work) -> None:
@@ -14,10 +31,10 @@ def report(work: Work) -> None:
     for name in Settings.model_fields:
         work.fact(f"settings:{name}")
     for table in TABLES:
-        work.files(table)
+        work.fact(f"table:{name_of(table)}")
     work.fact("step:manifest")
     periods = []
-    for partition in state.partitions("period"):
+    for partition in (p for p in state.partitions("period") if not state.damage(p)):
         records = state.records(partition)
         periods.append(
             {
@@ -29,16 +46,25 @@ def report(work: Work) -> None:
             }
         )
     set_aside = work.fact("set_aside")
+    cautions = work.fact("faults")
+    if drifted := drifted_rows(state):
+        cautions = [
+            *cautions,
+            f"Kept as published, though today's inputs give other figures: {some(drifted)}.",
+        ]
     title = state.settings.title or state.study.root.name
-    with replacing(state.file_of(work.step, work.partition)) as partial:
-        partial.write_text(
-            page.render(title, content(state.scan, periods, work.fact("out_of_date"), set_aside)),
+    with replacing(state.file_of(work.step, work.partition)) as unfinished:
+        unfinished.write_text(
+            page.render(
+                title,
+                content(partial(_scan_sound, state), periods, work.fact("out_of_date"), set_aside)
+                | {"cautions": cautions},
+            ),
             encoding="utf-8",
         )
 
 
 def report_after(warehouse: Step) -> Step:
-    code = ("report", "methods")
     return Step(
         report,
         "study",
@@ -47,5 +73,5 @@ def report_after(warehouse: Step) -> Step:
         file="report/index.html",
         after=[warehouse],
         shows_stale=True,
-        code=code,
+        version=2,
     )

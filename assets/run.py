@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import dagster as dg
 
 from tpm_pipeline.engine.build import Outcome, build
-from tpm_pipeline.engine.state import State
 from tpm_pipeline.engine.step import Step
 from tpm_pipeline.sources.unreadable import OFFER
+from tpm_pipeline.storage.frozen import record_publications
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, Scope, name_partitions
+from tpm_pipeline.storage.state import State
 
 from .instance import add_periods, fail_dead_runs
 from .pipeline import STEPS, check_references
@@ -25,10 +26,14 @@ class Run:
     instance: dg.DagsterInstance
     outcomes: list[Outcome] = field(default_factory=list)
     blocked: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
 
     @property
     def failures(self) -> list[str]:
         return self.blocked + failure_messages(self.outcomes)
+
+    def record_publications(self) -> None:
+        self.notices += record_publications(self.state)
 
     def _materialise(
         self, partitions: Sequence[Partition], steps: Sequence[Step], before: int, total: int
@@ -84,6 +89,8 @@ class Run:
             step for step in self.state.stale(WHOLE_STUDY) if not self.state.stale_before(step, WHOLE_STUDY)
         ]:
             self._materialise([WHOLE_STUDY], ready, 0, 2)
+        if not self.failures:  # what was frozen before it had results is frozen from now on
+            self.record_publications()
         if showing := [step for step in STEPS if step.shows_stale and self.state.changes(step, WHOLE_STUDY)]:
             self._materialise([WHOLE_STUDY], showing, 1, 2)
 
@@ -100,6 +107,7 @@ def run_study(
     add_periods(instance, list(state.settings.periods))
     fail_dead_runs(instance, state.study)
     run = Run(state, instance)
+    run.record_publications()
     if state.market.problems(None) and not state.sets_aside:
         run.blocked = [*state.market.problems(None), OFFER]
     if not run.blocked:

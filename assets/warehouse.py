@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from tpm_pipeline.contracts.table import name_of
 from tpm_pipeline.engine.step import Step
 from tpm_pipeline.engine.work import Work
 from tpm_pipeline.storage.warehouse import write_warehouse
@@ -10,11 +11,15 @@ from tpm_pipeline.storage.warehouse import write_warehouse
 def warehouse(work: Work) -> None:
     """warehouse.duckdb: every table under its plain name, with column comments. It is replaced whole."""
     work.fact("folder")  # its views of large tables hold whole paths
-    tables = {table: work.files(table) for table in work.step.uses}
+    work.fact("columns")
+    work.fact("faults")
+    for table in work.step.uses:
+        work.fact(f"table:{name_of(table)}")
+    tables = work.state.tables()
     write_warehouse(work.state.study.warehouse, tables, {table: work.state.rows(table) for table in tables})
 
 
 def warehouse_of(steps: Sequence[Step]) -> Step:
     tables = [table for step in steps for table in step.makes]
-    declared = {"file": "warehouse.duckdb", "shows_stale": True, "code": ("contracts", "storage")}
+    declared = {"file": "warehouse.duckdb", "shows_stale": True, "version": 2}
     return Step(warehouse, "study", "outputs", uses=tables, **declared)  # type: ignore[arg-type]

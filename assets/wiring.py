@@ -14,10 +14,11 @@ import dagster as dg
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import description_of, name_of
 from tpm_pipeline.engine.build import Outcome, build, build_all, tidy
-from tpm_pipeline.engine.state import State
 from tpm_pipeline.engine.step import Step
 from tpm_pipeline.storage.failures import explain_failure
+from tpm_pipeline.storage.frozen import record_publications
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, Scope, name_partitions
+from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.study import Study
 
 from .metadata import column_schema, materialisations
@@ -50,11 +51,12 @@ def session(context: dg.InitResourceContext) -> Iterator[Session]:
     try:
         study = study_in_use()
         opened = Session(state_of(study))
+        record_publications(opened.state)
     except TpmError as error:
         raise dg.Failure(str(error)) from None
     with study.working(context.run.run_id if context.run else ""):
         yield opened
-    tidy(study)
+    tidy(opened.state)
 
 
 def _specs(step: Step) -> Iterator[dg.AssetSpec]:

@@ -15,6 +15,7 @@ from tpm_pipeline.demo.grid import Size, make_grid
 from tpm_pipeline.demo.market import solve
 from tpm_pipeline.demo.study import reference_tables
 from tpm_pipeline.engine import build as engine
+from tpm_pipeline.storage.frozen import record_publications
 from tpm_pipeline.storage.records import WHOLE_STUDY
 from tpm_pipeline.storage.study import Study
 
@@ -79,6 +80,7 @@ def build(folder, showing=False):
     state, ran = state_of(Study.open(folder)), {}
     check_references(state)
     state.refuse_undated_problems()
+    record_publications(state)
     for partition in [*state.partitions("month"), *state.partitions("period"), WHOLE_STUDY]:
         steps = [s for s in STEPS if s.scope == partition.scope and (showing or not s.shows_stale)]
         outcome = engine.build(state, partition, steps)
@@ -86,6 +88,7 @@ def build(folder, showing=False):
             raise outcome.error
         if outcome.ran:
             ran[partition.name] = [step.name for step in outcome.ran]
+    record_publications(state)
     return ran
 
 

@@ -316,9 +316,19 @@ class IrishTariff(Section):
         return self
 
 
+class Frozen(Section):
+    """Invoiced figures to keep as they are. A period is frozen in its own section."""
+
+    rental_months: list[Month] = Field([], description='Months of rentals, like ["2025-01", "2025-02"].')
+    pricing_years: list[Annotated[int, Field(ge=1900, le=2200)]] = Field(
+        [], description="Pricing years of the register's charges, each by the April in which it starts."
+    )
+
+
 class Settings(Section):
     title: str = ""
     periods: dict[Name, Period] = Field({})
+    frozen: Frozen = Frozen()
     market: Market = Market()
     volumes: Volumes = Volumes()
     fetch: Fetch = Fetch()

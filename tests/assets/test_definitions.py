@@ -13,8 +13,8 @@ from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import validate
 from tpm_pipeline.contracts.tracing import NodePeaks
 from tpm_pipeline.methods import volumes
-from tpm_pipeline.storage.records import store_rows
 from tpm_pipeline.storage.study import Study
+from tpm_pipeline.storage.tables import store_rows
 
 
 def materialise(study, monkeypatch, scope, key, **options):

@@ -1,16 +1,11 @@
 """Inputs and accidents that would move dollars, and must be refused or pointed out."""
 
-import shutil
-from pathlib import Path
-
 import pytest
 from pytest import approx
 
 from tests.assets.test_datasets import METER_HEADER, meter
 from tests.helpers import NOON, add_settings, build, edit, lookup, make_study, radial, table, tpm, write
-from tpm_pipeline.assets import volumes
 from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.engine.state import _with_siblings
 from tpm_pipeline.methods import measures
 
 
@@ -102,18 +97,6 @@ def test_a_lost_staged_part_is_staged_again(study):
     add_settings(study, "[market]\nbalance_tolerance_mw = 0.3")
     build(study)
     assert table(study, "node_peaks").equals(before)
-
-
-def test_a_missing_market_folder_discards_nothing(study):
-    build(study)
-    shutil.rmtree(study / "market")
-    with pytest.raises(TpmError, match="leads nowhere"):
-        build(study)
-    assert table(study, "flow_traces").height
-
-
-def test_a_steps_code_includes_the_modules_that_it_imports():
-    assert {"datasets.py", "ingest.py"} <= {path.name for path in _with_siblings(Path(volumes.__file__))}
 
 
 def test_results_of_an_added_measure_go_out_of_date_with_its_code(study, tmp_path_factory, monkeypatch):

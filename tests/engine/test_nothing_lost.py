@@ -195,8 +195,8 @@ def test_a_moved_study_opens_and_its_large_views_mend_at_the_next_run(small, tmp
 
 
 def test_a_study_of_a_newer_format_is_refused_untouched(small):
-    edit(small / "store/format.json", '"format": 1', '"format": 2')
+    edit(small / "store/format.json", '"format": 2', '"format": 3')
     before = {path: path.stat().st_mtime_ns for path in small.rglob("*")}
     for command in (["run"], ["status"], ["query", "SELECT 1"]):
-        assert "newer tpm-pipeline (storage format 2" in tpm(command[0], small, *command[1:], fails=True)
+        assert "newer tpm-pipeline (storage format 3" in tpm(command[0], small, *command[1:], fails=True)
     assert {path: path.stat().st_mtime_ns for path in small.rglob("*")} == before

@@ -52,6 +52,7 @@ def test_a_month_added_and_removed(study):
     assert not table(study, "deeper_connection_charges").equals(before)
     for path in study.glob("market/2024-07*"):
         path.unlink()
+    tpm("discard", study, "2024-07", "--yes")
     build(study)
     assert table(study, "deeper_connection_charges").equals(before)
     assert table(study, "intervals", month="2024-07").is_empty()

@@ -148,13 +148,27 @@ def _explain(study: Path, names: tuple[str, ...], period: str | None, interval: 
 )
 @click.option("--period", help="Only this period and its months.")
 @click.option("--table", "tables", multiple=True, help="Only this table. Repeat it for several.")
+@click.option("--bundle", is_flag=True, help="Write one period's evidence as one file, for `tpm verify`.")
+@click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier export.")
 def _export(
-    study: Path, target: Path | None, form: str | None, period: str | None, tables: tuple[str, ...]
+    study: Path,
+    target: Path | None,
+    form: str | None,
+    period: str | None,
+    tables: tuple[str, ...],
+    bundle: bool,
+    overwrite: bool,
 ) -> None:
     """Write the results as a workbook, or a folder of CSV or Parquet (in STUDY/export)."""
+    from .bundle import export_bundle
     from .export import export
 
-    export(study, target, form, period, tables)
+    if not bundle:
+        export(study, target, form, period, tables)
+    elif form or tables:
+        raise TpmError("A bundle holds all of a period's tables. Leave out --format and --table.")
+    else:
+        export_bundle(study, target, period, overwrite)
 
 
 @main.command("compare")
@@ -166,10 +180,57 @@ def _export(
     "--by", type=click.Choice(["customer", "class", "asset"]), default="customer", show_default=True
 )
 @click.option("--pooled", is_flag=True, help="Pool nodes by region.")
+@click.option(
+    "--published",
+    type=click.IntRange(0),
+    is_flag=False,
+    flag_value=0,
+    metavar="[VERSION]",
+    help="Set the period's published figures, by default the last, beside its present ones.",
+)
 def _compare(
-    study: Path, other: Path | None, period: str | None, against: str | None, by: str, pooled: bool
+    study: Path,
+    other: Path | None,
+    period: str | None,
+    against: str | None,
+    by: str,
+    pooled: bool,
+    published: int | None,
 ) -> None:
     """Set two periods' or two studies' charges side by side."""
     from .compare import compare
 
-    compare(study, other, period, against, by, pooled)
+    compare(study, other, period, against, by, pooled, published)
+
+
+@main.command("verify")
+@click.argument("path", metavar="STUDY_OR_BUNDLE", type=click.Path(path_type=Path))
+def _verify(path: Path) -> None:
+    """Check every stored file against its hash."""
+    from .verify import verify
+
+    verify(path)
+
+
+@main.command("restore")
+@study_argument
+@click.argument("period")
+@click.option(
+    "--bundle", type=click.Path(dir_okay=False, path_type=Path), help="By default, the one in published/."
+)
+def _restore(study: Path, period: str, bundle: Path | None) -> None:
+    """Put a damaged frozen period back from a bundle."""
+    from .restore import restore
+
+    restore(study, period, bundle)
+
+
+@main.command("discard")
+@study_argument
+@click.argument("months", nargs=-1, required=True)
+@click.option("--yes", is_flag=True, help="Do not ask.")
+def _discard(study: Path, months: tuple[str, ...], yes: bool) -> None:
+    """Give up months' files that have gone from market/, after showing what is lost."""
+    from .discard import discard
+
+    discard(study, months, yes)

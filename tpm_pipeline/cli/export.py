@@ -10,8 +10,8 @@ from tpm_pipeline.assets.pipeline import state_of
 from tpm_pipeline.contracts.calendar import TIME_ZONE, add_months, first_day, midnight
 from tpm_pipeline.contracts.errors import TpmError, counted
 from tpm_pipeline.contracts.table import Contract, columns_of, description_of, name_of
-from tpm_pipeline.engine.state import State
 from tpm_pipeline.storage.files import replacing, write_csv
+from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.study import Study
 
 from .results import warn_if_stale, who_pays

@@ -35,7 +35,7 @@ def reproduce(folder: Path, period: str, target: Path) -> None:
     sources = {
         name: present.get(sha, study.superseded(sha)) for name, sha in manifest["market_files"].items()
     }
-    sources |= {name: state.references.copy_of(sha) for name, sha in manifest["reference_files"].items()}
+    sources |= {name: study.reference_copy(sha) for name, sha in manifest["reference_files"].items()}
     refuse(
         [
             f"{name}: the version in the manifest is no longer in the study. Restore it to market/, under any name."

@@ -6,16 +6,18 @@ from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.simple_method import BenefitBasedCharges
 from tpm_pipeline.contracts.table import name_of
 from tpm_pipeline.contracts.tracing import Coverage, DeeperConnectionCharges
-from tpm_pipeline.engine.state import State
-from tpm_pipeline.storage.records import Partition, name_partitions
+from tpm_pipeline.storage.cautions import out_of_date_warning
+from tpm_pipeline.storage.records import WHOLE_STUDY, Partition
+from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.warehouse import run_sql
 
 from .terminal import complain
 
 
-def who_pays(state: State) -> pl.DataFrame:
+def who_pays(state: State, within: Partition = WHOLE_STUDY) -> pl.DataFrame:
     return run_sql(
-        "who_pays", {name_of(t): (t, state.files(t)) for t in (DeeperConnectionCharges, BenefitBasedCharges)}
+        "who_pays",
+        {name_of(t): (t, state.files(t, within)) for t in (DeeperConnectionCharges, BenefitBasedCharges)},
     )
 
 
@@ -31,8 +33,8 @@ def chosen_period(state: State, name: str | None) -> Partition:
 
 
 def warn_if_stale(state: State) -> str:
-    stale = name_partitions(state.plan())
-    warning = f"Results are out of date for {stale}. `tpm status` says why." * bool(stale)
+    """On standard error, so that it reaches the user and not a pipe. Returns the warning, if there is one."""
+    warning = out_of_date_warning(state) or ""
     if warning:
         complain(warning)
     return warning

@@ -40,7 +40,9 @@ def run_and_report(folder: Path, period: str | None = None) -> None:
             say("There is nothing to work out yet.")
         elif not failures:
             say("Every result was already up to date.")
+        for notice in run.notices:
+            say(notice, "bold")
         summarise(state, folder, period, brief=True)
-    tidy(study)
+    tidy(state)
     if failures:
         raise TpmError("\n" + "\n".join(failures) + "\nWhat failed keeps its earlier results.")

@@ -10,16 +10,15 @@ from typing import Any
 
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.table import name_of
-from tpm_pipeline.storage import market_index, records
+from tpm_pipeline.storage import archiving, frozen, market_index, records
 from tpm_pipeline.storage.failures import explain_failure
 from tpm_pipeline.storage.files import InUse
 from tpm_pipeline.storage.records import Partition, Record, name_partitions
-from tpm_pipeline.storage.study import Study
+from tpm_pipeline.storage.state import MANIFEST, THREADS, State
+from tpm_pipeline.storage.step import Skip, Step
 
-from .state import MANIFEST, THREADS, State
-from .step import Skip, Step
 from .work import Work
 
 _FAILURES = (Exception, pl.exceptions.PanicException)
@@ -52,6 +51,7 @@ def _refuse_stale_inputs(state: State, step: Step, partition: Partition) -> None
 def _run(work: Work) -> Iterator[None]:
     state, step = work.state, work.step
     _refuse_stale_inputs(state, step, work.partition)
+    damaged = [name for name in map(name_of, step.makes) if name in state.damage(work.partition)]
     try:
         if step.only_with:
             work.reference(step.only_with, needed=True)
@@ -66,6 +66,12 @@ def _run(work: Work) -> Iterator[None]:
         yield from step.run(work) or ()
     except Skip as skip:
         work.record = replace(work.record, files={}, rows={}, checks={}, skipped=str(skip))
+    work.note(f"The stored table {name} was damaged or missing, and has been rebuilt." for name in damaged)
+    frozen.put_back_frozen_rows(state, step, work.partition, work.record)
+    if work.sources is not None:
+        set_aside = [file["path"] for file in work.record.unreadable if not file["day"]]
+        sources = work.sources.with_columns(used=~pl.col("path").is_in(set_aside))
+        archiving.write_sources(state.study, work.partition, step.name, sources)
     work.record.finished = datetime.now(UTC).isoformat(timespec="seconds")
     records.publish(state.study, work.partition, step.name, work.record)
     state.forget(work.partition)
@@ -103,15 +109,15 @@ def build(state: State, partition: Partition, steps: Sequence[Step]) -> Outcome:
     outcome = Outcome(partition)
     shared: dict[Any, Any] = {}
     try:
-        with state.study.lock(str(partition).replace(" ", "-")):
+        with state.study.lock(partition.lock_name):
             state.forget(partition if partition.scope == "month" else None)
-            if frozen := state.frozen(partition):
-                state.check_frozen(partition)
+            if is_frozen := state.frozen(partition):
+                refuse(list(dict.fromkeys(state.damage(partition).values())))
             for group in _together(state, steps):
                 works = {
                     step: Work(state, step, partition, shared)
                     for step in group
-                    if not frozen and state.changes(step, partition)
+                    if not is_frozen and state.changes(step, partition)
                 }
                 failures = _take_turns(works.values())
                 outcome.ran += [step for step, work in works.items() if work not in failures]
@@ -144,9 +150,13 @@ def build_all(state: State, partitions: Sequence[Partition], steps: Sequence[Ste
         pool.shutdown(cancel_futures=True)
 
 
-def tidy(study: Study) -> None:
+def tidy(state: State) -> None:
     """Delete replaced files, unless another process is at work and may be reading them."""
+    study = state.study
     with study.workers() as workers:
         if not workers:
-            records.remove_unused(study)
+            published = [
+                Partition("period", p.name) for p in state.ledger if p.kind == "period" and p.in_force
+            ]
+            records.remove_unused(study, [*published, *filter(state.frozen, state.partitions("period"))])
             market_index.remove_unused(study)

@@ -1,6 +1,6 @@
 """What a step reads and writes through, so that everything it was made from is on record."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from datetime import date, datetime
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import polars as pl
 
 from tpm_pipeline.contracts.codes import AS_CATEGORIES, in_order
-from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.table import Contract, IntervalTable, key_of, name_of, validate
 from tpm_pipeline.settings import Period, Section, Settings
 from tpm_pipeline.sources.market import batches
@@ -17,18 +17,19 @@ from tpm_pipeline.sources.market_file import MarketFile
 from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.sources.tables import Layout, all_rows, open_table
 from tpm_pipeline.sources.unreadable import CarefulReader, Rows, Unreadable, refuse_unreadable
-from tpm_pipeline.storage import records, warehouse
+from tpm_pipeline.storage import archiving, warehouse
 from tpm_pipeline.storage.records import Partition, Record
-
-from .state import State
-from .step import Check, Skip, Step
+from tpm_pipeline.storage.references import SHIPPED_REGIONS
+from tpm_pipeline.storage.state import State
+from tpm_pipeline.storage.step import Check, Skip, Step
+from tpm_pipeline.storage.tables import scan_rows, store_rows
 
 S = TypeVar("S", bound=Section)
 _PARTITION_COLUMN = {"month": "month", "period": "measurement_period"}
 
 
-def _scan(paths: Sequence[Path], *only: pl.Expr) -> pl.LazyFrame:
-    rows = pl.scan_parquet(list(paths), glob=False, hive_partitioning=False)
+def _scan(table: Contract, paths: Sequence[Path], *only: pl.Expr) -> pl.LazyFrame:
+    rows = scan_rows(table, paths)
     return (rows.filter(*only) if only else rows).cast(AS_CATEGORIES)
 
 
@@ -38,6 +39,8 @@ class Work:
         self.shared = shared
         """What the steps of one build of a partition keep in memory for each other."""
         self.record = Record()
+        self.sources: pl.DataFrame | None = None
+        """The market files that the step was given."""
         self.fact("code")
 
     def fact(self, name: str) -> Any:
@@ -58,6 +61,8 @@ class Work:
     def reference(self, table: Contract, name: str | None = None, needed: bool = False) -> Reference:
         self.fact(f"reference:{name or name_of(table)}")
         found = self.state.references.read(table, name)
+        if found.label == SHIPPED_REGIONS:
+            self.fact("shipped_regions")
         if needed and not found.rows.height:
             raise Skip(f"{found.label} is absent or has no rows")
         return found
@@ -75,7 +80,7 @@ class Work:
 
     def market_files(self, kinds: Sequence[str]) -> list[MarketFile]:
         """The month's files of these kinds. One that cannot be read stops the step, or is set aside."""
-        self.fact(f"market:{','.join(kinds)}")
+        self._take_sources(f"market:{','.join(kinds)}")
         market, month = self.state.market, self.partition.name
         unreadable = market.unreadable(month, kinds)
         if unreadable and not self.state.sets_aside:
@@ -83,6 +88,18 @@ class Work:
         self._set_aside(unreadable)
         left_out = {file.path for file in unreadable}
         return [file for file in market.files_of(month, kinds) if file.label not in left_out]
+
+    def undated_files(self, kind: str) -> list[MarketFile]:
+        self._take_sources(f"undated:{kind}")
+        return self.state.market.files_of_kind(kind)
+
+    def _take_sources(self, fact: str) -> None:
+        self.fact(fact)
+        if gone := self.state.gone_files(self.step.name, self.partition, fact):
+            raise archiving.needs_files(self.partition, gone)
+        if replaced := self.state.absent_files(self.step.name, self.partition):
+            self.note([f"Gone, and other files now cover their days: {some(replaced)}."])
+        self.sources = self.state.present_files(self.partition, fact)
 
     def read_market(
         self, files: Sequence[MarketFile], read_days: Callable[[Sequence[MarketFile], Sequence[date]], Rows]
@@ -113,24 +130,28 @@ class Work:
 
     def batches(self, table: Contract, *others: Contract) -> Iterator[list[pl.DataFrame]]:
         """Tables by interval, a few days at a time and with names as categories, so that any month fits in memory."""
-        beside = [self.files(other) for other in others]
-        return (self.batch(path, beside) for path in self.files(table))
+        beside = {other: self.files(other) for other in others}
+        return (self.batch(table, path, beside) for path in self.files(table))
 
-    def batch(self, path: Path, others: Sequence[Sequence[Path]]) -> list[pl.DataFrame]:
+    def batch(
+        self, table: Contract, path: Path, others: Mapping[Contract, Sequence[Path]]
+    ) -> list[pl.DataFrame]:
         """One of a table's files, and the rows for the same intervals in the files of other tables.
 
         Another thread may call it, so it must not look at the state.
         """
         if (rows := self.shared.get(path)) is None:
-            rows = _scan([path]).collect()
+            rows = _scan(table, [path]).collect()
         first, last = rows["interval_start"][0], rows["interval_start"][-1]
-        return [rows, *(self._between(paths, first, last) for paths in others)]
+        return [rows, *(self._between(*other, first, last) for other in others.items())]
 
-    def _between(self, paths: Sequence[Path], first: datetime, last: datetime) -> pl.DataFrame:
+    def _between(
+        self, table: Contract, paths: Sequence[Path], first: datetime, last: datetime
+    ) -> pl.DataFrame:
         for kept in (rows for path in paths if (rows := self.shared.get(path)) is not None):
             if (kept["interval_start"][0], kept["interval_start"][-1]) == (first, last):
                 return kept
-        return _scan(paths, pl.col("interval_start").is_between(first, last)).collect()
+        return _scan(table, paths, pl.col("interval_start").is_between(first, last)).collect()
 
     def sql(self, name: str, **given: Any) -> pl.DataFrame:
         """The result of sql/<name>.sql, given the tables that it reads and its parameters, each by name."""
@@ -155,7 +176,7 @@ class Work:
                 raise
             rows = rows if issubclass(table, IntervalTable) else in_order(rows, key_of(table))
             rows, folder = rows.rechunk(), self.partition.folder(self.state.study)
-            stored = records.store_rows(folder, name, rows)
+            stored = store_rows(folder, name, rows)
             self.record.files.setdefault(name, []).append(stored)
             if keep:
                 self.shared[folder / stored] = rows.cast(AS_CATEGORIES)

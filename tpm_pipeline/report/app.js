@@ -5,7 +5,8 @@ const periods = DATA.periods.filter((p) => rows("coverage", p.name).length).map(
 
 function show() {
   const [header, main] = ["header", "main"].map((tag) => document.querySelector(tag));
-  if (!periods.length) return main.replaceChildren(el("h2", {}, DATA.title), el("p", {}, "No period has results yet. tpm status says why."));
+  const cautions = DATA.cautions.map((text) => el("div", { class: "warning" }, text));
+  if (!periods.length) return main.replaceChildren(el("h2", {}, DATA.title), ...cautions, el("p", {}, "No period has results yet. tpm status says why."));
   const [asked, wanted, name] = location.hash.slice(1).split("/").map(decodeURIComponent);
   const period = periods.find((p) => p.name === asked) || periods.at(-1);
   if (period !== state.period) state.against = periods[periods.indexOf(period) - 1]?.name ?? null;
@@ -23,6 +24,7 @@ function show() {
   main.querySelectorAll(".js-plotly-plot").forEach((node) => Plotly.purge(node));
   main.style.maxWidth = state.whole ? "740px" : ""; // the width of a printed page, which charts are drawn to
   main.replaceChildren(el("div", {},
+    cautions,
     DATA.out_of_date.length ? el("div", { class: "warning" }, `Some results are out of date (${DATA.out_of_date.slice(0, 6).join(", ")}). Run tpm run before relying on them.`) : null,
     q.concerns.length ? el("div", { class: "warning" }, el("b", {}, "Read with care: "), q.concerns.join("; ") + ". ", el("a", { href: address("Data quality") }, "See data quality")) : null,
     state.whole ? order.filter((v) => v !== "Customers").map((v) => el("section", {}, el("h2", {}, v), VIEWS[v]())) : VIEWS[view](name)));

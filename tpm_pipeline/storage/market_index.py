@@ -14,7 +14,6 @@ from typing import Any
 
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.sources.market_file import MarketFile
 from tpm_pipeline.sources.survey import Survey, survey
 from tpm_pipeline.sources.unreadable import Unreadable, without_file_name
@@ -54,8 +53,10 @@ def list_files(study: Study) -> pl.DataFrame:
 
 
 class MarketIndex:
-    def __init__(self, study: Study, files: pl.DataFrame) -> None:
+    def __init__(self, study: Study, files: pl.DataFrame, unread: Sequence[str] = ()) -> None:
         self.study, self.files = study, files
+        self.unread = unread
+        """New or changed files that a quick look has not opened."""
         self._digests: dict[tuple[str, ...], str] = {}
 
     @cached_property
@@ -68,17 +69,19 @@ class MarketIndex:
     def months(self) -> list[str]:
         return sorted(self._by_month)
 
-    def _of(self, month: str, kinds: Sequence[str]) -> pl.DataFrame:
+    def rows_of(self, month: str, kinds: Sequence[str]) -> pl.DataFrame:
         return self._by_month.get(month, self.files.clear()).filter(pl.col("kind").is_in(kinds))
 
     def digest(self, month: str, kinds: Sequence[str]) -> str:
         if (key := (month, *kinds)) not in self._digests:
-            lines = self._of(month, kinds).select(pl.format("{} {}", "path", "sha256").str.join("\n")).item()
+            lines = (
+                self.rows_of(month, kinds).select(pl.format("{} {}", "path", "sha256").str.join("\n")).item()
+            )
             self._digests[key] = hashlib.sha256(lines.encode()).hexdigest()[:32]
         return self._digests[key]
 
     def files_of(self, month: str, kinds: Sequence[str]) -> list[MarketFile]:
-        return [self._file(row) for row in self._of(month, kinds).iter_rows(named=True)]
+        return [self._file(row) for row in self.rows_of(month, kinds).iter_rows(named=True)]
 
     def files_of_kind(self, kind: str) -> list[MarketFile]:
         """Those that can be read."""
@@ -90,7 +93,7 @@ class MarketIndex:
         return MarketFile(path, row["path"], row["kind"], row["sha256"], row["days"], row["rows"], staging)
 
     def _problems(self, month: str | None, kinds: Sequence[str]) -> Iterator[tuple[str, str]]:
-        files = self._of(month, kinds) if month else self.files.filter(pl.col("days").list.len() == 0)
+        files = self.rows_of(month, kinds) if month else self.files.filter(pl.col("days").list.len() == 0)
         for path, problems in files.drop_nulls("problems").select("path", "problems").iter_rows():
             for spoilt_month, problem in json.loads(problems):
                 if month is None or spoilt_month in (month, None):
@@ -149,15 +152,31 @@ def _load(study: Study) -> pl.DataFrame:
         return pl.DataFrame(schema=_INDEX)
 
 
+def as_last_saved(study: Study) -> MarketIndex:
+    return MarketIndex(study, _load(study).sort("path"))
+
+
+def _has_changed(study: Study, file: dict[str, Any]) -> bool:
+    try:
+        return file["size"] != file["size_right"] or sha256_of(study.root / file["path"]) != file["sha256"]
+    except OSError:
+        return True
+
+
+def look(study: Study) -> MarketIndex:
+    """The saved index less the files that have gone, for a reader that must not wait for new ones to be read."""
+    listed, known = list_files(study), _load(study)
+    touched = listed.join(known, on=["path", "size", "modified"], how="anti").join(
+        known, on="path", how="left"
+    )
+    unread = [file["path"] for file in touched.iter_rows(named=True) if _has_changed(study, file)]
+    return MarketIndex(study, known.join(listed, on="path", how="semi").sort("path"), sorted(unread))
+
+
 def scan(study: Study, reader: str, progress: Progress, workers: int) -> MarketIndex:
-    """Bring the index up to date. `reader` stands for the code that recognises files."""
+    """Bring the index up to date. `reader` is the version of what recognises and stages files."""
     with study.lock("market"):
         listed, known = list_files(study), _load(study)
-        if known.height and not study.market.is_dir():
-            raise TpmError(
-                f"{study.market} is missing, or is a link that leads nowhere. Restore it: results are unchanged. "
-                "To discard them, make it an empty folder."
-            )
         whole = [f"{path.name} {_parts(path)}" for path in (study.store / "staged").glob("*")]
         staged = pl.format("{} {}", "staged", "parts").is_in(whole)
         known = known.with_columns(reader=pl.when(staged.fill_null(True)).then("reader"))

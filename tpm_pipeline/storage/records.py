@@ -4,19 +4,16 @@ Parquet files are named by their content and never change. A step's tables are p
 rename that replaces its record, so a reader sees all of the old ones or all of the new.
 """
 
-import io
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-import polars as pl
-
 from tpm_pipeline.contracts.calendar import name_months
-from tpm_pipeline.contracts.codes import AS_TEXT
 
-from .files import PARTIAL, put_in_place, read_json, scratch, sha256_of, write_json
+from . import integrity
+from .files import PARTIAL, read_json, write_json
 from .study import Study
 
 Scope = Literal["month", "period", "study"]
@@ -29,6 +26,10 @@ class Partition(NamedTuple):
 
     def folder(self, study: Study) -> Path:
         return study.store / "study" if self.scope == "study" else study.store / f"{self.scope}s" / self.name
+
+    @property
+    def lock_name(self) -> str:
+        return str(self).replace(" ", "-")
 
     def __str__(self) -> str:
         return f"{self.scope} {self.name}".strip()
@@ -57,44 +58,38 @@ class Record:
     skipped: str | None = None
     unreadable: list[dict[str, Any]] = field(default_factory=list)
     """The market files that were set aside, each as the fields of an Unreadable."""
+    drifted: list[str] = field(default_factory=list)
+    """The frozen figures among its rows that it would now work out differently."""
     finished: str = ""
+
+    @property
+    def all_files(self) -> list[str]:
+        return [name for names in self.files.values() for name in names]
 
 
 def stored_partitions(study: Study, scope: Scope) -> list[str]:
-    return sorted({path.parent.name for path in (study.store / f"{scope}s").glob("*/*.json")})
+    folder = study.store / f"{scope}s"
+    return sorted(
+        {path.parent.name for pattern in ("*/*.json", "*/*.sources") for path in folder.glob(pattern)}
+    )
+
+
+def _is_record(content: Any) -> bool:
+    blank = asdict(Record())
+    if not isinstance(content, dict) or "files" not in content or not content.keys() <= blank.keys():
+        return False
+    return all(blank[name] is None or type(value) is type(blank[name]) for name, value in content.items())
 
 
 def read_records(study: Study, partition: Partition) -> dict[str, Record]:
-    """The partition's records by step, less any whose files are not all there."""
-    folder, records = partition.folder(study), {}
-    stored = {path.stem: read_json(path) for path in folder.glob("*.json")}
-    present = {path.name for path in folder.glob("*.parquet")}
-    for step, content in stored.items():
-        with suppress(TypeError):
-            record = Record(**content)
-            if all(present.issuperset(files) for files in record.files.values()):
-                records[step] = record
-    return records
-
-
-def _as_text(rows: pl.DataFrame) -> dict[str, str] | None:
-    """With this metadata, categories are written as the very bytes that text would be, but sooner."""
-    if pl.Categorical not in rows.dtypes:
-        return None
-    rows.clear().cast(AS_TEXT).write_parquet(sample := io.BytesIO())
-    return pl.read_parquet_metadata(sample.getvalue())
-
-
-def store_rows(folder: Path, table: str, rows: pl.DataFrame) -> str:
-    with scratch(folder) as partial:
-        rows.write_parquet(partial, compression="lz4", row_group_size=1 << 20, metadata=_as_text(rows))
-        name = f"{table}.{sha256_of(partial)[:20]}.parquet"
-        if not (folder / name).exists():
-            put_in_place(partial, folder / name)
-    return name
+    """The partition's records by step, less any that are damaged."""
+    stored = {path.stem: read_json(path) for path in partition.folder(study).glob("*.json")}
+    return {step: Record(**content) for step, content in stored.items() if _is_record(content)}
 
 
 def publish(study: Study, partition: Partition, step: str, record: Record) -> None:
+    study.mark_format()
+    integrity.note_as_sound(partition.folder(study), record.all_files)
     write_json(partition.folder(study) / f"{step}.json", asdict(record))
 
 
@@ -113,17 +108,20 @@ def last_failure(study: Study, partition: Partition) -> str | None:
     return path.read_text(encoding="utf-8") if path.exists() else None
 
 
-def remove_unused(study: Study) -> None:
+def remove_unused(study: Study, frozen: Collection[Partition]) -> None:
     """Delete the files that no record names. Only for when nobody else is at work in the study."""
-    for folder in [study.store / "study", *study.store.glob("months/*"), *study.store.glob("periods/*")]:
-        stored = [read_json(path) for path in folder.glob("*.json")]
-        if all(stored):  # a damaged record may name files that are still wanted
-            used = {name for record in stored for names in record.get("files", {}).values() for name in names}
-            for path in [*folder.glob("*.parquet"), *folder.glob(f".*{PARTIAL}")]:
-                if path.name not in used:
-                    with suppress(OSError):
-                        path.unlink()
-    for pattern in ("", "store/", "store/*/", "report/", "manifests/"):
+    scopes: list[Scope] = ["month", "period"]
+    folders = [Partition(scope, path.name) for scope in scopes for path in study.store.glob(f"{scope}s/*")]
+    for partition in {WHOLE_STUDY, *folders} - set(frozen):
+        folder, records = partition.folder(study), read_records(study, partition)
+        if len(records) < len(list(folder.glob("*.json"))):
+            continue  # a damaged record may name files that are still wanted
+        used = {name for record in records.values() for name in record.all_files}
+        for path in [*folder.glob("*.parquet"), *folder.glob(f".*{PARTIAL}")]:
+            if path.name not in used:
+                with suppress(OSError):
+                    path.unlink()
+    for pattern in ("", "store/", "store/*/", "report/", "manifests/", "published/"):
         for path in study.root.glob(f"{pattern}.*{PARTIAL}*"):
             with suppress(OSError):
                 path.unlink()

@@ -1,7 +1,7 @@
 """What is in reference/. Results are made from a copy of each file, kept under its hash as the audit trail."""
 
 import hashlib
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.resources import files
 from pathlib import Path
 
@@ -10,11 +10,20 @@ from tpm_pipeline.contracts.reference import Regions
 from tpm_pipeline.contracts.table import Contract, empty, name_of
 from tpm_pipeline.sources.reference import Reference, read_reference
 
-from .files import replacing
+from .files import digest, replacing
 from .study import Study
 
 _SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
 SHIPPED_REGIONS = "the shipped New Zealand regions"
+
+
+def _shipped_regions() -> Path:
+    return Path(str(files("tpm_pipeline.data") / "nz-regions.csv"))
+
+
+@cache
+def shipped_regions_version() -> str:
+    return digest(_shipped_regions().read_text(encoding="utf-8").splitlines())
 
 
 class References:
@@ -47,14 +56,12 @@ class References:
         label, data = self._files[name]
         return {"path": label, "sha256": hashlib.sha256(data).hexdigest()}
 
-    def copy_of(self, sha256: str) -> Path:
-        return self.study.store / "reference" / sha256[:32]
-
     def kept(self, name: str) -> tuple[Path, str] | None:
         """The copy of a file that results are made from, and the file's own name."""
         if not (version := self.version(name)):
             return None
-        if not (copy := self.copy_of(version["sha256"])).exists():
+        copy = self.study.reference_copy(version["sha256"])
+        if not copy.exists() or copy.read_bytes() != self._files[name][1]:
             with replacing(copy) as partial:
                 partial.write_bytes(self._files[name][1])
         return copy, version["path"]
@@ -71,8 +78,7 @@ class References:
                     f"tpm.toml names {found.label}, which is not there.{nearest(name, self._files)}"
                 )
             if name == name_of(Regions) and not found.rows.height:
-                shipped = Path(str(files("tpm_pipeline.data") / "nz-regions.csv"))
-                found = read_reference(Regions, shipped, SHIPPED_REGIONS)
+                found = read_reference(Regions, _shipped_regions(), SHIPPED_REGIONS)
             self._read[name] = found
         return self._read[name]
 

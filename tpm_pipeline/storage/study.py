@@ -13,7 +13,7 @@ from tpm_pipeline.contracts.errors import TpmError
 
 from .files import read_json, write_json
 
-FORMAT = 1
+FORMAT = 2
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,9 @@ class Study:
         study = cls(Path(folder).expanduser().resolve())
         if not study.settings_file.is_file():
             raise TpmError(f"{folder} is not a study: it has no tpm.toml. Make one with `tpm init {folder}`.")
-        marker = study.store / "format.json"
-        if not marker.exists():
-            write_json(marker, {"format": FORMAT, "made_by": f"tpm-pipeline {__version__}"})
-        stored = read_json(marker)
+        if not study.format_file.exists():
+            study.mark_format()
+        stored = read_json(study.format_file)
         if not isinstance(stored, dict) or not isinstance(stored.get("format"), int):
             raise TpmError("store/format.json is damaged. Restore it from a backup of the study.")
         if stored["format"] > FORMAT:
@@ -37,6 +36,26 @@ class Study:
                 f"version reads up to {FORMAT}). Upgrade tpm-pipeline. Nothing was changed."
             )
         return study
+
+    def mark_format(self) -> None:
+        """Before anything is stored that an earlier release would misread. Reading leaves the format as it is."""
+        if (read_json(self.format_file) or {}).get("format", 0) < FORMAT:
+            write_json(self.format_file, {"format": FORMAT, "made_by": f"tpm-pipeline {__version__}"})
+
+    @property
+    def format_file(self) -> Path:
+        return self.store / "format.json"
+
+    @property
+    def published(self) -> Path:
+        return self.root / "published"
+
+    def manifest(self, period: str) -> Path:
+        return self.root / "manifests" / f"{period}.json"
+
+    def reference_copy(self, sha256: str) -> Path:
+        """Where each version of a reference file is kept once it has been used."""
+        return self.store / "reference" / sha256[:32]
 
     @property
     def settings_file(self) -> Path:
@@ -62,6 +81,14 @@ class Study:
     @property
     def warehouse(self) -> Path:
         return self.root / "warehouse.duckdb"
+
+    def holds(self, path: Path) -> bool:
+        """Whether a path is one of the study's inputs or results, which only a run may write."""
+        folders = [self.market, self.reference, self.store, self.published]
+        folders += [self.root / name for name in ("manifests", "report", "drafts")]
+        return any(
+            path.resolve().is_relative_to(p.resolve()) for p in [*folders, self.settings_file, self.warehouse]
+        )
 
     def superseded(self, sha256: str) -> Path:
         """Where a market file is kept, by its hash, once a republished one has taken its place."""

@@ -6,8 +6,8 @@ from typing import Any
 import polars as pl
 
 from tpm_pipeline.contracts.table import Contract
-from tpm_pipeline.engine.state import State
 from tpm_pipeline.storage.records import Partition
+from tpm_pipeline.storage.state import State
 
 
 @dataclass(frozen=True)

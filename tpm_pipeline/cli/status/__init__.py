@@ -4,11 +4,11 @@ from pathlib import Path
 
 from tpm_pipeline.assets.pipeline import STEPS, check_references, state_of
 from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.engine.state import State
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition
+from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.study import Study
 
-from ..results import who_pays
+from ..results import who_pays as who_pays
 from ..terminal import progress_bars, say
 from .freshness import show_freshness
 from .market import show_market
@@ -48,9 +48,8 @@ def summarise(state: State, folder: Path, period: str | None = None, brief: bool
     show_market(state, brief)
     show_remarks(state, [*state.partitions("month"), WHOLE_STUDY], brief)
     _show_reference_notes(state, brief)
-    payers = who_pays(state)
     for partition in [Partition("period", period)] if period else state.partitions("period"):
-        show_period(state, partition, payers, brief)
+        show_period(state, partition, brief)
     if not state.settings.periods:
         say(
             "\ntpm.toml has no periods, so nothing is averaged or charged by period. Add one under [periods.NAME].",

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 from tpm_pipeline.assets.pipeline import STEPS
 from tpm_pipeline.contracts.errors import some
-from tpm_pipeline.engine.state import State
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, last_failure, name_partitions
+from tpm_pipeline.storage.state import State, market_fact
+from tpm_pipeline.storage.step import Step
 
 from ..terminal import say
+from .safekeeping import show_damage, show_frozen_rows
 
 _CAUSES = {
     "never made": "not yet worked out",
@@ -22,6 +24,11 @@ _CAUSES = {
     "undated": "market files have changed",
     "set_aside": "market files have changed",
     "table": "tables that it was made from have changed",
+    "damaged": "the stored table {} is damaged",
+    "faults": "stored tables have been damaged or mended",
+    "frozen": "[frozen] has changed in tpm.toml",
+    "columns": "tpm-pipeline has changed",
+    "shipped_regions": "the shipped regions have changed",
     "folder": "the study has moved",
 }
 
@@ -35,6 +42,12 @@ def _causes(changes: Sequence[str]) -> str:
     return "; ".join(dict.fromkeys(causes)) or "earlier steps have run again"
 
 
+def _files_needed(state: State, partition: Partition, steps: Sequence[Step]) -> list[str]:
+    records = state.records(partition)
+    facts = {step.name: market_fact(records[step.name]) for step in steps if step.name in records}
+    return [file for step, fact in facts.items() if fact for file in state.gone_files(step, partition, fact)]
+
+
 def _out_of_date(state: State, brief: bool) -> list[str]:
     alike: dict[str, list[Partition]] = {}
     for partition, steps in state.plan().items():
@@ -42,6 +55,8 @@ def _out_of_date(state: State, brief: bool) -> list[str]:
         text = f"{some(step.assets[0] for step in steps)} ({_causes(changes)})."
         if not brief and (failure := last_failure(state.study, partition)):
             text += f"\n  Its last run failed: {failure}"
+        elif gone := _files_needed(state, partition, steps):
+            text += f"\n  It needs files that market/ no longer has: {some(gone)}."
         alike.setdefault(text, []).append(partition)
     lines = [f"Out of date: {name_partitions(partitions)}: {text}" for text, partitions in alike.items()]
     for step in STEPS:
@@ -51,9 +66,8 @@ def _out_of_date(state: State, brief: bool) -> list[str]:
 
 
 def _show_drift(state: State) -> None:
-    for partition in filter(state.frozen, state.partitions("period")):
-        steps = [step for step in STEPS if step.name in state.records(partition)]
-        if changes := [change for step in steps for change in state.changes(step, partition)]:
+    for partition in filter(state.stays_frozen, state.partitions("period")):
+        if changes := state.drift(partition):
             say(
                 f"Frozen {partition} has drifted ({_causes(changes)}). Its figures stay as published.",
                 "yellow",
@@ -68,5 +82,7 @@ def show_freshness(state: State, brief: bool) -> None:
     for line in lines:
         say(line, "red")
     _show_drift(state)
-    if not brief:
+    show_frozen_rows(state)
+    is_damaged = show_damage(state, brief)
+    if not brief and not is_damaged:
         say("`tpm run` brings it up to date." if lines else "Everything is up to date.")

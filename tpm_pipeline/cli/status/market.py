@@ -8,12 +8,13 @@ import polars as pl
 from tpm_pipeline.contracts.calendar import name_months, show
 from tpm_pipeline.contracts.errors import counted
 from tpm_pipeline.contracts.market import Intervals
-from tpm_pipeline.engine.state import State
 from tpm_pipeline.sources.survey import UNRECOGNISED
 from tpm_pipeline.sources.unreadable import without_file_name
+from tpm_pipeline.storage.state import State
 
 from ..terminal import say
 from .remarks import MOST_CAUSES, show_first, show_lines
+from .safekeeping import show_archived
 
 _LONGEST_LIST_OF_MONTHS = 60  # characters
 _KIND_NOUNS = {
@@ -29,9 +30,9 @@ def _noun(kind: str) -> str:
     return _KIND_NOUNS.get(kind, f"{kind.replace('_', ' ').replace('vspd', 'vSPD')} file")
 
 
-def _show_kinds(files: pl.DataFrame, months: Sequence[str]) -> None:
+def _show_kinds(files: pl.DataFrame, months: Sequence[str], has_results: bool) -> None:
     if not files.height:
-        say("  None yet: put some in market/.")
+        say("  None in market/." if has_results else "  None yet: put some in market/.")
         return
     recognised = files.filter(pl.col("kind") != UNRECOGNISED)
     parts = [
@@ -73,13 +74,13 @@ def _show_intervals(intervals: pl.DataFrame, brief: bool) -> None:
 def show_market(state: State, brief: bool) -> None:
     files = state.market.files
     say("\nMarket files", "bold")
-    _show_kinds(files, state.market.months)
+    _show_kinds(files, state.market.months, bool(state.stored_months))
     for file in state.set_aside():  # every one, however many: each is missing from the figures
         say(f"  Set aside: {file}", "red")
     unused = _unused_lines(files.filter(kind=UNRECOGNISED), brief)
     show_first(unused, MOST_CAUSES if brief else len(unused), "yellow", "; `tpm status` lists them")
     notes = files.filter(pl.col("kind") != UNRECOGNISED)["notes"].explode().drop_nulls()
     show_lines(notes.to_list(), brief)
-    intervals = state.read(Intervals)
-    if intervals.height:
+    show_archived(state, brief)
+    if not state.fault_of(Intervals) and (intervals := state.read(Intervals)).height:
         _show_intervals(intervals, brief)

@@ -5,10 +5,11 @@ import polars as pl
 from tpm_pipeline.contracts.calendar import name_months
 from tpm_pipeline.contracts.errors import counted, some
 from tpm_pipeline.contracts.tracing import AssetRecovery, Coverage, NodeCustomers
-from tpm_pipeline.engine.state import State
 from tpm_pipeline.methods.customers import unmapped
 from tpm_pipeline.storage.records import Partition
+from tpm_pipeline.storage.state import State
 
+from ..results import who_pays
 from ..terminal import money, say, table
 from .remarks import MOST_LINES, show_first, show_remarks
 
@@ -55,9 +56,13 @@ def _show_unmapped(nodes: pl.DataFrame, brief: bool) -> None:
         show_first([f"  {line}" for line in energies], MOST_LINES)
 
 
-def show_period(state: State, partition: Partition, payers: pl.DataFrame, brief: bool) -> None:
+def show_period(state: State, partition: Partition, brief: bool) -> None:
+    if state.damage(partition):
+        say(f"\nPeriod {partition.name}{', frozen' if state.frozen(partition) else ''}", "bold")
+        say("  Its figures are not shown, because some of its tables are damaged or missing.", "red")
+        return
     coverage = state.read(Coverage, partition)
-    if state.frozen(partition):
+    if state.stays_frozen(partition):
         say(f"\nPeriod {partition.name}: {name_months(coverage['month'])}, frozen", "bold")
     else:
         say(f"\nPeriod {partition.name}: {name_months(state.settings.period(partition.name).months)}", "bold")
@@ -67,6 +72,8 @@ def show_period(state: State, partition: Partition, payers: pl.DataFrame, brief:
     if state.stale(partition):
         say("  These figures are out of date.", "red")
     _show_coverage(coverage, brief)
-    _show_charges(state.read(AssetRecovery, partition), payers.filter(measurement_period=partition.name))
+    _show_charges(state.read(AssetRecovery, partition), who_pays(state, partition))
     _show_unmapped(unmapped(state.read(NodeCustomers, partition)), brief)
+    if absent := state.absent_tables(partition):
+        say(f"  Absent, because it was frozen before tpm-pipeline made them: {some(absent)}.")
     show_remarks(state, [partition], brief)

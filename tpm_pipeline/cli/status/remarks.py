@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from tpm_pipeline.assets.pipeline import STEPS
 from tpm_pipeline.contracts.errors import counted, some
-from tpm_pipeline.engine.state import State
 from tpm_pipeline.engine.step import Step
 from tpm_pipeline.storage.records import Partition, Record, name_partitions
+from tpm_pipeline.storage.state import State
 
 from ..terminal import say
 

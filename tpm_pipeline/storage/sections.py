@@ -1,0 +1,32 @@
+"""Sections of the settings, as records hold them."""
+
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from tpm_pipeline.settings import Settings
+
+
+@cache
+def _adapter(name: str) -> TypeAdapter:
+    return TypeAdapter(Settings.model_fields[name].annotation)
+
+
+def _as_recorded(name: str, section: Any) -> Any:
+    recorded = _adapter(name).dump_python(section, mode="json", by_alias=True)
+    if name == "market":
+        del recorded["unreadable"]  # a fact of its own, so that changing it redoes no sound month
+    return recorded
+
+
+def section_now(settings: Settings, name: str) -> Any:
+    return _as_recorded(name, getattr(settings, name))
+
+
+def with_new_defaults(name: str, recorded: Any) -> Any:
+    """A section that an earlier release recorded, with the defaults of the settings that have been added since."""
+    with suppress(ValidationError):
+        return _as_recorded(name, _adapter(name).validate_python(recorded))
+    return recorded
