@@ -28,7 +28,14 @@ def _usual_islands(nodes: pl.DataFrame) -> pl.DataFrame:
     return ranked.unique("node", keep="last").select("node", "island")
 
 
-@step("period", "analysis", makes=[NodeClasses], needs=[NodeCustomers, Nodes], uses=with_settled(NodeRegions))
+@step(
+    "period",
+    "analysis",
+    makes=[NodeClasses],
+    needs=[NodeCustomers, Nodes],
+    uses=with_settled(NodeRegions),
+    version=2,
+)
 def node_classes(work: Work) -> None:
     listed = work.reference(Customers).rows.drop_nulls("customer_class").unique("customer", keep="first")
     mapped = work.reference(Regions, work.period.region_map).rows.select("node", stated="island")

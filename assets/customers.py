@@ -19,7 +19,7 @@ SHARED = Check("shares_sum_to_1", "Each node's customers' shares sum to 1.")
 DRAFT_FILE = "drafts/customers.csv"
 
 
-@step("month", "raw_months", makes=[SupplyPoints], uses=[Nodes, MeteredVolumes], quiet=True)
+@step("month", "raw_months", makes=[SupplyPoints], uses=[Nodes, MeteredVolumes], quiet=True, version=2)
 def supply_points(work: Work) -> None:
     if not (work.files(Nodes) or work.files(MeteredVolumes)):
         raise Skip("the month has neither cases nor meter readings")
@@ -39,6 +39,7 @@ def supply_points(work: Work) -> None:
     needs=[SupplyPoints],
     uses=[Nodes, MeteredVolumes],
     quiet=True,
+    version=2,
 )
 def draft_customers(work: Work) -> None:
     work.write(

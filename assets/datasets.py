@@ -32,14 +32,14 @@ def _read(work: Work, layout: Layout, convert: Callable[[pl.DataFrame], Rows]) -
     return work.read_market(files, lambda files, days: convert(staged(files, layout, days)))
 
 
-@step("month", "raw_months", makes=[MeteredVolumes], quiet=True)
+@step("month", "raw_months", makes=[MeteredVolumes], quiet=True, version=2)
 def metered_volumes(work: Work) -> None:
     for readings, notes in _read(work, emi.METERED, emi.metered):
         work.note(notes)
         work.write(MeteredVolumes, readings)
 
 
-@step("month", "raw_months", makes=[DispatchVolumes], quiet=True)
+@step("month", "raw_months", makes=[DispatchVolumes], quiet=True, version=2)
 def dispatch_volumes(work: Work) -> None:
     for rows in _read(work, emi.DISPATCH, emi.dispatch):
         work.write(DispatchVolumes, rows)
@@ -49,7 +49,7 @@ def _traced_nodes(work: Work) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
     return ((times.filter(TRACED), nodes) for nodes, times in work.batches(NodeFlows, Intervals))
 
 
-@step("month", "raw_months", makes=[FinalPrices], uses=[Intervals, NodeFlows], quiet=True)
+@step("month", "raw_months", makes=[FinalPrices], uses=[Intervals, NodeFlows], quiet=True, version=2)
 def final_prices(work: Work) -> None:
     prices = pl.concat(_read(work, emi.FINAL_PRICES, emi.final_prices))
     own = [datasets.case_prices(times, nodes.cast(AS_TEXT)) for times, nodes in _traced_nodes(work)]

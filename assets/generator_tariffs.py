@@ -91,6 +91,7 @@ def _circuits(work: Work, nets: list[Network]) -> pl.DataFrame:
     makes=[GeneratorTariffs, GeneratorCircuitFlows],
     needs=[Coverage, *GRID],
     checks=[RECOVERED],
+    version=2,
 )
 def generator_tariffs(work: Work) -> None:
     settings, generators = work.settings(ReverseMwMile), work.reference(tables.Generators)

@@ -22,7 +22,7 @@ from .ingest import GRID, networks
 from .tracing import measure_options, note_sample, traced_hours
 
 
-@step("month", "flow_traces", makes=[ComparedTraces], needs=GRID, quiet=True)
+@step("month", "flow_traces", makes=[ComparedTraces], needs=GRID, quiet=True, version=2)
 def compared_traces(work: Work) -> None:
     names = [
         name
@@ -58,6 +58,7 @@ def _skip_unless_all_months_compared(work: Work) -> None:
     makes=[tables.MeasureUsage, tables.MeasureCharges],
     needs=[ComparedTraces, Coverage, MeanFlowAllocations, NodeCustomers, NodePeaks, AssetHhi],
     quiet=True,
+    version=2,
 )
 def measure_usage(work: Work) -> None:
     _skip_unless_all_months_compared(work)

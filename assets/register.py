@@ -89,6 +89,7 @@ def _work_out(work: Work, investment: Row) -> list[pl.DataFrame]:
     checks=[ALLOCATED, CHARGED],
     only_with=files.InvestmentRegister,
     quiet=True,
+    version=2,
 )
 def investment_charges(work: Work) -> None:
     register = work.reference(files.InvestmentRegister)

@@ -89,6 +89,7 @@ def _binding(work: Work, span: pl.Expr) -> pl.DataFrame:
     needs=GRID,
     uses=[Constraints, ConstraintWeights, FinalPrices, MarketFiles],
     checks=[RECONCILED],
+    version=2,
 )
 def branch_rentals(work: Work) -> Iterator[None]:
     batches, sums, gaps = [], dict[str, float](), _Gaps(work)
@@ -217,6 +218,7 @@ class _AcRentals:
     uses=[Constraints, ConstraintWeights, LossBlocks, MarketFiles],
     checks=[HUBS],
     quiet=True,
+    version=2,
 )
 def ftr_rentals(work: Work) -> Iterator[None]:
     settings, patterns, gaps = work.settings(Ftr), work.reference(tables.FtrPatterns), _Gaps(work)
@@ -275,6 +277,7 @@ def rental_allocations(work: Work) -> None:
     checks=[ALLOCATED],
     only_with=tables.RentalsReceived,
     quiet=True,
+    version=2,
 )
 def regional_rental_allocations(work: Work) -> None:
     settings, guides, months, left = work.state.settings, work.read(BranchRentals), [], []

@@ -142,6 +142,7 @@ def check_regional_results(work: Work, results: RegionalResults) -> None:
     needs=[*GRID, Nodes],
     uses=[DraftCustomers],
     checks=[CONTRIBUTED, APART],
+    version=2,
 )
 def regional_contributions(work: Work) -> Iterator[None]:
     maps = {name: work.reference(Regions, name).rows for name in work.fact("region_maps")}
@@ -158,6 +159,7 @@ def regional_contributions(work: Work) -> Iterator[None]:
     needs=[Coverage],
     uses=with_settled(RegionalContributions, RegionalFlows, NodeRegions),
     checks=[PLACED],
+    version=2,
 )
 def regional_npb(work: Work) -> None:
     settings, region_map = work.settings(SimpleMethod), work.reference(Regions, work.period.region_map)
@@ -193,6 +195,7 @@ def regional_npb(work: Work) -> None:
     needs=[RegionalNpb, CustomerVolumes, NodePeaks],
     uses=with_settled(CustomerVolumes, DatasetCustomerVolumes),
     checks=[FACTORS],
+    version=2,
 )
 def simple_method_factors(work: Work) -> None:
     volumes, listed = of_period(work, from_source(work, CustomerVolumes)), work.reference(IraOverrides)
@@ -268,6 +271,7 @@ def place_investments(listed: Reference, branch_regions: pl.DataFrame, known: se
     needs=[CustomerAllocations, BranchRegions],
     uses=with_settled(BranchRegions),
     checks=[CHARGED],
+    version=2,
 )
 def benefit_based_charges(work: Work) -> None:
     investments, allocations = work.reference(Investments, needed=True), work.read(CustomerAllocations)

@@ -36,7 +36,7 @@ def measure_options(work: Work, name: str) -> Options:
     return Options(substations, **work.settings(Measures).model_dump(), lengths_km=lengths)
 
 
-@step("month", "flow_traces", makes=[FlowTraces], needs=GRID)
+@step("month", "flow_traces", makes=[FlowTraces], needs=GRID, version=2)
 def flow_traces(work: Work) -> Iterator[None]:
     name = work.settings(Tracing).measure
     usage = measures.Usage(name, measure_options(work, name))
@@ -46,7 +46,7 @@ def flow_traces(work: Work) -> Iterator[None]:
     work.write(FlowTraces, usage.rows())
 
 
-@step("month", "flow_traces", makes=[analysis.IntervalTraces], needs=GRID, quiet=True)
+@step("month", "flow_traces", makes=[analysis.IntervalTraces], needs=GRID, quiet=True, version=2)
 def interval_traces(work: Work) -> None:
     wanted = work.settings(IntervalTraces)
     if not (wanted.assets or wanted.dates):

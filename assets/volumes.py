@@ -77,6 +77,7 @@ def dataset_customer_volumes(
     makes=[DatasetNodeDays, DatasetCustomerVolumes],
     uses=[MeteredVolumes, DispatchVolumes, NodeDays, NodeRegions, DraftCustomers],
     quiet=True,
+    version=2,
 )
 def dataset_volumes(work: Work) -> None:
     source = work.settings(Volumes).source
