@@ -30,7 +30,9 @@ def test_archived_months_still_serve(invoiced, whole_folder):
     (invoiced / "store/market_index.parquet").unlink()
     assert build(invoiced) == {}
     add_settings(invoiced, '[deeper_connection]\nhhi_lower = 10\n[tracing]\nsubstations = "sum_of_buses"')
-    add_settings(invoiced, '[periods.q]\nfrom = "2024-06"\nto = "2024-06"\nmin_coverage = 0\napplies_from = 2030-01-01')
+    add_settings(
+        invoiced, '[periods.q]\nfrom = "2024-06"\nto = "2024-06"\nmin_coverage = 0\napplies_from = 2030-01-01'
+    )
     edit(invoiced / "reference/customers.csv", "Town", "City")
     assert "Archived: 2024-05 to 2024-06" in tpm("run", invoiced)
     charges = table(invoiced, "deeper_connection_charges", measurement_period="q")

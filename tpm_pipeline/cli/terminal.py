@@ -2,6 +2,7 @@
 
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -12,6 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextC
 from rich.table import Table
 from rich.text import Text
 
+_SECONDS_BETWEEN_LINES = 30
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _NUMBER = re.compile(r"[-+]?\$?[\d,.]+(e[-+]?\d+)?%?|")
 
@@ -54,19 +56,21 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
-    """Bars on a terminal; in a log, a line for each tenth of long work."""
+    """Bars on a terminal. In a log, a line now and then during long work, and one at its end."""
     console = _console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     tasks: dict[str, TaskID] = {}
-    tenths: dict[str, int] = {}
+    last_line = time.monotonic()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
 
         def progress(task: str, done: int, total: int) -> None:
+            nonlocal last_line
             if task not in tasks:
                 tasks[task] = bars.add_task(task)
-            bars.update(tasks[task], completed=done, total=total)
-            if not console.is_terminal and total >= 50 and tenths.get(task) != 10 * done // total:
-                tenths[task] = 10 * done // total
+            bars.update(tasks[task], completed=done, total=total, visible=done < total)
+            is_due = done == total or time.monotonic() - last_line > _SECONDS_BETWEEN_LINES
+            if not console.is_terminal and total >= 10 and is_due:
+                last_line = time.monotonic()
                 console.print(f"{task}: {done:,} of {total:,}")
 
         yield progress

@@ -56,6 +56,11 @@ def _failed_checks(step: Step, record: Record) -> list[str]:
     ]
 
 
+def _skip_line(reason: str, first: str, *others: str) -> str:
+    likewise = f" So too {some(others, 3)}." if others else ""
+    return f"Skipped {first}: {reason}.{likewise}"
+
+
 def _remarks_on(state: State, partition: Partition) -> list[str]:
     records = state.records(partition)
     if not any(record.files for record in records.values()):
@@ -68,7 +73,7 @@ def _remarks_on(state: State, partition: Partition) -> list[str]:
             notes += record.notes
             if record.skipped and not step.quiet:
                 skipped.setdefault(record.skipped, []).append(step.assets[0])
-    skips = [f"Skipped {some(assets, 1)}: {reason}." for reason, assets in skipped.items()]
+    skips = [_skip_line(reason, *assets) for reason, assets in skipped.items()]
     return [*checks, *skips, *notes]
 
 
