@@ -121,11 +121,17 @@ def _query(study: Path, sql: str, csv: bool) -> None:
 @study_argument
 @click.argument("period")
 @click.argument("folder", type=_FOLDER)
-def _reproduce(study: Path, period: str, folder: Path) -> None:
+@click.option(
+    "--market",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="Also look here for market files that have been archived.",
+)
+def _reproduce(study: Path, period: str, folder: Path, market: Path | None) -> None:
     """Make a period again in FOLDER from its manifest, and compare."""
     from .reproduce import reproduce
 
-    reproduce(study, period, folder)
+    reproduce(study, period, folder, market)
 
 
 @main.command("explain")
