@@ -11,7 +11,8 @@ from tpm_pipeline.settings import Settings
 
 @cache
 def _adapter(name: str) -> TypeAdapter:
-    return TypeAdapter(Settings.model_fields[name].annotation)
+    annotation: Any = Settings.model_fields[name].annotation
+    return TypeAdapter(annotation)
 
 
 def _as_recorded(name: str, section: Any) -> Any:
