@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
+OLD_DUCKDB = $(VENV)/duckdb-1.0
 
 .PHONY: demo test lint format docs bench test-cluster bench-cluster
 
@@ -10,11 +11,15 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@
 
+# The oldest DuckDB that the warehouse must open in. It has no wheel after Python 3.12, and then its tests skip.
+$(OLD_DUCKDB)/.installed: | $(INSTALLED)
+	-$(BIN)/python -m pip install --quiet --no-deps --only-binary :all: --target $(OLD_DUCKDB) duckdb==1.0.0 && touch $@
+
 demo: $(INSTALLED)
 	$(BIN)/tpm demo
 
 # Three at a time on two cores, since the test of Dagster's daemon spends minutes waiting for its ticks.
-test: $(INSTALLED)
+test: $(INSTALLED) $(OLD_DUCKDB)/.installed
 	$(BIN)/pytest -n 3 --dist worksteal
 
 # mypy and import-linter need assets/ and sql/ inside the package, where they are once installed.

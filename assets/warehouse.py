@@ -13,13 +13,13 @@ def warehouse(work: Work) -> None:
     work.fact("folder")  # its views of large tables hold whole paths
     work.fact("columns")
     work.fact("faults")
+    work.fact("input_files")  # the view changed_inputs compares them with what they are now
     for table in work.step.uses:
         work.fact(f"table:{name_of(table)}")
-    tables = work.state.tables()
-    write_warehouse(work.state.study.warehouse, tables, {table: work.state.rows(table) for table in tables})
+    write_warehouse(work.state, work.fact("out_of_date"))
 
 
 def warehouse_of(steps: Sequence[Step]) -> Step:
     tables = [table for step in steps for table in step.makes]
-    declared = {"file": "warehouse.duckdb", "shows_stale": True, "version": 2}
+    declared = {"file": "warehouse.duckdb", "shows_stale": True, "version": 3}
     return Step(warehouse, "study", "outputs", uses=tables, **declared)  # type: ignore[arg-type]

@@ -1,6 +1,7 @@
 """The public Python API, for notebooks. docs/python.md has examples."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,13 @@ from tpm_pipeline.settings import Market, Scenario
 from tpm_pipeline.sources import plain
 from tpm_pipeline.sources.cases import settle
 from tpm_pipeline.sources.tables import read_frame
+from tpm_pipeline.storage.absences import absences_among
+from tpm_pipeline.storage.cautions import out_of_date_warning
+from tpm_pipeline.storage.queries import names_in, open_query
 from tpm_pipeline.storage.records import Partition
+from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.study import Study
-from tpm_pipeline.storage.warehouse import as_frame, connect
+from tpm_pipeline.storage.warehouse import as_frame
 
 _ANY_TIME = "2020-01-01 00:00"
 
@@ -55,6 +60,16 @@ def trace_flows(
     return traced.rename({"mwh": "mw"}).sort("asset", "direction", "node")
 
 
+class ResultsWarning(UserWarning):
+    """The results are out of date, or a frozen period has none in the table that was asked for."""
+
+
+def _warn_reader(state: State, names: Iterable[str]) -> None:
+    for caution in [out_of_date_warning(state), *absences_among(state, names)]:
+        if caution:
+            warnings.warn(caution, ResultsWarning, stacklevel=3)
+
+
 class Results:
     """A study's stored results. Each call reads what is stored at that moment."""
 
@@ -67,12 +82,19 @@ class Results:
 
     def table(self, name: str) -> pl.DataFrame:
         with self._study.working():
-            state = state_of(self._study)
-            return state.read(state.table(name))
+            state = state_of(self._study, look_only=True)
+            rows = state.read(state.table(name))
+            _warn_reader(state, [name])
+            return rows
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> pl.DataFrame:
-        with self._study.working(), connect(state_of(self._study).tables()) as db:
-            return as_frame(db.sql(query, params=parameters))
+        with self._study.working():
+            state = state_of(self._study, look_only=True)
+            with open_query(state, query, parameters) as (db, last_statement):
+                result = db.sql(last_statement, params=parameters)
+                rows = pl.DataFrame() if result is None else as_frame(result)
+            _warn_reader(state, names_in(query))
+            return rows
 
     def scenario(self, period: str, **changes: Any) -> pl.DataFrame:
         """Deeper connection charges beside the base case, given the settings of a [scenarios.NAME] section."""

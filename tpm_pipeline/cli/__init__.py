@@ -170,7 +170,7 @@ def _export(
     from .export import export
 
     if not bundle:
-        export(study, target, form, period, tables)
+        export(study, target, form, period, tables, overwrite)
     elif form or tables:
         raise TpmError("A bundle holds all of a period's tables. Leave out --format and --table.")
     else:

@@ -1,6 +1,6 @@
 """`tpm export`. Names from users' files stay text: a spreadsheet never takes one for a formula."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -8,13 +8,15 @@ import xlsxwriter
 
 from tpm_pipeline.assets.pipeline import state_of
 from tpm_pipeline.contracts.calendar import TIME_ZONE, add_months, first_day, midnight
-from tpm_pipeline.contracts.errors import TpmError, counted
+from tpm_pipeline.contracts.errors import TpmError, counted, refuse
 from tpm_pipeline.contracts.table import Contract, columns_of, description_of, name_of
 from tpm_pipeline.storage.files import replacing, write_csv
+from tpm_pipeline.storage.own_files import study_files_among
 from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.study import Study
 
-from .results import warn_if_stale, who_pays
+from .earlier_exports import CONTENTS_HEADER, is_earlier_export
+from .results import warn_if_absent, warn_if_stale, who_pays
 from .terminal import say
 
 _EXCEL_ROWS = 1_048_575
@@ -61,7 +63,9 @@ def _workbook(
         contents = book.add_worksheet("contents")
         contents.set_column(0, 1, 30)
         contents.set_column(2, 2, 110)
-        lines = [("Sheet", "Column", "Meaning"), *[("", "", warning)] * bool(warning)]
+        lines = [CONTENTS_HEADER]
+        if warning:
+            lines.append(("", "", warning))
         for name in frames:
             lines.append((name, "", description_of(contracts[name]) if name in contracts else _SUMMARY))
             columns = columns_of(contracts[name]) if name in contracts else {}
@@ -93,11 +97,11 @@ def _workbook(
 
 
 def _results(state: State) -> list[Contract]:
-    """All but the monthly working tables, which are large."""
+    """All but the monthly working tables, which are large. A damaged table may only seem to have no rows."""
     return [
         t
         for t, step in state.maker.items()
-        if (step.scope != "month" or step.group == "rentals") and state.rows(t)
+        if (step.scope != "month" or step.group == "rentals") and (state.rows(t) or state.fault_of(t))
     ]
 
 
@@ -117,37 +121,75 @@ def _of_period(scans: dict[str, pl.LazyFrame], period: str, months: list[str]) -
     return {name: rows.filter(fitting[name][0]) if fitting[name] else rows for name, rows in scans.items()}
 
 
+def _files(target: Path, form: str, names: Iterable[str]) -> dict[str, Path]:
+    """The file that each table is written to."""
+    if form == "xlsx":
+        return dict.fromkeys(names, target)
+    return {name: target / f"{name}.{form}" for name in names}
+
+
+def _refuse_study_files(study: Study, paths: list[Path]) -> None:
+    if study_files := study_files_among(study, paths):
+        raise TpmError(f"{study_files[0]} is among the study's own files. Export somewhere else.")
+
+
+def _refuse_folders(paths: Iterable[Path]) -> None:
+    refuse([f"{path} is a folder. Export somewhere else." for path in paths if path.is_dir()])
+
+
+def _refuse_users_files(state: State, paths: Iterable[Path]) -> None:
+    refuse(
+        [
+            f"{path} is not an earlier export, so nothing was written. Choose another name, or add --overwrite."
+            for path in paths
+            if path.exists() and not is_earlier_export(path, state.maker)
+        ]
+    )
+
+
+def _write_file(path: Path, form: str, rows: pl.DataFrame) -> None:
+    if form == "csv":
+        write_csv(path, rows)
+    else:
+        with replacing(path) as partial:
+            rows.write_parquet(partial)
+
+
 def export(
-    folder: Path, target: Path | None, form: str | None, period: str | None, names: Sequence[str]
+    folder: Path,
+    target: Path | None,
+    form: str | None,
+    period: str | None,
+    names: Sequence[str],
+    overwrite: bool,
 ) -> None:
     study = Study.open(folder)
     form = form or ("csv" if target and target.suffix.lower() != ".xlsx" else "xlsx")
     target = target or folder / "export" / ("results.xlsx" if form == "xlsx" else form)
-    if any(
-        target.resolve().is_relative_to(inputs) for inputs in (study.market, study.reference, study.store)
-    ):
-        raise TpmError(f"{target} is among the study's own files. Export somewhere else.")
+    _refuse_study_files(study, [target])
+    if form == "xlsx" and target.suffix.lower() != ".xlsx":
+        target = target / "results.xlsx"
     with study.working():
-        state = state_of(study)
-        contracts = {name_of(table): table for table in map(state.table, names)} or {
-            name_of(t): t for t in _results(state)
-        }
+        state = state_of(study, look_only=True)
+        contracts = {name_of(table): table for table in list(map(state.table, names)) or _results(state)}
         if not contracts:
             raise TpmError(f"There are no results yet. Run `tpm run {folder}`.")
         scans = {} if names else {"who_pays": who_pays(state).lazy()}
         scans |= {name: state.scan(table) for name, table in contracts.items()}
+        files = _files(target, form, scans)
+        paths = sorted(set(files.values()))
+        _refuse_study_files(study, paths)
+        _refuse_folders(paths)
+        if not overwrite:
+            _refuse_users_files(state, paths)
         if period:
             scans = _of_period(scans, period, state.settings.period(period).months)
         frames = {name: rows.collect() for name, rows in scans.items()}
         warning = warn_if_stale(state)
+        warn_if_absent(state, contracts)
     if form == "xlsx":
-        target = target if target.suffix.lower() == ".xlsx" else target / "results.xlsx"
         _workbook(target, frames, contracts, warning)
     else:
         for name, rows in frames.items():
-            if form == "csv":
-                write_csv(target / f"{name}.csv", rows)
-            else:
-                with replacing(target / f"{name}.parquet") as partial:
-                    rows.write_parquet(partial)
+            _write_file(files[name], form, rows)
     say(f"Wrote {counted(len(frames), 'table')} to {target}.")

@@ -10,9 +10,10 @@ import duckdb
 
 from tpm_pipeline.assets.pipeline import state_of
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.storage.queries import names_in, open_query
 from tpm_pipeline.storage.study import Study
-from tpm_pipeline.storage.warehouse import connect
 
+from .results import warn_if_absent, warn_if_stale
 from .terminal import say, table
 
 _MOST_SHOWN = 100
@@ -30,25 +31,34 @@ def _cell(value: Any) -> str:
     )
 
 
-def run_query(folder: Path, sql: str, as_csv: bool) -> None:
-    """Reads the stored files and not warehouse.duckdb, so it works while someone else has that open."""
-    study = Study.open(folder)
-    with study.working(), connect(state_of(study).tables()) as db:
-        try:
-            result = db.execute(sql)
-            names = [column[0] for column in result.description or []] if result else []
-            if not names:
-                raise TpmError("The SQL is empty. Try: SHOW TABLES")
-            if as_csv:
-                sys.stdout.reconfigure(encoding="utf-8", newline="")  # type: ignore[union-attr]
-                writer = csv.writer(sys.stdout, lineterminator="\n")
-                writer.writerow(names)
-                while rows := result.fetchmany(10_000):
-                    writer.writerows(rows)
-                return
-            rows = result.fetchmany(_MOST_SHOWN + 1)
-        except duckdb.Error as error:
-            raise TpmError(str(error)) from None
+def _print_csv(names: list[str], result: duckdb.DuckDBPyConnection) -> None:
+    rows = result.fetchmany(10_000)  # before the header, so that a query that fails leaves a pipe empty
+    sys.stdout.reconfigure(encoding="utf-8", newline="")  # type: ignore[union-attr]
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(names)
+    while rows:
+        writer.writerows(rows)
+        rows = result.fetchmany(10_000)
+
+
+def _print_table(names: list[str], result: duckdb.DuckDBPyConnection) -> None:
+    rows = result.fetchmany(_MOST_SHOWN + 1)
     table(names, ([_cell(value) for value in row] for row in rows[:_MOST_SHOWN]))
     if len(rows) > _MOST_SHOWN:
         say(f"Only the first {_MOST_SHOWN} rows are shown. Add --csv for all.")
+
+
+def run_query(folder: Path, sql: str, as_csv: bool) -> None:
+    """Reads the stored files and not warehouse.duckdb, so it works while someone else has that open."""
+    study = Study.open(folder)
+    print_rows = _print_csv if as_csv else _print_table
+    with study.working():
+        state = state_of(study, look_only=True)
+        warn_if_stale(state)
+        warn_if_absent(state, names_in(sql))
+        try:
+            with open_query(state, sql) as (db, last_statement):
+                result = db.execute(last_statement)
+                print_rows([column[0] for column in result.description], result)
+        except duckdb.Error as error:
+            raise TpmError(str(error)) from None

@@ -1,12 +1,15 @@
 """What the commands that read a study's results have in common."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.simple_method import BenefitBasedCharges
 from tpm_pipeline.contracts.table import name_of
 from tpm_pipeline.contracts.tracing import Coverage, DeeperConnectionCharges
-from tpm_pipeline.storage.cautions import out_of_date_warning
+from tpm_pipeline.storage.absences import absences_among
+from tpm_pipeline.storage.cautions import drifted_rows, out_of_date_warning
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition
 from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.warehouse import run_sql
@@ -38,3 +41,16 @@ def warn_if_stale(state: State) -> str:
     if warning:
         complain(warning)
     return warning
+
+
+def warn_if_absent(state: State, names: Iterable[str]) -> None:
+    for reason in absences_among(state, names):
+        complain(reason)
+
+
+def warn_if_drifted(state: State) -> None:
+    if drifted := drifted_rows(state):
+        complain(
+            f"Frozen figures have drifted from today's inputs: {some(drifted)}. "
+            "They are shown as published, so the working may not lead to them."
+        )

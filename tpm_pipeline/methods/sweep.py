@@ -14,12 +14,13 @@ import numba
 import numpy as np
 from numba import njit
 
+from .compiling import cached_if_possible
 from .network import Arrays
 
-compiled = njit(cache=True, nogil=True)
+compiled = cached_if_possible(nogil=True)
 # The inner loops allocate nothing, so they can do without reference counting. They index with unsigned
 # numbers, which spares numba's test for a negative index. Together these halve the time.
-inner = njit(cache=True, nogil=True, _nrt=False)  # type: ignore[call-overload]
+inner = cached_if_possible(nogil=True, _nrt=False)
 uint64: Any = numba.uint64
 BLOCK = 32
 _TOGETHER = 48  # intervals that a block is traced through before the next block's turn

@@ -1,6 +1,5 @@
 """DuckDB over the stored files: for queries in memory, and as warehouse.duckdb."""
 
-import glob
 import tempfile
 import uuid
 from collections.abc import Mapping, Sequence
@@ -19,37 +18,28 @@ from tpm_pipeline.contracts.table import (
     MonthTable,
     columns_of,
     description_of,
-    empty,
     name_of,
 )
 
+from . import warehouse_views
+from .absences import absences
 from .files import put_in_place, scratch
+from .selects import quoted, select_failure, select_rows
+from .state import State
 
 MOST_ROWS_COPIED = 250_000
 _WORKINGS = (IntervalTable, MonthTable, YearlyFlows)
-Stored = Mapping[Contract, Sequence[Path]]
 _CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "preserve_insertion_order": True}
 _OPENS_IN = {"storage_compatibility_version": "v1.0.0"}  # analysts' tools lag behind our DuckDB
 
 
-def _relation(
-    db: duckdb.DuckDBPyConnection, table: Contract, paths: Sequence[Path]
-) -> duckdb.DuckDBPyRelation:
-    if not paths:
-        return db.from_arrow(empty(table).to_arrow())
-    return db.read_parquet([glob.escape(path.as_posix()) for path in paths], hive_partitioning=False)
-
-
-def connect(tables: Stored) -> duckdb.DuckDBPyConnection:
-    """A database in memory that shows each table under its name. It takes no lock, so nothing can block it."""
-    spills = (
-        Path(tempfile.gettempdir()) / f"tpm-{uuid.uuid4().hex}"
-    )  # DuckDB makes and removes it, if need be
+def connect() -> duckdb.DuckDBPyConnection:
+    """An empty database in memory. It takes no lock, so nothing can block it."""
+    # DuckDB makes and removes this folder, if need be.
+    spills = Path(tempfile.gettempdir()) / f"tpm-{uuid.uuid4().hex}"
     db = duckdb.connect(config=_CONFIG | {"temp_directory": str(spills)})
     db.execute("SET TimeZone = ?", [TIME_ZONE])
     db.execute("SET enable_progress_bar = false")
-    for table, paths in tables.items():
-        _relation(db, table, paths).create_view(name_of(table))
     return db
 
 
@@ -70,32 +60,52 @@ def run_sql(
 ) -> pl.DataFrame:
     """The result of sql/<name>.sql. On one thread, so that sums come out the same to the last bit."""
     text = (files("tpm_pipeline.sql") / f"{name}.sql").read_text(encoding="utf-8")
-    with connect({}) as db:
+    with connect() as db:
         for view, stored in tables.items():
-            _relation(db, *stored).create_view(view)
+            db.execute(f'CREATE VIEW "{view}" AS {select_rows(*stored)}')
         db.execute("SET threads = 1; SET memory_limit = '1GB'")
         return db.sql(text, params=parameters or None).pl()
 
 
-def _quoted(text: str | None) -> str:
-    return "'" + (text or "").replace("'", "''") + "'"
+def _definition(state: State, table: Contract) -> tuple[str, str]:
+    """TABLE or VIEW, and its SQL. Workings too large to copy after every run are views of their files."""
+    if fault := state.fault_of(table):
+        return "VIEW", select_failure(table, fault)
+    if issubclass(table, _WORKINGS) and state.rows(table) > MOST_ROWS_COPIED:
+        return "VIEW", warehouse_views.select_files(state.study, table, state.files(table))
+    return "TABLE", select_rows(table, state.files(table))
 
 
-def write_warehouse(path: Path, tables: Stored, rows: Mapping[Contract, int]) -> None:
-    """Results are copied in. Workings too large to copy after every run are views of their files."""
+def _add_table(db: duckdb.DuckDBPyConnection, state: State, table: Contract, absence: str) -> None:
+    name, (kind, select) = name_of(table), _definition(state, table)
+    description = f"{description_of(table)} {absence}".strip()
+    statements = [f"CREATE {kind} {name} AS {select}", f"COMMENT ON {kind} {name} IS {quoted(description)}"]
+    for column, spec in columns_of(table).items():
+        statements.append(f'COMMENT ON COLUMN {name}."{column}" IS {quoted(spec.description)}')
+    db.execute(";".join(statements))
+
+
+def _add_cautions(db: duckdb.DuckDBPyConnection, state: State, out_of_date: Sequence[str]) -> None:
+    db.execute("CREATE TABLE out_of_date AS SELECT unnest(?::VARCHAR[]) AS results", [list(out_of_date)])
+    db.execute(f"CREATE VIEW changed_inputs AS {warehouse_views.select_changed_inputs(state.study)}")
+    db.execute("""
+        COMMENT ON TABLE out_of_date IS 'What was out of date when this warehouse was written.';
+        COMMENT ON COLUMN out_of_date.results IS 'A month, a period or the whole study. `tpm status` says why.';
+        COMMENT ON VIEW changed_inputs IS 'Settings and reference files changed since this warehouse was written.';
+        COMMENT ON COLUMN changed_inputs.file IS 'Its path in the study.';
+        COMMENT ON COLUMN changed_inputs.change IS 'added, edited or removed.';
+    """)
+
+
+def write_warehouse(state: State, out_of_date: Sequence[str]) -> None:
+    """Replace warehouse.duckdb whole. `out_of_date` names the partitions that a run would change."""
+    path, absent = state.study.warehouse, absences(state)
     with scratch(path.parent) as partial:
         with duckdb.connect(partial, config=_CONFIG | _OPENS_IN) as db:
             db.execute("SET enable_progress_bar = false; SET memory_limit = '1GB'; BEGIN")
-            for table, paths in tables.items():
-                name, relation = name_of(table), _relation(db, table, paths)
-                large = issubclass(table, _WORKINGS) and rows[table] > MOST_ROWS_COPIED
-                kind = "VIEW" if large else "TABLE"
-                (relation.create_view if large else relation.create)(name)
-                comments = [f"COMMENT ON {kind} {name} IS {_quoted(description_of(table))}"] + [
-                    f'COMMENT ON COLUMN {name}."{column}" IS {_quoted(spec.description)}'
-                    for column, spec in columns_of(table).items()
-                ]
-                db.execute(";".join(comments))
+            for table in state.maker:
+                _add_table(db, state, table, absent.get(name_of(table), ""))
+            _add_cautions(db, state, out_of_date)
             db.execute("COMMIT; CHECKPOINT")
         put_in_place(partial, path)
     # The log of someone who was writing to the old file must not be replayed on the new one.

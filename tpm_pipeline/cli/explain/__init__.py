@@ -7,7 +7,7 @@ from tpm_pipeline.assets.pipeline import state_of
 from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.storage.study import Study
 
-from ..results import chosen_period, warn_if_stale
+from ..results import chosen_period, warn_if_drifted, warn_if_stale
 from . import deeper_connection, interval, investments, regions, rentals, simple_method
 from .subject import Subject
 
@@ -21,6 +21,7 @@ def explain(folder: Path, names: Sequence[str], period: str | None, when: str | 
     with study.working():
         state = state_of(study)
         warn_if_stale(state)
+        warn_if_drifted(state)
         if when:
             return interval.explain(state, names[-1], when, names[0] if len(names) == 2 else None)
         subject = Subject(state, chosen_period(state, period), *names)

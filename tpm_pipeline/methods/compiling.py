@@ -1,0 +1,22 @@
+"""Compiling with numba, wherever the package is installed."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+
+
+def cached_if_possible(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """numba keeps compiled code in NUMBA_CACHE_DIR, beside the source, or in the home folder.
+
+    If it can write to none of them, each process compiles afresh. The shared temporary folder is no
+    substitute, since numba runs what it finds in its cache and another user could put code there.
+    """
+
+    def compile_function(function: Callable[..., Any]) -> Any:
+        try:
+            return njit(cache=True, **options)(function)
+        except RuntimeError:
+            return njit(**options)(function)
+
+    return compile_function
