@@ -26,5 +26,5 @@ def test_a_run_and_a_query_need_only_the_study_to_be_writable(tmp_path):
 
     assert str(package) in python("-c", "import tpm_pipeline; print(tpm_pipeline.__file__)")
     python("-m", "tpm_pipeline", "run", study)
-    assert table(study, "mean_flow_allocations")["mw"].to_list() == [100, 100]
+    assert table(study, "mean_flow_allocations", asset="x")["mw"].to_list() == [100, 100]
     assert "100" in python("-m", "tpm_pipeline", "query", study, "SELECT flow_mw FROM branch_flows")

@@ -118,7 +118,7 @@ def test_harmless_sql_still_works(invoiced, monkeypatch):
         SELECT sum(c) * ?, 'COPY t TO ''tpm.toml''' FROM 'export/t.csv'; -- the end
     """
     assert run(invoiced, sql, [2])[0][0] == 2 * 2 * table(invoiced, CHARGES, customer="Town")["charge"].sum()
-    assert open_study(invoiced).sql("COPY (SELECT ? AS a) TO ?", [7, "export/a.csv"]).is_empty()
+    assert open_study(invoiced).sql("COPY (SELECT ? AS a) TO ?", [7, "export/a.csv"]).item() == 1
     assert pl.read_csv("export/a.csv").item() == 7
 
 
