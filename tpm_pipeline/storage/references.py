@@ -66,6 +66,9 @@ class References:
                 partial.write_bytes(self._files[name][1])
         return copy, version["path"]
 
+    def versions(self) -> list[dict[str, str] | None]:
+        return [self.version(name) for name in self._files]
+
     def read(self, table: Contract, name: str | None = None) -> Reference:
         """The file's rows; none if it is absent. Without rows of the user's, the regions are the shipped ones."""
         name = name or name_of(table)

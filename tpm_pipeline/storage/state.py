@@ -19,7 +19,7 @@ from tpm_pipeline.sources import gdx
 from tpm_pipeline.sources.unreadable import Unreadable, refuse_unreadable
 
 from . import archiving, damage, market_index, records, sections, upgrade
-from .files import digest
+from .files import digest, sha256_of
 from .ledger import Kind, Publication, read_ledger
 from .market_index import MarketIndex, Progress
 from .records import WHOLE_STUDY, Partition, Record, Scope
@@ -337,6 +337,8 @@ class State:
                 return sorted(set(self.damaged_tables().values()))
             case "columns":
                 return digest({name: str(types_of(table)) for name, table in self._tables.items()})
+            case "input_files":
+                return digest([sha256_of(self.study.settings_file), self.references.versions()])
             case "folder":
                 return digest(self.study.root)
             case "out_of_date":

@@ -29,6 +29,7 @@ _CAUSES = {
     "frozen": "[frozen] has changed in tpm.toml",
     "columns": "tpm-pipeline has changed",
     "shipped_regions": "the shipped regions have changed",
+    "input_files": "tpm.toml or a reference file has been edited",
     "folder": "the study has moved",
 }
 
