@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
 OLD_DUCKDB = $(VENV)/duckdb-1.0
 
-.PHONY: demo test lint format docs bench test-cluster bench-cluster
+.PHONY: demo test lint format docs pins bench test-cluster bench-cluster
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -37,6 +37,11 @@ format: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/python -m tests.test_docs
+
+# After adding or changing an asset: pin the graph, and what each step's version gives.
+pins: $(INSTALLED)
+	$(BIN)/python -m tests.automation.test_graph
+	$(BIN)/python -m tests.releases.versions
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -2,15 +2,17 @@
 
 import dagster as dg
 
-from .automation import inputs_changed, monthly, periods_in_settings, run_everything, run_month, run_period
-from .fetch import downloads
-from .wiring import ASSETS, session
+from tpm_pipeline.assets.automation import jobs, sensors
+from tpm_pipeline.assets.automation.asset_jobs import ASSET_JOBS, EXECUTOR
+from tpm_pipeline.assets.automation.resource import study
+from tpm_pipeline.assets.automation.schedule import monthly
+from tpm_pipeline.assets.graph import ASSETS, SOURCE_ASSETS
 
 defs = dg.Definitions(
-    assets=[downloads, *ASSETS.values()],
-    jobs=[run_everything, run_period, run_month],
+    assets=[*ASSETS, *SOURCE_ASSETS],
+    jobs=[jobs.run_everything, jobs.run_period, jobs.run_month, jobs.observe_inputs, *ASSET_JOBS.values()],
     schedules=[monthly],
-    sensors=[periods_in_settings, inputs_changed],
-    resources={"session": session},
-    executor=dg.in_process_executor,
+    sensors=[sensors.periods_in_settings, sensors.inputs_observed, sensors.inputs_changed],
+    resources={"study": study},
+    executor=EXECUTOR,
 )

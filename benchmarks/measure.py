@@ -8,8 +8,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from tpm_pipeline.assets.pipeline import STEPS, state_of
-from tpm_pipeline.engine.build import build_all
+from tests.helpers import ASSETS_IN_ORDER, function_of, steps_in
+from tpm_pipeline.assets.common.running import side_by_side
+from tpm_pipeline.assets.graph import state_of
+from tpm_pipeline.contracts.errors import refuse
+from tpm_pipeline.storage.outcome import failure_messages
 from tpm_pipeline.storage.study import Study
 
 
@@ -51,13 +54,16 @@ def tpm_run(study: Path) -> Usage:
 def build_months(study: Path, *names: str) -> None:
     """The monthly steps, or only the named ones, in this process."""
     state = state_of(Study.open(study))
-    for outcome in build_all(
-        state,
-        state.partitions("month"),
-        [step for step in STEPS if step.scope == "month" and step.name in (names or [step.name])],
-    ):
-        if outcome.error:
-            raise outcome.error
+    for asset in ASSETS_IN_ORDER:
+        steps = [
+            step for step in steps_in(asset) if step.scope == "month" and step.name in (names or [step.name])
+        ]
+        if steps:
+            refuse(
+                failure_messages(
+                    list(side_by_side(state, state.partitions("month"), steps, function_of(asset)))
+                )
+            )
 
 
 def report(work: str, figure: str, target: str = "", met: bool = True) -> None:

@@ -10,7 +10,7 @@ from statistics import mean
 
 import duckdb
 
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.tracing import FlowTraces
 from tpm_pipeline.storage.study import Study
 

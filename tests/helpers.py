@@ -3,19 +3,22 @@
 import io
 import zipfile
 from datetime import date
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import dagster as dg
 import polars as pl
 from click.testing import CliRunner
 
-from tpm_pipeline.assets.pipeline import STEPS, check_references, state_of
+from tpm_pipeline.assets.graph import ASSETS, STEPS, check_references, state_of
 from tpm_pipeline.cli import main
 from tpm_pipeline.contracts.table import name_of
 from tpm_pipeline.demo.grid import Size, make_grid
 from tpm_pipeline.demo.market import solve
 from tpm_pipeline.demo.study import reference_tables
-from tpm_pipeline.engine import build as engine
 from tpm_pipeline.storage.frozen import record_publications
+from tpm_pipeline.storage.outcome import bring_up_to_date
 from tpm_pipeline.storage.records import WHOLE_STUDY
 from tpm_pipeline.storage.study import Study
 
@@ -26,6 +29,26 @@ DISPATCH_CASE = "MSS_251012025022255930_0X.ZIP"
 NOON = "2024-06-03 12:00"
 BRANCH_HEADER = "interval_start,branch,from_bus,to_bus,flow_mw"
 NODE_HEADER = "interval_start,node,bus,generation_mw,load_mw"
+
+
+def _in_order(assets):
+    owner = {key: asset for asset in assets for key in asset.keys}
+    before = {
+        asset: [owner[key] for key in sorted(asset.dependency_keys) if key in owner] for asset in assets
+    }
+    return list(TopologicalSorter(before).static_order())
+
+
+ASSETS_IN_ORDER = _in_order(ASSETS)
+
+
+@cache
+def steps_in(asset):
+    return [step for step in STEPS if dg.AssetKey(step.assets[0]) in asset.keys]
+
+
+def function_of(asset):
+    return asset.op.compute_fn.decorated_fn.work_out
 
 
 def write(path, *lines):
@@ -75,6 +98,18 @@ def synthetic_study(folder, months=("2024-05", "2024-06")):
     return folder
 
 
+def work_out(state, partition, steps):
+    """Call the steps' assets for one partition, without a Dagster run. Returns their outcomes."""
+    outcomes = []
+    for asset in ASSETS_IN_ORDER:
+        if chosen := [step for step in steps if step in steps_in(asset)]:
+            outcomes.append(bring_up_to_date(state, partition, chosen, function_of(asset)))
+    for outcome in outcomes:
+        if outcome.errors:
+            raise outcome.errors[0]
+    return outcomes
+
+
 def build(folder, showing=False):
     """Run the steps without Dagster, which is quicker. Returns the names of those that ran, by partition."""
     state, ran = state_of(Study.open(folder)), {}
@@ -83,11 +118,8 @@ def build(folder, showing=False):
     record_publications(state)
     for partition in [*state.partitions("month"), *state.partitions("period"), WHOLE_STUDY]:
         steps = [s for s in STEPS if s.scope == partition.scope and (showing or not s.shows_stale)]
-        outcome = engine.build(state, partition, steps)
-        if outcome.error:
-            raise outcome.error
-        if outcome.ran:
-            ran[partition.name] = [step.name for step in outcome.ran]
+        if names := [step.name for outcome in work_out(state, partition, steps) for step in outcome.ran]:
+            ran[partition.name] = names
     record_publications(state)
     return ran
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.helpers import CHECKOUT
 from tpm_pipeline import manual
-from tpm_pipeline.assets.pipeline import REFERENCES, STEPS
+from tpm_pipeline.assets.graph import REFERENCES, STEPS
 
 _TABLES = "The tables of `warehouse.duckdb`. Each is a Dagster asset of the same name."
 _REFERENCES = (

@@ -8,14 +8,12 @@ from typing import Any
 import polars as pl
 from pydantic import ValidationError
 
-from tpm_pipeline.assets.deeper_connection import base_case, deeper_connection_charges
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.deeper_connection.charges import base_case
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.analysis import NodeClasses
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, NodeFlows
 from tpm_pipeline.contracts.table import name_of
-from tpm_pipeline.engine.step import Skip
-from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import scenarios, tracing
 from tpm_pipeline.methods.network import network
 from tpm_pipeline.settings import Market, Scenario
@@ -29,6 +27,8 @@ from tpm_pipeline.storage.records import Partition
 from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.study import Study
 from tpm_pipeline.storage.warehouse import as_frame
+from tpm_pipeline.storage.step import Skip
+from tpm_pipeline.storage.work import Work
 
 _ANY_TIME = "2020-01-01 00:00"
 
@@ -104,10 +104,10 @@ class Results:
             raise TpmError("; ".join(f"{e['loc']}: {e['msg']}" for e in errors.errors())) from None
         with self._study.working():
             state, partition = state_of(self._study), Partition("period", period)
-            if state.changes(deeper_connection_charges, partition):
+            if state.changes(state.step("deeper_connection_charges"), partition):
                 raise TpmError(f"{partition} is not up to date with its inputs. `tpm status` says why.")
             try:
-                base = base_case(Work(state, deeper_connection_charges, partition, {}))
+                base = base_case(Work(state, state.step("deeper_connection_charges"), partition))
             except Skip as skip:
                 raise TpmError(f"There are no deeper connection charges: {skip}.") from None
             return scenarios.by_class(

@@ -375,3 +375,7 @@ class Settings(Section):
             mend = nearest(name, self.periods) or f" It has {', '.join(self.periods) or 'none'}."
             raise TpmError(f"tpm.toml has no period '{name}'.{mend}")
         return self.periods[name]
+
+
+def name_of_section(section: type[Section]) -> str:
+    return next(name for name, field in Settings.model_fields.items() if field.annotation is section)

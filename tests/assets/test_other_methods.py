@@ -17,12 +17,12 @@ from tests.helpers import (
     lookup,
     make_study,
     table,
+    work_out,
     write,
 )
-from tpm_pipeline.assets.pipeline import STEPS, state_of
+from tpm_pipeline.assets.graph import STEPS, state_of
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, NodeFlows
-from tpm_pipeline.engine import build as engine
 from tpm_pipeline.methods import irish_tariff, measures, reverse_mw_mile
 from tpm_pipeline.methods.measures.options import Options
 from tpm_pipeline.methods.network import network
@@ -80,11 +80,7 @@ def run(folder, *names):
     """Only the named steps, which is quicker than a whole build."""
     state = state_of(Study.open(folder))
     for partition in [*state.partitions("month"), *state.partitions("period"), WHOLE_STUDY]:
-        outcome = engine.build(
-            state, partition, [s for s in STEPS if s.name in names and s.scope == partition.scope]
-        )
-        if outcome.error:
-            raise outcome.error
+        work_out(state, partition, [s for s in STEPS if s.name in names and s.scope == partition.scope])
 
 
 def tariffs(folder, settings=""):

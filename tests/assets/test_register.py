@@ -22,8 +22,8 @@ from tests.helpers import (
     tpm,
     write,
 )
-from tpm_pipeline.assets.allocators import years_before
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
+from tpm_pipeline.assets.investments.allocators import years_before
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.investment_inputs import ModelResults
 from tpm_pipeline.sources import vspd_pair

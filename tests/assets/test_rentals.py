@@ -17,11 +17,11 @@ from tests.helpers import (
     make_study,
     table,
     tpm,
+    work_out,
     write,
 )
-from tpm_pipeline.assets.pipeline import STEPS, check_references, state_of
+from tpm_pipeline.assets.graph import STEPS, check_references, state_of
 from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.engine import build as engine
 from tpm_pipeline.methods import rentals
 from tpm_pipeline.methods.network import network
 from tpm_pipeline.methods.shift_factors import load_flows
@@ -39,12 +39,13 @@ def run(folder):
     check_references(state)
     wanted = {step for step in STEPS if step.group == "rentals" and step.scope == "month"}
     for step in reversed(STEPS):
-        wanted |= set(state.before(step)) if step in wanted else set()
+        wanted |= set(map(state.step, step.after)) if step in wanted else set()
     for month in state.partitions("month"):
-        outcome = engine.build(state, month, [step for step in STEPS if step in wanted])
-        if outcome.error:
-            raise outcome.error
-        for record in (record for step, record in outcome.records.items() if step.group == "rentals"):
+        outcomes = work_out(state, month, [step for step in STEPS if step in wanted])
+        records = [
+            r for outcome in outcomes for step, r in outcome.records.items() if step.group == "rentals"
+        ]
+        for record in records:
             said += [*record.notes, *(c["detail"] for c in record.checks.values() if not c["passed"])]
             said += [record.skipped] if record.skipped else []
     return "\n".join(said)

@@ -7,7 +7,7 @@ import pytest
 from tests.cluster.stack import cluster, kill
 from tests.helpers import build, synthetic_study
 from tests.webserver import wait_for
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.calendar import months_between
 from tpm_pipeline.contracts.tracing import DeeperConnectionCharges
 from tpm_pipeline.storage.study import Study

@@ -4,21 +4,22 @@ import dagster as dg
 
 from tests.fetch.studies import archive, held
 from tests.helpers import add_settings
-from tpm_pipeline.assets.fetch import downloads
-from tpm_pipeline.assets.wiring import STUDY_VARIABLE, session
+from tpm_pipeline.assets.automation import resource
+from tpm_pipeline.assets.raw.downloads import downloads
 
 RANGE = {"dagster/asset_partition_range_start": "2024-06", "dagster/asset_partition_range_end": "2024-08"}
 
 
 def materialise(study, monkeypatch, **how):
-    monkeypatch.setenv(STUDY_VARIABLE, str(study))
-    return dg.materialize([downloads], resources={"session": session}, raise_on_error=False, **how)
+    monkeypatch.setenv(resource.STUDY_VARIABLE, str(study))
+    return dg.materialize([downloads], resources={"study": resource.study}, raise_on_error=False, **how)
 
 
 def test_it_is_off_until_turned_on(server, study, monkeypatch):
     result = materialise(study, monkeypatch, partition_key="2024-06")
     assert result.success and not server.requests
-    assert "is off" in result.asset_materializations_for_node("downloads")[0].metadata["notes"].value
+    assert not result.get_asset_materialization_events()
+    assert "is off" in result.asset_observations_for_node("downloads")[0].description
 
 
 def test_a_range_of_months(server, study, monkeypatch):

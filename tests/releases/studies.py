@@ -7,7 +7,7 @@ from typing import NamedTuple
 import dagster as dg
 
 from tpm_pipeline.assets.definitions import defs
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.table import name_of
 from tpm_pipeline.storage.study import Study
 

@@ -20,7 +20,7 @@ from tests.helpers import (
     write,
 )
 from tests.sources.test_vspd import NODES, real_study, run
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.storage.study import Study
 

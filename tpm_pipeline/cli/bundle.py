@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.storage import bundles
 from tpm_pipeline.storage.files import sha256_of

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.analysis import NodeClasses, YearlyCharges
 from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.simple_method import BenefitBasedCharges

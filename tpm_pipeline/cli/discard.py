@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import polars as pl
 
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError, counted, some
 from tpm_pipeline.contracts.market import Intervals
 from tpm_pipeline.storage import archiving

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 import xlsxwriter
 
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.calendar import TIME_ZONE, add_months, first_day, midnight
 from tpm_pipeline.contracts.errors import TpmError, counted, refuse
 from tpm_pipeline.contracts.table import Contract, columns_of, description_of, name_of

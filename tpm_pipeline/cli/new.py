@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tpm_pipeline.assets.pipeline import REFERENCES
+from tpm_pipeline.assets.graph import REFERENCES
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import columns_of, name_of
 from tpm_pipeline.demo.study import MARK, write_demo

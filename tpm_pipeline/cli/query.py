@@ -8,7 +8,7 @@ from typing import Any
 
 import duckdb
 
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.storage.queries import names_in, open_query
 from tpm_pipeline.storage.study import Study

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError, counted, refuse, some
 from tpm_pipeline.contracts.simple_method import BenefitBasedCharges
 from tpm_pipeline.contracts.table import Contract, key_of, name_of, types_of

@@ -3,7 +3,7 @@
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError, counted
 from tpm_pipeline.storage import bundles, damage, evidence, ledger, verification
 from tpm_pipeline.storage.frozen import next_version

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from tpm_pipeline.assets.pipeline import state_of
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError, counted
 from tpm_pipeline.storage import verification
 from tpm_pipeline.storage.files import sha256_of

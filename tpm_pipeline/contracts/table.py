@@ -59,6 +59,16 @@ def name_of(table: Contract) -> str:
     return "".join(f"_{c.lower()}" if c.isupper() else c for c in table.__name__).lstrip("_")
 
 
+def _descendants(table: Contract) -> list[Contract]:
+    return [each for child in table.__subclasses__() for each in (child, *_descendants(child))]
+
+
+@cache
+def contract_named(name: str) -> Contract:
+    """Among those that have been imported."""
+    return next(table for table in _descendants(Table) if name_of(table) == name and table.__name__[0] != "_")
+
+
 def description_of(table: Contract) -> str:
     return " ".join(cleandoc(table.__doc__ or "").split())
 

@@ -56,6 +56,10 @@ class References:
         label, data = self._files[name]
         return {"path": label, "sha256": hashlib.sha256(data).hexdigest()}
 
+    def versions_of_runs(self) -> list[dict[str, str] | None]:
+        """Of the factual and counterfactual vSPD runs."""
+        return [self.version(name) for name in self._files if "factual_" in name]
+
     def kept(self, name: str) -> tuple[Path, str] | None:
         """The copy of a file that results are made from, and the file's own name."""
         if not (version := self.version(name)):

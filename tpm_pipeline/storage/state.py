@@ -73,6 +73,13 @@ class State:
         self._damage: dict[Partition, dict[str, str]] = {}
         self._changes: dict[tuple[str, Partition], list[str]] = {}
 
+    def afresh(self) -> "State":
+        """The same study, looked at again from the start."""
+        return State(self.study, self.steps, self._measure_version, self.progress, self._look_only)
+
+    def step(self, name: str) -> Step:
+        return self._steps[name]
+
     def forget(self, partition: Partition | None = None) -> None:
         """Look again at what is stored, for one partition or all: this process or another has changed it."""
         if partition:
@@ -80,7 +87,7 @@ class State:
             self._damage.pop(partition, None)
         else:
             self._records, self._damage = {}, {}
-            self.__dict__.pop("ledger", None)
+        self.__dict__.pop("ledger", None)
         self.__dict__.pop("stored_months", None)
         if partition and partition.scope != "month":
             # A month draws on no period, so what is known of the months still holds.
@@ -318,6 +325,10 @@ class State:
                 return sorted({"regions", *(p.region_map for p in periods if partition.name in p.months)})
             case "reference":
                 return self.references.version(which)
+            case "region_files":
+                return self._region_files(partition)
+            case "vspd_runs":
+                return self.references.versions_of_runs()
             case "shipped_regions":
                 return shipped_regions_version()
             case "market":
@@ -344,6 +355,25 @@ class State:
             case "out_of_date":
                 return [str(p) for p in self.plan()]
         return "a fact that this version does not know"
+
+    def _region_files(self, partition: Partition) -> dict[str, Any]:
+        """The regions files other than the default that a period, or a month's periods, name."""
+        periods = self.settings.periods.values()
+        if partition.scope == "period":
+            names = {self.settings.period(partition.name).region_map}
+        else:
+            names = {period.region_map for period in periods if partition.name in period.months}
+        return {name: self.references.version(name) for name in sorted(names - {"regions"})}
+
+    def input_versions(self, fact: str, scope: Scope) -> dict[str, str]:
+        """An input's version in each of its partitions, less those in which it is archived and so unchanged."""
+        step = next(step for step in self.steps if fact in step.inputs)
+        versions = {}
+        for partition in self.partitions(scope):
+            months = self.partitions("month", partition) if fact.startswith(("market:", "undated:")) else []
+            if not any(self.archived_files(step, month) for month in months):
+                versions[partition.name] = digest(self.fact(fact, step, partition))
+        return versions
 
     def _frozen_rows_asked_for(self, step: Step, partition: Partition) -> list[str]:
         asked = self.settings.frozen
@@ -374,18 +404,24 @@ class State:
         damaged = [name for name in map(name_of, step.makes) if name in self.damage(partition)]
         return changed + [f"damaged:{name}" for name in damaged]
 
-    def before(self, step: Step) -> list[Step]:
-        if step.only_with and not self.references.version(name_of(step.only_with)):
-            return []
-        return list(dict.fromkeys([*(self.maker[table] for table in [*step.needs, *step.uses]), *step.after]))
+    def _draws_on(self, step: Step, partition: Partition) -> list[Step]:
+        """The steps before it. A skipped step rests only on those that it had looked at when it gave up."""
+        record = self.records(partition).get(step.name)
+        if record is None or not record.skipped:
+            return [self._steps[name] for name in step.after]
+        names = (maker for fact, maker in step.inputs.items() if maker and fact in record.made_from)
+        return [self._steps[name] for name in dict.fromkeys(names)]
+
+    def stale_partitions(self, earlier: Step, within: Partition) -> list[Partition]:
+        """Where an earlier step is out of date, among the partitions that a step in `within` draws on."""
+        partitions = self.partitions(earlier.scope, within)
+        return [
+            p for p in partitions if (p == within or not self.stays_frozen(p)) and self.changes(earlier, p)
+        ]
 
     def stale_before(self, step: Step, partition: Partition) -> list[tuple[Step, Partition]]:
-        return [
-            (earlier, p)
-            for earlier in self.before(step)
-            for p in self.partitions(earlier.scope, partition)
-            if (p == partition or not self.stays_frozen(p)) and self.changes(earlier, p)
-        ]
+        earlier_steps = self._draws_on(step, partition)
+        return [(earlier, p) for earlier in earlier_steps for p in self.stale_partitions(earlier, partition)]
 
     def changes(self, step: Step, partition: Partition) -> list[str]:
         """The facts that have changed since the step was made, its own or further up. None if it is current."""

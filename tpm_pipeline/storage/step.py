@@ -1,22 +1,21 @@
-"""How a step of the pipeline is declared. Each table that it makes is a Dagster asset."""
+"""What the store knows of an asset, in order to say whether its results are out of date."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 from tpm_pipeline.contracts.table import Contract, name_of
-from tpm_pipeline.storage.records import Scope
 
-Run = Callable[[Any], Iterator[None] | None]
+from .records import Scope
 
 
 class Skip(Exception):
-    """Raised by a step that lacks its inputs. The message says why, and the run succeeds."""
+    """Raised by an asset that lacks its inputs. The message says why, and the run succeeds."""
 
 
 @dataclass(frozen=True)
 class Check:
-    """Shown on the step's first asset. A failure stops the step's tables being stored, unless it only warns."""
+    """A failure stops the asset's tables being stored, unless it only warns."""
 
     name: str
     description: str
@@ -25,33 +24,25 @@ class Check:
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    run: Run
-    """If it yields after each batch of intervals, it takes turns with neighbours that do, and they read it once."""
+    """Tables, or a file, that are made together and have one record. It is derived from the Dagster asset."""
+
+    name: str
     scope: Scope
+    version: int
     group: str
-    makes: Sequence[Contract] = ()
-    needs: Sequence[Contract] = ()
-    """Tables without which the step is skipped."""
-    uses: Sequence[Contract] = ()
-    """Tables that it can do without."""
-    checks: Sequence[Check] = ()
-    file: str | None = None
-    """A file in the study that it writes in place of tables; {} stands for the partition."""
-    after: Sequence["Step"] = ()
-    """Steps whose whole records it reads."""
-    shows_stale: bool = False
-    """It presents whatever is stored, so it runs even when that is out of date."""
-    only_with: Contract | None = None
-    """A reference file without whose rows it is skipped, and depends on no other step."""
-    quiet: bool = False
-    """Most studies have no use for it, so that it was skipped is not worth a line in the summary."""
-    version: int = 1
-    """Raised whenever the step's figures can change. tests/versions.json pins what each version gives."""
+    makes: Sequence[Contract]
+    inputs: Mapping[str, str | None]
+    """The fact for each of its dependencies, with the step that makes it, if one does."""
+    checks: Sequence[Check]
+    file: str | None
+    shows_stale: bool
+    optional: bool
 
-    @property
-    def name(self) -> str:
-        return self.run.__name__
-
-    @property
+    @cached_property
     def assets(self) -> list[str]:
         return [name_of(table) for table in self.makes] or [self.name]
+
+    @cached_property
+    def after(self) -> list[str]:
+        """The steps that it depends on."""
+        return list(dict.fromkeys(step for step in self.inputs.values() if step))

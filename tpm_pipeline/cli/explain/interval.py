@@ -4,19 +4,19 @@ from datetime import timedelta
 
 import polars as pl
 
-from tpm_pipeline.assets.ingest import one_interval
-from tpm_pipeline.assets.tracing import flow_traces, measure_options
+from tpm_pipeline.assets.raw.grid import one_interval
+from tpm_pipeline.assets.tracing.flows import measure_options
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.datasets import DraftCustomers
 from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.contracts.market import Intervals
 from tpm_pipeline.contracts.reference import Customers
-from tpm_pipeline.engine.work import Work
 from tpm_pipeline.methods import customers, measures
 from tpm_pipeline.methods.sums import share_of
 from tpm_pipeline.sources import cells
 from tpm_pipeline.storage.records import Partition
 from tpm_pipeline.storage.state import State
+from tpm_pipeline.storage.work import Work
 
 from ..terminal import say, table
 
@@ -46,7 +46,7 @@ def explain(state: State, asset: str, when: str, customer: str | None) -> None:
         raise TpmError(f"Nothing was traced at {calendar.show(asked)}: {why}.")
     chosen = traced.filter((start <= asked) | (start == start.min())).tail(1)
     at = chosen.row(0, named=True)
-    work = Work(state, flow_traces, month, {})
+    work = Work(state, state.step("flow_traces"), month, may_be_stale=True)
     net = one_interval(work, at["interval_start"])
     if asset not in (known := {*net.branch_names, *net.site_names}):
         raise TpmError(f"'{asset}' was not in service at {calendar.show(asked)}.{nearest(asset, known)}")

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from tpm_pipeline.assets.period_regions import branch_regions_with_month
+from tpm_pipeline.assets.simple_method.period_regions import branch_regions_with_month
 from tpm_pipeline.contracts import rentals as tables
 from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals
 from tpm_pipeline.contracts.simple_method import CustomerAllocations

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tpm_pipeline.assets.pipeline import STEPS, check_references, state_of
+from tpm_pipeline.assets.graph import STEPS, check_references, state_of
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition
 from tpm_pipeline.storage.state import State

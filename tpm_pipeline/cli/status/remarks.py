@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from tpm_pipeline.assets.pipeline import STEPS
+from tpm_pipeline.assets.graph import STEPS
 from tpm_pipeline.contracts.errors import counted, some
-from tpm_pipeline.engine.step import Step
 from tpm_pipeline.storage.records import Partition, Record, name_partitions
 from tpm_pipeline.storage.state import State
+from tpm_pipeline.storage.step import Step
 
 from ..terminal import say
 
@@ -71,7 +71,7 @@ def _remarks_on(state: State, partition: Partition) -> list[str]:
         if record := records.get(step.name):
             checks += _failed_checks(step, record)
             notes += record.notes
-            if record.skipped and not step.quiet:
+            if record.skipped and not step.optional:
                 skipped.setdefault(record.skipped, []).append(step.assets[0])
     skips = [_skip_line(reason, *assets) for reason, assets in skipped.items()]
     return [*checks, *skips, *notes]

@@ -1,0 +1,71 @@
+"""The study's own Dagster instance, which keeps its run history."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+
+import dagster as dg
+
+from tpm_pipeline.assets.common import PERIODS
+from tpm_pipeline.assets.common.dagster_internals import instance_with_fast_log
+from tpm_pipeline.storage.files import replacing
+from tpm_pipeline.storage.study import Study
+
+SILENT_SECONDS = 120
+
+
+def dagster_home(study: Study) -> Path:
+    home = study.store / "dagster"
+    if not (home / "dagster.yaml").exists():
+        with replacing(home / "dagster.yaml") as partial:
+            partial.write_bytes((files("tpm_pipeline.data") / "dagster.yaml").read_bytes())
+    return home
+
+
+@contextmanager
+def open_instance(study: Study) -> Iterator[dg.DagsterInstance]:
+    home = dagster_home(study)
+    uses_sqlite = "\nstorage:" not in (home / "dagster.yaml").read_text(encoding="utf-8")
+    with study.lock("dagster"):  # two processes must not both create its databases
+        instance = instance_with_fast_log(home) if uses_sqlite else dg.DagsterInstance.from_config(str(home))
+        instance.get_dynamic_partitions(PERIODS.name or "")
+        instance.get_runs(limit=1)
+    with instance:
+        yield instance
+
+
+def add_periods(instance: dg.DagsterInstance, periods: list[str]) -> None:
+    """Make Dagster's period partitions those of tpm.toml."""
+    name = PERIODS.name or ""
+    known = instance.get_dynamic_partitions(name)
+    instance.add_dynamic_partitions(name, [period for period in periods if period not in known])
+    for period in set(known) - set(periods):
+        instance.delete_dynamic_partition(name, period)
+
+
+def fail_dead_runs(instance: dg.DagsterInstance, study: Study) -> None:
+    """Dagster never learns that a run's process was killed, and would keep its place in the queue for ever.
+
+    A run is dead if it has no hold on the study, and has been silent for too long to be starting or finishing.
+    """
+    statuses = [dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
+    if isinstance(instance.run_launcher, dg.DefaultRunLauncher):  # elsewhere, it may be waiting for a worker
+        statuses.append(dg.DagsterRunStatus.STARTING)
+    unfinished = instance.get_run_ids(dg.RunsFilter(statuses=statuses))
+    with study.workers() as alive:
+        absent = set(unfinished) - alive
+    for run_id in absent:
+        run, last = (
+            instance.get_run_by_id(run_id),
+            instance.get_records_for_run(run_id, limit=1, ascending=False),
+        )
+        if (
+            run
+            and run.status in statuses
+            and all(time.time() - r.timestamp > SILENT_SECONDS for r in last.records)
+        ):
+            cancelled = run.status == dg.DagsterRunStatus.CANCELING
+            end = instance.report_run_canceled if cancelled else instance.report_run_failed
+            end(run, "Its process ended. The next run goes on from what it had stored.")

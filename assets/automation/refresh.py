@@ -1,0 +1,154 @@
+"""Bringing a study up to date: what `tpm run`, the run_ jobs, the schedule and the sensor all do.
+
+It only chooses what is out of date, and launches the asset jobs for months, then periods, then the study.
+Within each run, Dagster orders the steps.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import groupby
+
+import dagster as dg
+
+from tpm_pipeline.assets.common import dagster_internals
+from tpm_pipeline.assets.common.observation import observe_once
+from tpm_pipeline.assets.common.session import Session
+from tpm_pipeline.assets.graph import ASSETS, SOURCE_ASSETS, check_references
+from tpm_pipeline.assets.raw.downloads import download_months
+from tpm_pipeline.contracts.calendar import add_months, months_between
+from tpm_pipeline.fetch.run import Say
+from tpm_pipeline.sources.unreadable import OFFER
+from tpm_pipeline.storage.frozen import record_publications
+from tpm_pipeline.storage.outcome import failure_messages
+from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, name_partitions
+from tpm_pipeline.storage.state import State
+from tpm_pipeline.storage.step import Step
+
+from .asset_jobs import ASSET_JOBS, EXECUTOR
+from .instance import add_periods, fail_dead_runs
+
+LATE_MONTHS = 2  # metering arrives up to six weeks late
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+def _partition_tags(partitions: Sequence[Partition]) -> dict[str, str]:
+    first, last = partitions[0].name, partitions[-1].name
+    if first != last:
+        return {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
+    return {"dagster/partition": first} if first else {}
+
+
+@dataclass
+class Refresh:
+    session: Session
+    instance: dg.DagsterInstance
+    launched_by: str | None = None
+    """The id of the run that asked for it, if one did."""
+    runs: dict[str, str] = field(default_factory=dict)
+    """The id of each run that it launched, by what it was for."""
+    notices: list[str] = field(default_factory=list)
+    refusals: list[str] = field(default_factory=list)
+
+    @property
+    def state(self) -> State:
+        return self.session.state
+
+    @property
+    def failures(self) -> list[str]:
+        return self.refusals + failure_messages(self.session.outcomes)
+
+    @cached_property
+    def _definitions(self) -> dg.Definitions:
+        """The asset jobs, with runs that share this session, so that market/ is looked at only once."""
+
+        @dg.resource
+        def study(context: dg.InitResourceContext) -> Iterator[Session]:
+            with self.state.study.working(context.run.run_id if context.run else ""):
+                yield self.session
+
+        jobs = list(ASSET_JOBS.values())
+        return dg.Definitions(
+            [*ASSETS, *SOURCE_ASSETS], jobs=jobs, resources={"study": study}, executor=EXECUTOR
+        )
+
+    def _launch(self, partitions: Sequence[Partition], steps: Sequence[Step]) -> None:
+        job = self._definitions.resolve_job_def(ASSET_JOBS[partitions[0].scope].name)
+        assets = [dg.AssetKey(asset) for step in steps for asset in step.assets]
+        tags = _partition_tags(partitions)
+        if self.launched_by:
+            tags["tpm/launched_by"] = self.launched_by
+        earlier = len(self.session.outcomes)
+        result = dagster_internals.execute_in_this_process(job, assets, self.instance, tags, _QUIET)
+        self.runs[name_partitions(partitions)] = result.run_id
+        self.state.forget()
+        causes = [str(event.step_failure_data.error) for event in result.get_step_failure_events()]
+        if not result.success and (not causes or any("InterruptedError" in cause for cause in causes)):
+            raise KeyboardInterrupt
+        if causes and not any(outcome.errors for outcome in self.session.outcomes[earlier:]):
+            raise RuntimeError(f"Dagster run {result.run_id} failed: {' '.join(causes)}")
+
+    def _refresh_months(self, wanted: set[str] | None) -> None:
+        """A run takes a range of months, so there is one for each unbroken spell of those out of date."""
+        months = self.state.partitions("month")
+        stale = {month: self.state.stale(month) for month in months if wanted is None or month.name in wanted}
+        for is_stale, neighbours in groupby(months, lambda month: bool(stale.get(month))):
+            spell = list(neighbours)
+            if is_stale:
+                self._launch(spell, list(dict.fromkeys(step for month in spell for step in stale[month])))
+
+    def _refresh_period(self, period: Partition) -> None:
+        failed = {outcome.partition for outcome in self.session.outcomes if outcome.errors}
+        if self.state.frozen(period):
+            self.refusals += dict.fromkeys(self.state.damage(period).values())
+        elif bad_months := failed.intersection(self.state.partitions("month", period)):
+            self.refusals.append(f"{period} was left as it was, because of {name_partitions(bad_months)}.")
+        elif steps := self.state.stale(period):
+            self._launch([period], steps)
+
+    def _waits_for_other_partitions(self, step: Step) -> bool:
+        earlier = self.state.stale_before(step, WHOLE_STUDY)
+        return any(
+            partition != WHOLE_STUDY or self._waits_for_other_partitions(before)
+            for before, partition in earlier
+        )
+
+    def _refresh_study(self) -> None:
+        """The steps that can run, and with them those that show whatever there is."""
+        ready = [step for step in self.state.stale(WHOLE_STUDY) if not self._waits_for_other_partitions(step)]
+        showing = [step for step in self.state.steps if step.shows_stale]
+        if ready or any(self.state.changes(step, WHOLE_STUDY) for step in showing):
+            self._launch([WHOLE_STUDY], [*ready, *showing])
+
+    def run(self, periods: Sequence[str] | None = None, months: Sequence[str] = ()) -> None:
+        """Everything that is out of date; or only some periods, their months and some other months."""
+        state = self.state
+        wanted = {
+            *months,
+            *(month for period in periods or () for month in state.settings.period(period).months),
+        }
+        check_references(state)
+        add_periods(self.instance, list(state.settings.periods))
+        fail_dead_runs(self.instance, state.study)
+        self.notices += record_publications(state)
+        observe_once(self.instance, self.session)
+        if state.market.problems(None) and not state.sets_aside:
+            self.refusals += [*state.market.problems(None), OFFER]
+        else:
+            self._refresh_months(None if periods is None else wanted)
+            for period in state.partitions("period"):
+                if periods is None or period.name in periods:
+                    self._refresh_period(period)
+        self._refresh_study()
+        if not self.failures:  # what was frozen before it had results is frozen from now on
+            self.notices += record_publications(state)
+
+    def take_in(self, month: str, log: Say) -> None:
+        """A month, anything late for those before it, and the periods that contain them."""
+        recent = months_between(add_months(month, -LATE_MONTHS), month)
+        download_months(self.state.study, recent, log)
+        self.session.look_again()
+        if month not in self.state.market.months:
+            log(f"market/ has no files for {month}.")
+        periods = self.state.settings.periods
+        self.run([name for name, period in periods.items() if set(recent) & set(period.months)], recent)

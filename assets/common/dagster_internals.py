@@ -1,0 +1,157 @@
+"""The only file that uses Dagster's private names. Each use falls back to stock behaviour if they move."""
+
+import importlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+import sqlalchemy
+
+LOCATION = "tpm_pipeline"
+DATA_VERSION_TAG = "dagster/data_version"
+
+
+def _private(module: str, name: str) -> Any:
+    """None if Dagster no longer has it."""
+    try:
+        return getattr(importlib.import_module(f"dagster._core.{module}"), name, None)
+    except ImportError:
+        return None
+
+
+# A faster event log
+
+_StockEventLog: Any = _private("storage.event_log", "SqliteEventLogStorage")
+_InstanceRef = _private("instance.ref", "InstanceRef")
+
+
+class ConnectedEventLog(_StockEventLog or object):  # type: ignore[misc]
+    """Dagster's SQLite event log, keeping its connections open.
+
+    Dagster makes a new engine for each event, which takes ten times as long as storing it, and a five-year
+    run has thousands. The files are the same, so the UI reads them with the ordinary class.
+    """
+
+    def __init__(self, base_dir: str, inst_data: Any = None) -> None:
+        self._engines: dict[str, sqlalchemy.Engine] = {}
+        super().__init__(base_dir, inst_data)
+
+    @classmethod
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> "ConnectedEventLog":
+        return cls(config_value["base_dir"], inst_data)
+
+    @contextmanager
+    def _connect(self, shard: str) -> Iterator[sqlalchemy.Connection]:
+        if shard not in self._engines:
+            with super()._connect(shard):  # creates its tables
+                engine = sqlalchemy.create_engine(
+                    self.conn_string_for_shard(shard), connect_args={"timeout": 60}
+                )
+                sqlalchemy.event.listen(
+                    engine, "connect", lambda db, _: db.execute("PRAGMA synchronous=NORMAL")
+                )
+                self._engines.setdefault(shard, engine)
+        with self._db_lock, self._engines[shard].begin() as connection:
+            yield connection
+
+    def dispose(self) -> None:
+        while self._engines:
+            self._engines.popitem()[1].dispose()
+        super().dispose()
+
+
+def instance_with_fast_log(home: Path) -> dg.DagsterInstance:
+    if _InstanceRef and all(hasattr(_StockEventLog, name) for name in ("_connect", "conn_string_for_shard")):
+        log = {
+            "module": __name__,
+            "class": "ConnectedEventLog",
+            "config": {"base_dir": str(home / "history" / "runs")},
+        }
+        instance = dg.DagsterInstance.from_ref(
+            _InstanceRef.from_dir(str(home), overrides={"event_log_storage": log})
+        )
+        if hasattr(instance.event_log_storage, "_db_lock"):
+            return instance
+        instance.dispose()
+    return dg.DagsterInstance.from_config(str(home))
+
+
+# Outputs that materialise nothing
+
+
+def output_without_materialisation(key: dg.AssetKey) -> dg.MaterializeResult:
+    """Lets the steps after an asset run, without marking it as materialised.
+
+    Dagster skips whatever follows an asset that gives no output, and an ordinary output marks every partition
+    of the run as materialised, failed and skipped ones too. This marker is how Dagster's own observations avoid
+    that. Without it the figures are the same, but the UI shows too much green.
+    """
+    marker = _private("definitions.source_asset", "SYSTEM_METADATA_KEY_SOURCE_ASSET_OBSERVATION")
+    return dg.MaterializeResult(asset_key=key, metadata={marker: True} if marker else {})
+
+
+# Data versions on events that we report ourselves
+
+
+def data_version_of(record: dg.EventLogRecord) -> str | None:
+    event = record.asset_materialization or record.asset_observation
+    return (event.tags or {}).get(DATA_VERSION_TAG) if event else None
+
+
+def provenance_tags(
+    code_version: str, parents: Mapping[dg.AssetKey, dg.EventLogRecord | None]
+) -> dict[str, str]:
+    """The tags that Dagster puts on an output's materialisation. Without them it judges staleness by time."""
+    tags = {"dagster/code_version": code_version}
+    for key, record in parents.items():
+        version = data_version_of(record) if record else None
+        tags[f"dagster/input_data_version/{key.to_user_string()}"] = version or "INITIAL"
+        tags[f"dagster/input_event_pointer/{key.to_user_string()}"] = (
+            str(record.storage_id) if record else "NULL"
+        )
+    return tags
+
+
+# Runs that the UI can re-execute
+
+
+def _origin(job_name: str) -> Any:
+    names = ("RegisteredCodeLocationOrigin", "RemoteRepositoryOrigin", "RemoteJobOrigin")
+    location, repository, job = (_private("remote_origin", name) for name in names)
+    return (
+        job(repository(location(LOCATION), "__repository__"), job_name)
+        if location and repository and job
+        else None
+    )
+
+
+def execute_in_this_process(
+    job: dg.JobDefinition,
+    assets: Sequence[dg.AssetKey],
+    instance: dg.DagsterInstance,
+    tags: Mapping[str, str],
+    run_config: Mapping[str, Any],
+) -> Any:
+    """Run a job, and return its result.
+
+    `execute_in_process` ignores the job's executor, so one bad month would hold back the others. It also
+    leaves the run without a code location, so the UI cannot re-execute it.
+    """
+    execute_run, in_memory = (
+        _private("execution.api", "execute_run"),
+        _private("definitions.job_base", "InMemoryJob"),
+    )
+    if not (execute_run and in_memory):
+        return job.execute_in_process(
+            run_config, instance, raise_on_error=False, asset_selection=assets, tags=tags
+        )
+    run = instance.create_run_for_job(
+        job.get_subset(asset_selection=set(assets)),
+        run_config=run_config,
+        tags=tags,
+        asset_selection=frozenset(assets),
+        remote_job_origin=_origin(job.name),
+    )
+    return execute_run(in_memory(job), run, instance)

@@ -1,0 +1,120 @@
+"""The arguments of `dg.multi_asset` that follow from a table's contract: its spec, columns and checks."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import dagster as dg
+
+from tpm_pipeline.contracts.table import Contract, description_of, name_of
+from tpm_pipeline.storage.step import Check
+
+from .inputs import Input
+from .metadata import column_schema
+from .partitions import MONTHS
+
+Dependency = Contract | Input | str
+"""A table, an input, or the name of an asset that is not a table."""
+
+CONTRACT = "contract"
+MONTHS_IN_A_RUN = 12
+# What the store needs to know of an asset, and Dagster has no field for, goes in its metadata.
+STEP, FILE, OPTIONAL, SHOWS_STALE, WARNS = "step", "file", "optional", "shows_stale_results", "only_warns"
+
+
+def _keys(deps: Sequence[Dependency]) -> list[dg.AssetKey]:
+    keys = []
+    for dep in deps:
+        if isinstance(dep, Input):
+            keys.append(dep.key)
+        else:
+            keys.append(dg.AssetKey(dep if isinstance(dep, str) else name_of(dep)))
+    return list(dict.fromkeys(keys))
+
+
+def shared_arguments(partitions_def: dg.PartitionsDefinition | None) -> dict[str, Any]:
+    return {
+        "partitions_def": partitions_def,
+        "backfill_policy": dg.BackfillPolicy.multi_run(MONTHS_IN_A_RUN if partitions_def is MONTHS else 1),
+        "can_subset": True,
+        "required_resource_keys": {"study"},
+    }
+
+
+def _check_specs(
+    tables: Sequence[Contract], checks: Sequence[Check], partitions_def: dg.PartitionsDefinition | None
+) -> list[dg.AssetCheckSpec]:
+    contract = Check(CONTRACT, "Its rows meet its pandera contract.")
+    checked = [*((table, contract) for table in tables), *((tables[0], check) for check in checks)]
+    return [
+        dg.AssetCheckSpec(
+            check.name,
+            asset=name_of(table),
+            description=check.description,
+            metadata={WARNS: check.warns},
+            partitions_def=partitions_def,
+        )
+        for table, check in checked
+    ]
+
+
+def stored_tables(
+    *tables: Contract,
+    deps: Sequence[Dependency],
+    partitions_def: dg.PartitionsDefinition | None = None,
+    checks: Sequence[Check] = (),
+    optional: bool = False,
+) -> dict[str, Any]:
+    """For an asset that stores these tables together. `checks` are shown on the first.
+
+    It may read only its `deps`, so the lineage is always true. `optional` is for results that most studies
+    have no use for, so that skipping them is not worth a line in a run's summary.
+    """
+    specs = [
+        dg.AssetSpec(
+            name_of(table),
+            deps=_keys(deps),
+            description=description_of(table),
+            metadata={"dagster/column_schema": column_schema(table), OPTIONAL: optional},
+            kinds={"parquet"},
+            skippable=True,
+        )
+        for table in tables
+    ]
+    check_specs = _check_specs(tables, checks, partitions_def)
+    return {"specs": specs, "check_specs": check_specs, **shared_arguments(partitions_def)}
+
+
+def stored_file(
+    name: str,
+    path: str,
+    description: str,
+    deps: Sequence[Dependency],
+    partitions_def: dg.PartitionsDefinition | None = None,
+    optional: bool = False,
+    shows_stale: bool = False,
+) -> dict[str, Any]:
+    """For an asset that writes one file in the study. In `path`, {} stands for the partition.
+
+    With `shows_stale` it presents whatever is stored, so it runs even when that is out of date.
+    """
+    metadata = {FILE: path, OPTIONAL: optional, SHOWS_STALE: shows_stale}
+    spec = dg.AssetSpec(name, deps=_keys(deps), description=description, metadata=metadata, skippable=True)
+    return {"specs": [spec], **shared_arguments(partitions_def)}
+
+
+def as_step(tables: dict[str, Any], group_name: str, code_version: str) -> dict[str, Any]:
+    """`stored_tables` as one of several steps in an asset. The step is named after its first table."""
+    name = tables["specs"][0].key.path[0]
+    specs = [
+        spec.merge_attributes(metadata={STEP: name}).replace_attributes(
+            group_name=group_name, code_version=code_version
+        )
+        for spec in tables["specs"]
+    ]
+    return tables | {"specs": specs}
+
+
+def in_one_asset(*steps: dict[str, Any]) -> dict[str, Any]:
+    return steps[0] | {
+        name: [spec for step in steps for spec in step[name]] for name in ("specs", "check_specs")
+    }

@@ -1,0 +1,1 @@
+"""HHI, the deeper connection charge, and what would change it."""

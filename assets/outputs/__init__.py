@@ -1,0 +1,1 @@
+"""The manifests, the warehouse and the report."""

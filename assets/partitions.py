@@ -1,9 +1,0 @@
-"""Dagster's partitions: months, and the periods of tpm.toml."""
-
-import dagster as dg
-
-from tpm_pipeline.contracts.calendar import FIRST_MONTH, TIME_ZONE
-
-# This month and the next are included, because a forecast schedule runs on past midnight.
-MONTHS = dg.MonthlyPartitionsDefinition(start_date=FIRST_MONTH, fmt="%Y-%m", timezone=TIME_ZONE, end_offset=2)
-PERIODS = dg.DynamicPartitionsDefinition(name="measurement_period")

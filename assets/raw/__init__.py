@@ -1,0 +1,1 @@
+"""Market files, read into the canonical tables by month."""

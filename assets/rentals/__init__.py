@@ -1,0 +1,1 @@
+"""Loss and constraint rentals, the FTR account and customers' shares."""

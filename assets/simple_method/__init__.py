@@ -1,0 +1,1 @@
+"""Regions, regional benefits and benefit-based charges by the simple method."""

@@ -1,0 +1,138 @@
+"""One pass over a month's intervals, for all the tables that are sums over them.
+
+Reading a month costs about as much as any one of these calculations, so they share one asset. Each keeps its own
+dependencies and version, and only those that are out of date take part: a changed customer retraces nothing.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Protocol
+
+import dagster as dg
+
+from tpm_pipeline.assets.common import MONTHS, reference, settings, stored_tables
+from tpm_pipeline.assets.common.declare import as_step, in_one_asset
+from tpm_pipeline.assets.common.inputs import MONTH_REGIONS
+from tpm_pipeline.assets.common.running import for_each_partition_together
+from tpm_pipeline.assets.raw.grid import GRID, networks
+from tpm_pipeline.assets.rentals.rentals import HUBS, RECONCILED, BranchRentalTotals, FtrRentalTotals
+from tpm_pipeline.assets.simple_method.charges import (
+    APART,
+    CONTRIBUTED,
+    REGIONAL_TABLES,
+    RegionalContributing,
+)
+from tpm_pipeline.assets.tracing.flows import FlowTracing
+from tpm_pipeline.assets.tracing.volumes import DailyVolumes
+from tpm_pipeline.contracts.datasets import DraftCustomers, FinalPrices
+from tpm_pipeline.contracts.market import Constraints, ConstraintWeights, LossBlocks, MarketFiles, Nodes
+from tpm_pipeline.contracts.other_methods import BranchLengths
+from tpm_pipeline.contracts.reference import Customers, Regions
+from tpm_pipeline.contracts.rentals import (
+    BranchRentals,
+    FtrPatterns,
+    FtrRentalDetail,
+    FtrRentals,
+    RentalReconciliation,
+)
+from tpm_pipeline.contracts.tracing import FlowTraces, NodeDays
+from tpm_pipeline.methods.network import Network
+from tpm_pipeline.settings import Ftr, Measures, Tracing
+from tpm_pipeline.storage.work import Work
+
+
+class Calculation(Protocol):
+    def add(self, net: Network, /) -> None:
+        """Take in a few days' intervals."""
+
+    def write(self) -> None:
+        """Store the month's tables."""
+
+
+CALCULATIONS: dict[str, Callable[[Work], Calculation]] = {
+    "flow_traces": FlowTracing,
+    "node_days": DailyVolumes,
+    "regional_contributions": RegionalContributing,
+    "branch_rentals": BranchRentalTotals,
+    "ftr_rentals": FtrRentalTotals,
+}
+
+
+def _still_going(works: Iterable[Work]) -> list[Work]:
+    """One that fails, or finds that it lacks its inputs, leaves the others to finish."""
+    return [work for work in works if not work.has_stopped]
+
+
+@dg.multi_asset(
+    **in_one_asset(
+        as_step(
+            stored_tables(
+                FlowTraces,
+                deps=[*GRID, settings(Tracing), settings(Measures), reference(BranchLengths)],
+                partitions_def=MONTHS,
+            ),
+            group_name="tracing",
+            code_version="2",
+        ),
+        as_step(
+            stored_tables(NodeDays, deps=GRID, partitions_def=MONTHS), group_name="tracing", code_version="1"
+        ),
+        as_step(
+            stored_tables(
+                *REGIONAL_TABLES,
+                deps=[*GRID, Nodes, DraftCustomers, reference(Customers), reference(Regions), MONTH_REGIONS],
+                partitions_def=MONTHS,
+                checks=[CONTRIBUTED, APART],
+            ),
+            group_name="simple_method",
+            code_version="2",
+        ),
+        as_step(
+            stored_tables(
+                BranchRentals,
+                RentalReconciliation,
+                deps=[*GRID, Constraints, ConstraintWeights, FinalPrices, MarketFiles],
+                partitions_def=MONTHS,
+                checks=[RECONCILED],
+            ),
+            group_name="rentals",
+            code_version="2",
+        ),
+        as_step(
+            stored_tables(
+                FtrRentals,
+                FtrRentalDetail,
+                deps=[
+                    *GRID,
+                    Constraints,
+                    ConstraintWeights,
+                    LossBlocks,
+                    MarketFiles,
+                    settings(Ftr),
+                    reference(FtrPatterns),
+                ],
+                partitions_def=MONTHS,
+                checks=[HUBS],
+                optional=True,
+            ),
+            group_name="rentals",
+            code_version="2",
+        ),
+    )
+)
+@for_each_partition_together
+def interval_pass(works: Sequence[Work]) -> None:
+    """Trace flows, and sum node volumes, regional contributions and rentals, reading each month once."""
+    calculations: dict[Work, Calculation] = {}
+    for work in works:
+        with work.attempt():
+            work.skip_without(*GRID)
+            calculations[work] = CALCULATIONS[work.step.name](work)
+    if not calculations:
+        return
+    for net in networks(next(iter(calculations))):
+        for work in _still_going(calculations):
+            with work.attempt():
+                calculations[work].add(net)
+    for work in _still_going(calculations):
+        with work.attempt():
+            calculations[work].write()
