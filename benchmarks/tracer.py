@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from tpm_pipeline.contracts.table import DIRECTIONS
 from tpm_pipeline.demo.market import solve
 from tpm_pipeline.methods.network import Arrays, Network, network
-from tpm_pipeline.methods.tracing import Sums, add_traces
+from tpm_pipeline.methods.tracing.proportional_sharing import Sums, add_traces
 
 from .inputs import national_grid
 from .measure import report, timed

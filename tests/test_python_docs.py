@@ -7,7 +7,7 @@ import pytest
 
 import tpm_pipeline
 from tests.helpers import CHECKOUT, NOON, add_settings, build, edit, lookup, make_study, radial, table, write
-from tpm_pipeline.methods import measures
+from tpm_pipeline.methods.tracing import measures
 
 PAGE = (CHECKOUT / "docs" / "python.md").read_text(encoding="utf-8")
 

@@ -14,8 +14,9 @@ from tpm_pipeline.contracts.analysis import NodeClasses
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, NodeFlows
 from tpm_pipeline.contracts.table import name_of
-from tpm_pipeline.methods import scenarios, tracing
+from tpm_pipeline.methods.deeper_connection import scenarios
 from tpm_pipeline.methods.network import network
+from tpm_pipeline.methods.tracing import proportional_sharing
 from tpm_pipeline.settings import Market, Scenario
 from tpm_pipeline.sources import plain
 from tpm_pipeline.sources.cases import settle
@@ -25,16 +26,16 @@ from tpm_pipeline.storage.cautions import out_of_date_warning
 from tpm_pipeline.storage.queries import names_in, open_query
 from tpm_pipeline.storage.records import Partition
 from tpm_pipeline.storage.state import State
+from tpm_pipeline.storage.step import Skip
 from tpm_pipeline.storage.study import Study
 from tpm_pipeline.storage.warehouse import as_frame
-from tpm_pipeline.storage.step import Skip
 from tpm_pipeline.storage.work import Work
 
 _ANY_TIME = "2020-01-01 00:00"
 
 
 def trace_flows(
-    branch_flows: Any, node_flows: Any, substations: tracing.Substations = "count_once"
+    branch_flows: Any, node_flows: Any, substations: proportional_sharing.Substations = "count_once"
 ) -> pl.DataFrame:
     """Each node's mean MW on each asset, from frames (Polars, pandas or dicts) in the plain format.
 
@@ -56,7 +57,7 @@ def trace_flows(
         [f"An interval cannot be traced: {reason}." for reason in tables[Intervals]["reason"].drop_nulls()]
     )
     net = network(*(tables[table] for table in (Intervals, BranchFlows, NodeFlows, Buses)))
-    traced = tracing.trace(net, substations).with_columns(pl.col("mwh") / net.arrays.hours.sum())
+    traced = proportional_sharing.trace(net, substations).with_columns(pl.col("mwh") / net.arrays.hours.sum())
     return traced.rename({"mwh": "mw"}).sort("asset", "direction", "node")
 
 

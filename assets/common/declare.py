@@ -5,12 +5,12 @@ from typing import Any
 
 import dagster as dg
 
-from tpm_pipeline.contracts.table import Contract, description_of, name_of
+from tpm_pipeline.contracts.table import Contract, PeriodTable, description_of, name_of
 from tpm_pipeline.storage.step import Check
 
 from .inputs import Input
 from .metadata import column_schema
-from .partitions import MONTHS
+from .partitions import MONTHS, PERIODS
 
 Dependency = Contract | Input | str
 """A table, an input, or the name of an asset that is not a table."""
@@ -21,14 +21,18 @@ MONTHS_IN_A_RUN = 12
 STEP, FILE, OPTIONAL, SHOWS_STALE, WARNS = "step", "file", "optional", "shows_stale_results", "only_warns"
 
 
-def _keys(deps: Sequence[Dependency]) -> list[dg.AssetKey]:
-    keys = []
-    for dep in deps:
-        if isinstance(dep, Input):
-            keys.append(dep.key)
-        else:
-            keys.append(dg.AssetKey(dep if isinstance(dep, str) else name_of(dep)))
-    return list(dict.fromkeys(keys))
+def _dep(dep: Dependency, partitions_def: dg.PartitionsDefinition | None) -> dg.AssetDep:
+    if isinstance(dep, Input):
+        return dg.AssetDep(dep.key)
+    if isinstance(dep, str):
+        return dg.AssetDep(dep)
+    # Only tpm.toml says which months a period has, so to Dagster it depends on them all.
+    from_months = partitions_def is PERIODS and not issubclass(dep, PeriodTable)
+    return dg.AssetDep(name_of(dep), partition_mapping=dg.AllPartitionMapping() if from_months else None)
+
+
+def _deps(deps: Sequence[Dependency], partitions_def: dg.PartitionsDefinition | None) -> list[dg.AssetDep]:
+    return [_dep(dep, partitions_def) for dep in dict.fromkeys(deps)]
 
 
 def shared_arguments(partitions_def: dg.PartitionsDefinition | None) -> dict[str, Any]:
@@ -72,7 +76,7 @@ def stored_tables(
     specs = [
         dg.AssetSpec(
             name_of(table),
-            deps=_keys(deps),
+            deps=_deps(deps, partitions_def),
             description=description_of(table),
             metadata={"dagster/column_schema": column_schema(table), OPTIONAL: optional},
             kinds={"parquet"},
@@ -98,7 +102,9 @@ def stored_file(
     With `shows_stale` it presents whatever is stored, so it runs even when that is out of date.
     """
     metadata = {FILE: path, OPTIONAL: optional, SHOWS_STALE: shows_stale}
-    spec = dg.AssetSpec(name, deps=_keys(deps), description=description, metadata=metadata, skippable=True)
+    spec = dg.AssetSpec(
+        name, deps=_deps(deps, partitions_def), description=description, metadata=metadata, skippable=True
+    )
     return {"specs": [spec], **shared_arguments(partitions_def)}
 
 

@@ -44,7 +44,7 @@ def _step(
     return Step(
         name,
         scope_of(first.partitions_def),
-        version=int(first.code_version or asset.op.version or ""),
+        version=int(first.code_version or ""),
         group=first.group_name or "",
         makes=[] if FILE in first.metadata else [contract_named(spec.key.path[0]) for spec in specs],
         inputs=inputs,

@@ -19,8 +19,8 @@ from tpm_pipeline.contracts.tracing import (
     NodeCustomers,
     NodePeaks,
 )
-from tpm_pipeline.methods import deeper_connection as method
-from tpm_pipeline.methods.scenarios import Case
+from tpm_pipeline.methods.deeper_connection import deeper_charges as method
+from tpm_pipeline.methods.deeper_connection.scenarios import Case
 from tpm_pipeline.methods.sums import totals, worst_gap
 from tpm_pipeline.settings import DeeperConnection
 from tpm_pipeline.storage.step import Check

@@ -26,7 +26,7 @@ from tpm_pipeline.contracts.market import Nodes
 from tpm_pipeline.contracts.reference import Customers, GridAssets, Regions
 from tpm_pipeline.contracts.simple_method import NodeRegions
 from tpm_pipeline.contracts.tracing import NodeCustomers
-from tpm_pipeline.methods import scenarios
+from tpm_pipeline.methods.deeper_connection import scenarios
 from tpm_pipeline.methods.sums import totals
 from tpm_pipeline.settings import Analysis, DeeperConnection
 from tpm_pipeline.storage.work import Work

@@ -28,8 +28,9 @@ from tpm_pipeline.contracts.datasets import DatasetNodeDays, DraftCustomers
 from tpm_pipeline.contracts.reference import Customers, GridAssets
 from tpm_pipeline.contracts.table import Contract
 from tpm_pipeline.contracts.tracing import Coverage, FlowTraces, MeanFlowAllocations, NodeDays
-from tpm_pipeline.methods import customers, deeper_connection, scenarios
+from tpm_pipeline.methods.deeper_connection import deeper_charges, scenarios
 from tpm_pipeline.methods.sums import totals
+from tpm_pipeline.methods.tracing import customers
 from tpm_pipeline.settings import DeeperConnection, Volumes
 from tpm_pipeline.storage.work import Work
 
@@ -91,9 +92,7 @@ def yearly_hhi(work: Work) -> None:
     for year, months in _years(work).group_by("year").agg("month").iter_rows():
         owners = customers.node_customers(days.filter(pl.col("month").is_in(months)), listed)
         peaks = work.sql("node_peaks", node_days=from_source(work, NodeDays), months=months)
-        indices = deeper_connection.hhi(
-            deeper_connection.flow_shares(flows.filter(capacity_year=year), owners)
-        )
+        indices = deeper_charges.hhi(deeper_charges.flow_shares(flows.filter(capacity_year=year), owners))
         years.append([rows.with_columns(capacity_year=pl.lit(year)) for rows in (indices, peaks, owners)])
     for table, frames in zip(_BY_YEAR, zip(*years, strict=True), strict=True):
         work.write(table, pl.concat(frames))

@@ -15,11 +15,12 @@ from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.errors import TpmError, nearest, some
 from tpm_pipeline.contracts.market import Intervals, NodeFlows
 from tpm_pipeline.contracts.simple_method import CustomerVolumes
-from tpm_pipeline.methods import simple_method, volumes
-from tpm_pipeline.methods.customers import POINT_OF_CONNECTION
 from tpm_pipeline.methods.investments.groups import coincident_peak
 from tpm_pipeline.methods.investments.price_quantity import FUTURE
+from tpm_pipeline.methods.simple_method import regional_benefits
 from tpm_pipeline.methods.sums import totals
+from tpm_pipeline.methods.tracing import volumes
+from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
 from tpm_pipeline.settings import StandardMethods
 from tpm_pipeline.storage.work import Work
 
@@ -37,7 +38,7 @@ def annual_energy(rows: pl.DataFrame, months: Sequence[str]) -> pl.DataFrame:
     rows = rows.rename({"point_of_connection": "location"})
     if not rows.height:
         return rows.select("region", "location", "customer", ira_mwh="offtake_mwh", customer_group="region")
-    found = simple_method.intra_regional_allocators(rows, months, ["region", "location"])
+    found = regional_benefits.intra_regional_allocators(rows, months, ["region", "location"])
     return found.filter(pl.col("ira_mwh") > 0)
 
 
@@ -89,7 +90,7 @@ class Allocators:
                     own, self.work.read(NodeFlows, span, POINT_OF_CONNECTION.is_in(locations))
                 )
             )
-            netted = simple_method.netted(rows.with_columns(region=pl.lit("")), listed)
+            netted = regional_benefits.netted(rows.with_columns(region=pl.lit("")), listed)
             year = pl.lit(calendar.capacity_year(month))
             halves.append(
                 netted.cast(AS_TEXT).select(

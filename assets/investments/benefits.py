@@ -22,11 +22,11 @@ from tpm_pipeline.contracts.simple_method import (
     SimpleMethodFactors,
 )
 from tpm_pipeline.contracts.table import Contract, name_of
-from tpm_pipeline.methods.customers import POINT_OF_CONNECTION
 from tpm_pipeline.methods.investments import groups, selection, simple
 from tpm_pipeline.methods.investments.market_benefits import SelfSupply
 from tpm_pipeline.methods.investments.price_quantity import Inputs, price_quantity
 from tpm_pipeline.methods.sums import totals
+from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
 from tpm_pipeline.settings import StandardMethods
 from tpm_pipeline.sources import vspd_pair
 from tpm_pipeline.sources.reference import SHARE_TOLERANCE

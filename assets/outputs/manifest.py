@@ -14,6 +14,7 @@ from tpm_pipeline.assets.common import (
     for_each_partition,
     stored_file,
 )
+from tpm_pipeline.assets.common.declare import Dependency
 from tpm_pipeline.storage import archiving
 from tpm_pipeline.storage.files import write_json
 from tpm_pipeline.storage.step import Step
@@ -76,6 +77,6 @@ def _behind_a_period(steps: Sequence[Step]) -> list[Step]:
 
 
 def manifest_of(steps: Sequence[Step]) -> dg.AssetsDefinition:
-    deps = [PERIOD, *(step.assets[0] for step in _behind_a_period(steps))]
+    deps: list[Dependency] = [PERIOD, *(step.makes[0] for step in _behind_a_period(steps))]
     declared = stored_file("manifest", "manifests/{}.json", manifest.__doc__ or "", deps, PERIODS)
     return dg.multi_asset(**declared, group_name="outputs", code_version="1")(for_each_partition(manifest))

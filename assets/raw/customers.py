@@ -19,8 +19,9 @@ from tpm_pipeline.contracts.errors import counted, some
 from tpm_pipeline.contracts.market import Nodes
 from tpm_pipeline.contracts.reference import Customers
 from tpm_pipeline.contracts.tracing import Coverage, NodeCustomers, NodeDays
-from tpm_pipeline.methods import customers, datasets
+from tpm_pipeline.methods.raw import datasets
 from tpm_pipeline.methods.sums import worst_gap
+from tpm_pipeline.methods.tracing import customers
 from tpm_pipeline.sources import emi
 from tpm_pipeline.storage.files import write_csv
 from tpm_pipeline.storage.step import Check, Skip

@@ -21,7 +21,8 @@ from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.datasets import DispatchVolumes, FinalPrices, MeteredVolumes, VolumeReconciliation
 from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.contracts.market import Intervals, NodeFlows
-from tpm_pipeline.methods import datasets, volumes
+from tpm_pipeline.methods.raw import datasets
+from tpm_pipeline.methods.tracing import volumes
 from tpm_pipeline.settings import Volumes
 from tpm_pipeline.sources import emi
 from tpm_pipeline.sources.market import staged

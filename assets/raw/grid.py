@@ -18,7 +18,8 @@ TRACED = pl.col("status") == "traced"
 
 def networks(work: Work) -> Iterator[Network]:
     """The traced intervals, a few days at a time. The next batch is read while this one is worked on."""
-    others = {table: work.files(table) for table in (NodeFlows, Buses, Intervals)}
+    beside_branches: list[Contract] = [NodeFlows, Buses, Intervals]
+    others = {table: work.files(table) for table in beside_branches}
     paths = work.files(BranchFlows)
 
     def read(path: Path) -> Network:

@@ -27,9 +27,9 @@ from tpm_pipeline.contracts.errors import TpmError, counted, some
 from tpm_pipeline.contracts.market import Constraints, ConstraintWeights, LossBlocks, MarketFiles
 from tpm_pipeline.contracts.rentals import BranchRentals, RegionalRentalAllocations, RentalAllocations
 from tpm_pipeline.contracts.simple_method import BranchRegions, CustomerAllocations
-from tpm_pipeline.methods import ftr, rental_gaps, rentals
 from tpm_pipeline.methods.load_flow import ReactancesCancel
 from tpm_pipeline.methods.network import Network
+from tpm_pipeline.methods.rentals import ftr, rental_gaps, rental_shares
 from tpm_pipeline.methods.shift_factors import has_reactances
 from tpm_pipeline.methods.sums import total, totals
 from tpm_pipeline.settings import Ftr
@@ -77,14 +77,14 @@ class _Pricing:
     def __init__(self, gaps: _Gaps) -> None:
         self.gaps, self.any_priced = gaps, False
 
-    def of(self, whole: Network) -> tuple[Network, rentals.Priced, pl.Expr] | None:
+    def of(self, whole: Network) -> tuple[Network, rental_shares.Priced, pl.Expr] | None:
         """The intervals that have prices, those prices, and a filter for their span. None if there are none."""
         effect = "The rentals leave out SPD cases that give no bus prices"
         without_prices = self.gaps.add(whole, rental_gaps.without_prices(whole, self.gaps.archives), effect)
         if without_prices.all():
             return None
         net, self.any_priced = rental_gaps.leaving_out(whole, without_prices), True
-        at, starts = rentals.priced(net), net.intervals["interval_start"]
+        at, starts = rental_shares.priced(net), net.intervals["interval_start"]
         if (unpriced := np.isnan(at.sending + at.receiving)).any():
             raise Skip(f"a bus of {net.branches['branch'][int(unpriced.argmax())]} has no price")
         return net, at, pl.col("interval_start").is_between(starts.dt.truncate("30m")[0], starts[-1])
@@ -118,8 +118,8 @@ class BranchRentalTotals:
         self.gaps.add(net, rental_gaps.without_shadow_prices(net, self.gaps.archives), effect)
         price = pl.col("sense") * pl.col("weight") * pl.col("shadow_price")
         constraint_prices = totals(_binding(self.work, span), ["interval_start", "branch"], price=price)
-        self.batches.append(rentals.branch_rentals(net, at, constraint_prices))
-        for name, value in rentals.reconciliation(net, at, self.work.read(FinalPrices, span)).items():
+        self.batches.append(rental_shares.branch_rentals(net, at, constraint_prices))
+        for name, value in rental_shares.reconciliation(net, at, self.work.read(FinalPrices, span)).items():
             self.sums[name] = self.sums.get(name, 0) + value
 
     def write(self) -> None:
@@ -163,7 +163,7 @@ class _AcRentals:
         self._patterns_left_out, self._nodes = Counter[str](), set[str]()
         self._blank = defaultdict[str, set[str]](set)
 
-    def add(self, net: Network, at: rentals.Priced, span: pl.Expr) -> None:
+    def add(self, net: Network, at: rental_shares.Priced, span: pl.Expr) -> None:
         if not self.possible:
             return
         effect = (
@@ -174,7 +174,7 @@ class _AcRentals:
             return
         if unrated.any():
             net = rental_gaps.leaving_out(net, unrated)
-            at = rentals.priced(net)
+            at = rental_shares.priced(net)
         if (net.branches["capacity_mw"].is_null() & ~net.branches["is_hvdc"]).any() or not has_reactances(
             net
         ):
@@ -196,7 +196,9 @@ class _AcRentals:
         for column, branches in ftr.missing_inputs(net, self.gaps.archives).items():
             self._blank[column] |= branches
 
-    def _add_branches(self, net: Network, at: rentals.Priced, flows: ftr.PatternFlows, span: pl.Expr) -> None:
+    def _add_branches(
+        self, net: Network, at: rental_shares.Priced, flows: ftr.PatternFlows, span: pl.Expr
+    ) -> None:
         blocks, decimals = self.work.read(LossBlocks, span), self.work.settings(Ftr).flow_decimals
         effect = "The FTR loss rentals leave out SPD cases that give no resistances or no loss curves"
         no_curves = self.gaps.add(
@@ -261,14 +263,16 @@ class FtrRentalTotals:
 
 
 def _scaled(work: Work, received: float, guides: pl.DataFrame) -> pl.DataFrame:
-    return rentals.scaled_guides(guides, round(received, 2), work.reference(tables.ConnectionAssets).rows)
+    return rental_shares.scaled_guides(
+        guides, round(received, 2), work.reference(tables.ConnectionAssets).rows
+    )
 
 
 def _allocate(
     work: Work, month: str, received: float, scaled: pl.DataFrame, by_branch: pl.DataFrame | None = None
 ) -> pl.DataFrame:
-    allocators = rentals.allocators_in_force(work.reference(tables.RentalAllocators).rows, month)
-    rows = rentals.allocate(scaled, work.reference(tables.ConnectionAssets).rows, allocators, by_branch)
+    allocators = rental_shares.allocators_in_force(work.reference(tables.RentalAllocators).rows, month)
+    rows = rental_shares.allocate(scaled, work.reference(tables.ConnectionAssets).rows, allocators, by_branch)
     work.check_sums(ALLOCATED, abs(float(rows["amount"].sum()) - round(received, 2)), 0.001)
     return rows
 
@@ -349,8 +353,8 @@ def regional_rental_allocations(work: Work) -> None:
         period = settings.period(name)
         record_reading(work, BranchRegions)
         places = branch_regions_with_month(work.state, name, month)
-        parts = rentals.regional_parts(places, period.months, month, allocations)
-        by_branch = rentals.regional_shares(parts, allocations)
+        parts = rental_shares.regional_parts(places, period.months, month, allocations)
+        by_branch = rental_shares.regional_shares(parts, allocations)
         try:
             scaled = _scaled(work, amount, guides.filter(month=month))
             rows = _allocate(work, month, amount, scaled, by_branch)

@@ -21,8 +21,8 @@ from tpm_pipeline.contracts.investment_inputs import Interfaces
 from tpm_pipeline.contracts.investments import ProposedRegions, RegionTests
 from tpm_pipeline.contracts.market import BranchFlows, Intervals, NodeFlows, Nodes
 from tpm_pipeline.contracts.tracing import Coverage
-from tpm_pipeline.methods.boundaries.determination import determine, node_regions
 from tpm_pipeline.methods.network import Network
+from tpm_pipeline.methods.simple_method.boundaries.determination import determine, node_regions
 from tpm_pipeline.settings import RegionDetermination
 from tpm_pipeline.storage.files import write_csv
 from tpm_pipeline.storage.step import Skip

@@ -31,12 +31,12 @@ from tpm_pipeline.contracts.simple_method import (
 )
 from tpm_pipeline.contracts.table import Contract, key_of
 from tpm_pipeline.contracts.tracing import Coverage, NodePeaks
-from tpm_pipeline.methods import regions
-from tpm_pipeline.methods import simple_method as method
 from tpm_pipeline.methods.investments.selection import cost_by_region, regions_of_branches
 from tpm_pipeline.methods.network import Network
+from tpm_pipeline.methods.simple_method import regional_benefits as method
+from tpm_pipeline.methods.simple_method import regions
 from tpm_pipeline.methods.sums import total, totals, worst_gap
-from tpm_pipeline.methods.volumes import node_volumes
+from tpm_pipeline.methods.tracing.volumes import node_volumes
 from tpm_pipeline.settings import SimpleMethod, Volumes
 from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.storage.references import SHIPPED_REGIONS

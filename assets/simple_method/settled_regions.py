@@ -45,7 +45,7 @@ from tpm_pipeline.contracts.reference import Customers, Regions
 from tpm_pipeline.contracts.simple_method import NodeRegions, SettledNodes
 from tpm_pipeline.contracts.table import Contract, empty
 from tpm_pipeline.contracts.tracing import Coverage, NodeDays
-from tpm_pipeline.methods import regions
+from tpm_pipeline.methods.simple_method import regions
 from tpm_pipeline.settings import Volumes
 from tpm_pipeline.storage.step import Skip
 from tpm_pipeline.storage.work import Work
@@ -126,7 +126,10 @@ def _note_settled(work: Work, settled: pl.DataFrame) -> None:
         *SETTLED.values(),
         deps=[
             Coverage,
-            *(NodeRegions, *GRID, Nodes, DraftCustomers),
+            NodeRegions,
+            *GRID,
+            Nodes,
+            DraftCustomers,
             *(DatasetCustomerVolumes, MeteredVolumes, DispatchVolumes, NodeDays),
             reference(Customers),
             settings(Volumes),

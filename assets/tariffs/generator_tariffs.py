@@ -23,10 +23,10 @@ from tpm_pipeline.contracts.market import Intervals
 from tpm_pipeline.contracts.other_methods import GeneratorCircuitFlows, GeneratorTariffs
 from tpm_pipeline.contracts.reference import GridAssets
 from tpm_pipeline.contracts.tracing import Coverage
-from tpm_pipeline.methods import reverse_mw_mile
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.shift_factors import has_reactances
 from tpm_pipeline.methods.sums import totals
+from tpm_pipeline.methods.tariffs import reverse_mw_mile
 from tpm_pipeline.settings import ReverseMwMile
 from tpm_pipeline.sources import cells
 from tpm_pipeline.storage.step import Check, Skip

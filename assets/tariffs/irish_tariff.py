@@ -11,7 +11,7 @@ from tpm_pipeline.assets.common import (
 )
 from tpm_pipeline.contracts import other_methods as tables
 from tpm_pipeline.contracts.errors import refuse, some
-from tpm_pipeline.methods import irish_tariff
+from tpm_pipeline.methods.tariffs import irish_tariff
 from tpm_pipeline.settings import IrishTariff
 from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.sources.tables import repeats

@@ -24,9 +24,9 @@ from tpm_pipeline.contracts.tracing import (
     FlowTraces,
     MeanFlowAllocations,
 )
-from tpm_pipeline.methods import measures
-from tpm_pipeline.methods.measures.options import Options
 from tpm_pipeline.methods.network import Network
+from tpm_pipeline.methods.tracing import measures
+from tpm_pipeline.methods.tracing.measures.options import Options
 from tpm_pipeline.settings import IntervalTraces, Measures, Tracing
 from tpm_pipeline.storage.step import Check, Skip
 from tpm_pipeline.storage.work import Work

@@ -21,9 +21,10 @@ from tpm_pipeline.contracts.calendar import name_months
 from tpm_pipeline.contracts.other_methods import BranchLengths, ComparedTraces
 from tpm_pipeline.contracts.reference import GridAssets
 from tpm_pipeline.contracts.tracing import AssetHhi, Coverage, MeanFlowAllocations, NodeCustomers, NodePeaks
-from tpm_pipeline.methods import deeper_connection, measures
+from tpm_pipeline.methods.deeper_connection import deeper_charges
 from tpm_pipeline.methods.load_flow import ReactancesCancel
 from tpm_pipeline.methods.sums import totals
+from tpm_pipeline.methods.tracing import measures
 from tpm_pipeline.settings import Comparison, DeeperConnection, Measures, Tracing
 from tpm_pipeline.storage.records import Partition
 from tpm_pipeline.storage.step import Skip
@@ -105,7 +106,7 @@ def measure_usage(work: Work) -> None:
     base = base_case(work) if work.reference(GridAssets).rows.height else None
     usage, charges = [], []
     for name, rows in flows.items():
-        indices = deeper_connection.hhi(deeper_connection.flow_shares(rows, owners))
+        indices = deeper_charges.hhi(deeper_charges.flow_shares(rows, owners))
         usage.append(
             totals(rows, ["asset", "direction"], "mw")
             .join(indices, on=["asset", "direction"])

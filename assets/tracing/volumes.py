@@ -28,8 +28,10 @@ from tpm_pipeline.contracts.reference import Customers, Regions
 from tpm_pipeline.contracts.simple_method import CustomerVolumes, NodeRegions
 from tpm_pipeline.contracts.table import Contract
 from tpm_pipeline.contracts.tracing import Coverage, NodeDays, NodePeaks
-from tpm_pipeline.methods import datasets, regions, simple_method, volumes
 from tpm_pipeline.methods.network import Network
+from tpm_pipeline.methods.raw import datasets
+from tpm_pipeline.methods.simple_method import regional_benefits, regions
+from tpm_pipeline.methods.tracing import volumes
 from tpm_pipeline.settings import Volumes
 from tpm_pipeline.storage.step import Skip
 from tpm_pipeline.storage.work import Work
@@ -82,7 +84,7 @@ def dataset_customer_volumes(
     lost = placed.filter(pl.col("region").is_null(), pl.col("offtake_mw") + pl.col("injection_mw") > 0)
     if lost.height and lost.height < placed.height:
         work.note([f"In no region of {name}, so without an allocator: {some(lost['node'].unique().sort())}."])
-    netted = simple_method.customer_volumes(simple_method.netted(placed, customers_of(work)))
+    netted = regional_benefits.customer_volumes(regional_benefits.netted(placed, customers_of(work)))
     return netted.with_columns(region_map=pl.lit(name), hours=half_hours["interval_start"].n_unique() / 2)
 
 

@@ -57,7 +57,7 @@ def test_a_step_that_fails_leaves_the_others_to_finish(tmp_path, by_day):
         def failing(*_):
             raise TpmError("no room")
 
-        patch.setattr("tpm_pipeline.methods.regions.place", failing)
+        patch.setattr("tpm_pipeline.methods.simple_method.regions.place", failing)
         build(study)
     assert table(study, "branch_rentals").height and not table(study, "regional_contributions").height
     ran = build(study)["2024-06"]

@@ -17,7 +17,7 @@ from tpm_pipeline.assets.graph import INPUTS, SOURCE_ASSETS, STEPS, state_of
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import validate
 from tpm_pipeline.contracts.tracing import NodePeaks
-from tpm_pipeline.methods import volumes
+from tpm_pipeline.methods.tracing import volumes
 from tpm_pipeline.storage.study import Study
 from tpm_pipeline.storage.tables import store_rows
 

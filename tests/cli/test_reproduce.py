@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from tests.helpers import NOON, build, make_study, radial, table, tpm, write
-from tpm_pipeline.methods.differences import Difference, differences
+from tpm_pipeline.methods.outputs.differences import Difference, differences
 from tpm_pipeline.storage.tables import store_rows
 
 CHARGES = "deeper_connection_charges"

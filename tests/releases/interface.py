@@ -66,7 +66,7 @@ def dagster():
         yield f"job {job.name}, {'with' if job.partitions_def else 'without'} partitions"
     for schedule in defs.schedules:
         when = f"{schedule.cron_schedule} {schedule.execution_timezone}"
-        yield f"schedule {schedule.name} runs {schedule.job_name} at {when}, {schedule.default_status.name}"
+        yield f"schedule {schedule.name} at {when}, {schedule.default_status.name}"
     for sensor in defs.sensors:
         yield f"sensor {sensor.name}, {sensor.default_status.name}"
 

@@ -10,8 +10,8 @@ import zipfile
 import polars as pl
 import pytest
 
-from tests.assets.test_datasets import DISPATCH_HEADER, METER_HEADER, meter
 from tests.helpers import DISPATCH_CASE, NOON, edited_archive, make_study, radial, tpm, write
+from tests.raw.test_datasets import DISPATCH_HEADER, METER_HEADER, meter
 from tests.sources.test_reference import CLEAN
 from tests.sources.test_vspd import run
 from tpm_pipeline.contracts.errors import TpmError

@@ -5,8 +5,8 @@ from collections import Counter
 
 import pytest
 
-from tests.assets.test_datasets import METER_HEADER
 from tests.helpers import write
+from tests.raw.test_datasets import METER_HEADER
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.sources.survey import LAYOUTS
 from tpm_pipeline.sources.tables import all_rows, open_table

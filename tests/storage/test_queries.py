@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from tests.helpers import add_settings, build, edit, table, tpm, write
 from tpm_pipeline import ResultsWarning, TpmError, open_study
-from tpm_pipeline.assets.pipeline import STEPS, state_of
+from tpm_pipeline.assets.graph import STEPS, state_of
 from tpm_pipeline.cli import main
 from tpm_pipeline.contracts.market import NodeFlows
 from tpm_pipeline.contracts.table import empty

@@ -9,10 +9,9 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from tests.helpers import edit, table, write
-from tpm_pipeline.assets.pipeline import WAREHOUSE, state_of
+from tests.helpers import edit, table, work_out, write
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.market import NodeFlows
-from tpm_pipeline.engine.build import build
 from tpm_pipeline.storage import warehouse
 from tpm_pipeline.storage.records import WHOLE_STUDY
 from tpm_pipeline.storage.study import Study
@@ -51,9 +50,8 @@ def ask(request, monkeypatch):
 
 
 def refresh(study):
-    outcome = build(state_of(Study.open(study)), WHOLE_STUDY, [WAREHOUSE])
-    if outcome.error:
-        raise outcome.error
+    state = state_of(Study.open(study))
+    (outcome,) = work_out(state, WHOLE_STUDY, [state.step("warehouse")])
     return bool(outcome.ran)
 
 

@@ -8,6 +8,7 @@ from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.storage import bundles
 from tpm_pipeline.storage.files import sha256_of
 from tpm_pipeline.storage.frozen import period_evidence
+from tpm_pipeline.storage.own_files import study_files_among
 from tpm_pipeline.storage.study import Study
 
 from .results import chosen_period, warn_if_stale
@@ -34,7 +35,7 @@ def export_bundle(folder: Path, target: Path | None, period: str | None, overwri
         target = target or folder / "export"
         if target.is_dir() or not (target.suffix or target.exists()):
             target = target / f"{partition.name}.bundle.zip"
-        if study.holds(target):
+        if study_files_among(study, [target]):
             raise TpmError(f"{target} is among the study's own files. Export somewhere else.")
         if target.exists() and not overwrite:
             _refuse_to_replace(target, partition.name)

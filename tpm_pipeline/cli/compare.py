@@ -11,7 +11,7 @@ from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.simple_method import BenefitBasedCharges
 from tpm_pipeline.contracts.table import Contract
 from tpm_pipeline.contracts.tracing import DeeperConnectionCharges
-from tpm_pipeline.methods.scenarios import differences
+from tpm_pipeline.methods.deeper_connection.scenarios import differences
 from tpm_pipeline.storage import bundles
 from tpm_pipeline.storage.ledger import read_ledger
 from tpm_pipeline.storage.study import Study

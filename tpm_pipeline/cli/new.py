@@ -4,6 +4,7 @@ from pathlib import Path
 
 from tpm_pipeline.assets.graph import REFERENCES
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.reference import Customers, GridAssets, Investments, Regions
 from tpm_pipeline.contracts.table import columns_of, name_of
 from tpm_pipeline.demo.study import MARK, write_demo
 from tpm_pipeline.manual import settings_template
@@ -11,7 +12,7 @@ from tpm_pipeline.storage.study import Study
 
 from .terminal import say
 
-_IN_EVERY_STUDY = 4
+_IN_EVERY_STUDY = (Customers, GridAssets, Regions, Investments)
 
 
 def make_study(folder: Path) -> None:
@@ -19,8 +20,8 @@ def make_study(folder: Path) -> None:
         raise TpmError(f"{folder} is a study already, and was left as it is. Choose another folder.")
     for name in ("market", "reference/templates"):
         (folder / name).mkdir(parents=True, exist_ok=True)
-    for number, table in enumerate(REFERENCES):
-        place = folder / ("reference" if number < _IN_EVERY_STUDY else "reference/templates")
+    for table in REFERENCES:
+        place = folder / ("reference" if table in _IN_EVERY_STUDY else "reference/templates")
         if not any(place.glob(f"{name_of(table)}.*")):
             (place / f"{name_of(table)}.csv").write_text(",".join(columns_of(table)) + "\n", encoding="utf-8")
     (folder / "tpm.toml").write_text(settings_template(), encoding="utf-8")

@@ -13,7 +13,7 @@ from tpm_pipeline.contracts.errors import TpmError, counted, refuse, some
 from tpm_pipeline.contracts.simple_method import BenefitBasedCharges
 from tpm_pipeline.contracts.table import Contract, key_of, name_of, types_of
 from tpm_pipeline.contracts.tracing import DeeperConnectionCharges
-from tpm_pipeline.methods.differences import (
+from tpm_pipeline.methods.outputs.differences import (
     ABSOLUTE_TOLERANCE,
     RELATIVE_TOLERANCE,
     Difference,

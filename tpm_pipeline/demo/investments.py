@@ -5,7 +5,7 @@ from itertools import product
 
 import polars as pl
 
-from tpm_pipeline.methods.customers import POINT_OF_CONNECTION
+from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
 
 from .grid import Grid
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from tpm_pipeline.methods.customers import POINT_OF_CONNECTION
+from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
 
 from . import investments, other_methods, rentals
 from .grid import Grid, Size, make_grid

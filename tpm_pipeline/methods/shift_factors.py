@@ -7,9 +7,8 @@ import numpy as np
 
 from tpm_pipeline.contracts.calendar import show
 from tpm_pipeline.contracts.errors import TpmError
-
-from .load_flow import LoadFlow, ReactancesCancel
-from .network import Network
+from tpm_pipeline.methods.load_flow import LoadFlow, ReactancesCancel
+from tpm_pipeline.methods.network import Network
 
 # The link joins the islands as a branch so weak that it carries only what one island must send the other.
 LINK_SUSCEPTANCE = 1e-3

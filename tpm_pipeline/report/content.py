@@ -10,8 +10,9 @@ from tpm_pipeline.contracts import analysis, calendar, simple_method, tracing
 from tpm_pipeline.contracts.datasets import SupplyPoints
 from tpm_pipeline.contracts.market import Intervals, Nodes
 from tpm_pipeline.contracts.table import Contract, name_of
-from tpm_pipeline.methods import customers, deeper_connection
+from tpm_pipeline.methods.deeper_connection import deeper_charges
 from tpm_pipeline.methods.sums import totals
+from tpm_pipeline.methods.tracing import customers
 
 from .topics import Scan, investments, other_methods, rentals
 
@@ -60,9 +61,7 @@ def _columns(rows: pl.DataFrame) -> dict[str, Any]:
 
 
 def _users(flows: pl.DataFrame, owners: pl.DataFrame, period: str) -> pl.DataFrame:
-    shares = deeper_connection.flow_shares(
-        flows.filter(**{_PERIOD: period}), owners.filter(**{_PERIOD: period})
-    )
+    shares = deeper_charges.flow_shares(flows.filter(**{_PERIOD: period}), owners.filter(**{_PERIOD: period}))
     rank = pl.col("mw").rank("ordinal", descending=True).over("asset", "direction")
     return shares.filter(rank <= MOST_USERS, pl.col("flow_share") >= 0.001).with_columns(
         pl.lit(period).alias(_PERIOD)

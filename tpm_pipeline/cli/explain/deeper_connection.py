@@ -4,7 +4,7 @@ import polars as pl
 
 from tpm_pipeline.contracts import tracing
 from tpm_pipeline.contracts.errors import counted
-from tpm_pipeline.methods import deeper_connection as method
+from tpm_pipeline.methods.deeper_connection import deeper_charges as method
 
 from ..terminal import money, say, table
 from .subject import Subject

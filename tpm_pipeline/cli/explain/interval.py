@@ -11,8 +11,8 @@ from tpm_pipeline.contracts.datasets import DraftCustomers
 from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.contracts.market import Intervals
 from tpm_pipeline.contracts.reference import Customers
-from tpm_pipeline.methods import customers, measures
 from tpm_pipeline.methods.sums import share_of
+from tpm_pipeline.methods.tracing import customers, measures
 from tpm_pipeline.sources import cells
 from tpm_pipeline.storage.records import Partition
 from tpm_pipeline.storage.state import State

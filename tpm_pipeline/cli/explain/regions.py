@@ -1,8 +1,8 @@
 """Why an interface is, or is not, a boundary between the proposed regions."""
 
 from tpm_pipeline.contracts.investments import RegionTests
-from tpm_pipeline.methods.boundaries.high_voltage import PREVAILING
-from tpm_pipeline.methods.boundaries.low_voltage import LOW_MW, TEST_MW
+from tpm_pipeline.methods.simple_method.boundaries.high_voltage import PREVAILING
+from tpm_pipeline.methods.simple_method.boundaries.low_voltage import LOW_MW, TEST_MW
 
 from ..terminal import say
 from .subject import Subject

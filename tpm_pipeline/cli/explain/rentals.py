@@ -6,7 +6,7 @@ from tpm_pipeline.assets.simple_method.period_regions import branch_regions_with
 from tpm_pipeline.contracts import rentals as tables
 from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals
 from tpm_pipeline.contracts.simple_method import CustomerAllocations
-from tpm_pipeline.methods import rentals
+from tpm_pipeline.methods.rentals import rental_shares
 from tpm_pipeline.methods.sums import totals
 
 from ..terminal import money, say, table
@@ -82,16 +82,22 @@ def _by_region(subject: Subject, guides: pl.DataFrame, month: str, scaler: float
     period, connection = state.settings.period(name), state.references.read(tables.ConnectionAssets).rows
     allocations = state.read(CustomerAllocations).filter(measurement_period=name)
     places = branch_regions_with_month(state, name, month)
-    parts = rentals.regional_parts(places, period.months, month, allocations)
-    guides = rentals.portions(guides, connection).filter(pl.col("rental") != 0, portion="interconnection")
+    parts = rental_shares.regional_parts(places, period.months, month, allocations)
+    guides = rental_shares.portions(guides, connection).filter(
+        pl.col("rental") != 0, portion="interconnection"
+    )
     pools = totals(
         guides.join(parts, on="branch"), ["region"], pool=pl.col("rental") * pl.col("part") * scaler
     )
     own = allocations.filter(customer=subject.customer).rename({"investment_region": "region"})
     lines = pools.join(own, on="region").sort("region")["region", "pool", "allocation"].rows()
     if (unplaced := guides.join(parts, on="branch", how="anti")).height:
-        allocators = rentals.allocators_in_force(state.references.read(tables.RentalAllocators).rows, month)
-        share = rentals.pool_shares(allocators, "interconnection").filter(customer=subject.customer)["share"]
+        allocators = rental_shares.allocators_in_force(
+            state.references.read(tables.RentalAllocators).rows, month
+        )
+        share = rental_shares.pool_shares(allocators, "interconnection").filter(customer=subject.customer)[
+            "share"
+        ]
         lines.append(("No region, so by charge", float(unplaced["rental"].sum()) * scaler, share.sum()))
     if lines:
         rows = ([region, money(pool), f"{part:.6%}", money(pool * part)] for region, pool, part in lines)
@@ -104,13 +110,20 @@ def _working(subject: Subject, guides: pl.DataFrame, month: str, scaler: float) 
     """A row for each of the customer's connection assets, and for each pool that it has a share of."""
     connection = subject.state.references.read(tables.ConnectionAssets).rows
     listed = subject.state.references.read(tables.RentalAllocators).rows
-    allocators, guides = rentals.allocators_in_force(listed, month), rentals.portions(guides, connection)
-    own = rentals.connection_shares(connection).filter(customer=subject.customer).join(guides, on="branch")
+    allocators, guides = (
+        rental_shares.allocators_in_force(listed, month),
+        rental_shares.portions(guides, connection),
+    )
+    own = (
+        rental_shares.connection_shares(connection)
+        .filter(customer=subject.customer)
+        .join(guides, on="branch")
+    )
     parts = [
         (f"Connection asset {r['branch']}", r["rental"], "", r["share"])
         for r in own.sort("branch").to_dicts()
     ]
-    for portion, measure in rentals.MEASURES.items():
+    for portion, measure in rental_shares.MEASURES.items():
         mine, whole = (
             float(r[measure].sum()) for r in (allocators.filter(customer=subject.customer), allocators)
         )

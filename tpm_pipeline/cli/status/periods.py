@@ -5,7 +5,7 @@ import polars as pl
 from tpm_pipeline.contracts.calendar import name_months
 from tpm_pipeline.contracts.errors import counted, some
 from tpm_pipeline.contracts.tracing import AssetRecovery, Coverage, NodeCustomers
-from tpm_pipeline.methods.customers import unmapped
+from tpm_pipeline.methods.tracing.customers import unmapped
 from tpm_pipeline.storage.records import Partition
 from tpm_pipeline.storage.state import State
 

@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError, nearest
+from tpm_pipeline.methods.sums import share_of, to_cents, total, totals
 
-from ..sums import share_of, to_cents, total, totals
 from .market_benefits import existing
 from .selection import Horizon, parts, within_a_year
 

@@ -9,8 +9,8 @@ import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.investment_inputs import FUELLED_TYPES, LOAD_TYPES
+from tpm_pipeline.methods.sums import share_of, total, totals
 
-from ..sums import share_of, total, totals
 from .selection import Horizon, within_a_year
 
 _BLOCK = ["scenario", "year", "block"]

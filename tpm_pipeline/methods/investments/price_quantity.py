@@ -8,9 +8,9 @@ import polars as pl
 from tpm_pipeline.contracts import investment_inputs as files
 from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.contracts.table import Contract
+from tpm_pipeline.methods.sums import totals
+from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
 
-from ..customers import POINT_OF_CONNECTION
-from ..sums import totals
 from . import groups, market_benefits
 from .groups import GROUP
 from .selection import Horizon, parts

@@ -9,8 +9,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.simple_method import HVDC
-
-from ..sums import share_of, total, totals
+from tpm_pipeline.methods.sums import share_of, total, totals
 
 HILP_YEARS, HILP_GWH, LONGEST_YEARS = 30, 2, 20
 _WHEN = ["scenario", "year"]

@@ -3,8 +3,7 @@
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError
-
-from ..sums import share_of, totals
+from tpm_pipeline.methods.sums import share_of, totals
 
 _NAME = pl.format("{} {}", "region", "customer_group")
 

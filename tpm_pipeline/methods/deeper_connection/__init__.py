@@ -1,0 +1,1 @@
+"""The deeper connection charge, and what would change it."""

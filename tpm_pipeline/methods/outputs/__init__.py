@@ -1,0 +1,1 @@
+"""Comparing two sets of results."""

@@ -1,0 +1,1 @@
+"""Setting EMI's datasets beside the cases."""

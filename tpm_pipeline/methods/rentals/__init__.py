@@ -1,0 +1,1 @@
+"""Branch rentals, the FTR account and customers' shares."""

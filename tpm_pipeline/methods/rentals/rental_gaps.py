@@ -1,0 +1,51 @@
+"""The intervals whose SPD case lacks something that a part of the rentals needs, as an older layout may.
+
+Each function returns a flag for each interval of the network. Other sources never give some of these inputs,
+and have their own rules.
+"""
+
+import numpy as np
+import polars as pl
+
+from tpm_pipeline.methods.network import Network, network
+
+
+def _any_ac_branch(net: Network, condition: pl.Expr) -> np.ndarray:
+    rows = net.branches.select(condition & ~pl.col("is_hvdc")).to_series().to_numpy()
+    return np.bincount(net.interval_of(net.arrays.branch_start), rows, net.intervals.height) > 0
+
+
+def _read_from(net: Network, sources: pl.Series) -> np.ndarray:
+    return net.intervals["source"].cast(pl.String).is_in(sources.implode()).to_numpy()
+
+
+def without_prices(net: Network, archives: pl.Series) -> np.ndarray:
+    unpriced = net.buses["price"].is_null().to_numpy()
+    count = np.bincount(net.interval_of(net.arrays.bus_start), unpriced, net.intervals.height)
+    return _read_from(net, archives) & (count > 0)
+
+
+def without_shadow_prices(net: Network, archives: pl.Series) -> np.ndarray:
+    return _read_from(net, archives) & _any_ac_branch(net, pl.col("shadow_price").is_null())
+
+
+def without_ratings(net: Network, archives: pl.Series) -> np.ndarray:
+    """Without the susceptances and capacities from which assigned capacities are worked out."""
+    unrated = pl.col("capacity_mw").is_null() | pl.col("susceptance_pu").is_null()
+    return _read_from(net, archives) & _any_ac_branch(net, unrated)
+
+
+def without_loss_curves(net: Network, archives: pl.Series, blocks: pl.DataFrame) -> np.ndarray:
+    has_blocks = net.intervals["interval_start"].is_in(blocks["interval_start"].implode()).to_numpy()
+    needs_blocks = _any_ac_branch(net, pl.col("loss_blocks").fill_null(0) > 0)
+    blank = _any_ac_branch(net, pl.col("resistance_pu").is_null() | pl.col("loss_blocks").is_null())
+    return _read_from(net, archives) & (blank | (needs_blocks & ~has_blocks))
+
+
+def leaving_out(net: Network, left_out: np.ndarray) -> Network:
+    """The network without the flagged intervals. At least one must remain."""
+    if not left_out.any():
+        return net
+    intervals = net.intervals.filter(~left_out)
+    kept = pl.col("interval_start").is_in(intervals["interval_start"].implode())
+    return network(intervals, *(rows.filter(kept) for rows in (net.branches, net.nodes, net.buses)))

@@ -1,0 +1,1 @@
+"""Regions, and the Assumptions Book's simple method."""

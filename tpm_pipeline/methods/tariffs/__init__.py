@@ -1,0 +1,1 @@
+"""Reverse MW-mile, and the rest of the Irish tariff."""

@@ -1,0 +1,1 @@
+"""Flow tracing, the other measures of use, and nodes' volumes and customers."""

@@ -1,0 +1,111 @@
+"""Tracing an interval whose flows go round loops, which a single pass in flow order cannot do.
+
+SciPy is imported where it is used: it is slow to import, and most months have no loop.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tpm_pipeline.methods.tracing.sweep import Feeds
+
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+
+# Users' MW at a bus can exceed its flow, because they include losses. Beyond this multiple they only
+# reflect rounding in the little power that leaves a loop.
+_MOST_GROSS_RATIO = 100
+# Keeps a loop solvable when what feeds it is too small to show beside what circles in it.
+_MARGIN = 1 + 1e-9
+
+
+def solve(feeds: Feeds, users: int) -> tuple[Feeds, np.ndarray]:
+    """Each user's MW at each bus, and the feeds to share them over. This succeeds for any flows."""
+    mw = _users_at_buses(feeds, users)
+    if mw is None or mw.min() < -1e-6 or not _is_plausible(mw.sum(axis=1), _arriving(feeds)):
+        feeds = _with_closed_loops_shared(feeds)
+        mw = _users_at_buses(feeds, users)
+        assert mw is not None, "once closed loops are shared, the system has one solution"
+    return feeds, np.where(mw > 1e-12, mw, 0)
+
+
+def _matrix(feeds: Feeds) -> "csc_array":
+    """The part of each column's bus that goes to each row's."""
+    from scipy.sparse import csc_array
+
+    buses = len(feeds.through)
+    matrix = csc_array((feeds.part, feeds.fed, feeds.start), shape=(buses, buses), copy=True)
+    matrix.sum_duplicates()  # parallel branches
+    return matrix
+
+
+def _steady_state(matrix: "csc_array", sources: np.ndarray) -> np.ndarray | None:
+    """The MW for which mw = sources + matrix × mw, by sparse LU. None where the system is singular."""
+    from scipy.sparse import eye_array
+    from scipy.sparse.linalg import splu
+
+    try:
+        return splu((eye_array(len(sources)) - matrix).tocsc()).solve(sources)
+    except RuntimeError:
+        return None
+
+
+def _users_at_buses(feeds: Feeds, users: int) -> np.ndarray | None:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    matrix, shape = _matrix(feeds), (len(feeds.through), users)
+    sources = csr_array((feeds.own_mw, (feeds.own_bus, feeds.own_user)), shape=shape)
+    # A ring that no user's power reaches has no single solution, and needs none.
+    distance = dijkstra(matrix.T, indices=np.unique(feeds.own_bus), min_only=True)
+    reached = np.flatnonzero(np.isfinite(distance))
+    solution = _steady_state(matrix[reached][:, reached], sources[reached].toarray())
+    if solution is None:
+        return None
+    mw = np.zeros(shape)
+    mw[reached] = solution
+    return mw
+
+
+def _feeders(feeds: Feeds) -> np.ndarray:
+    """The bus that each feed comes from."""
+    return np.repeat(np.arange(len(feeds.through)), np.diff(feeds.start))
+
+
+def _arriving(feeds: Feeds, counted: np.ndarray | bool = True) -> np.ndarray:
+    """The MW of each bus's own users, plus the actual flows of the counted feeds into it."""
+    buses, flows = len(feeds.through), feeds.part * feeds.through[_feeders(feeds)]
+    from_feeds = np.bincount(feeds.fed, np.where(counted, flows, 0), buses)
+    return np.bincount(feeds.own_bus, feeds.own_mw, buses) + from_feeds
+
+
+def _is_plausible(traced_mw: np.ndarray, actual_mw: np.ndarray) -> bool:
+    return bool((traced_mw <= _MOST_GROSS_RATIO * actual_mw + 1e-9).all())
+
+
+def _in_closed_loop(feeds: Feeds) -> np.ndarray:
+    """Whether each bus is on a loop that next to no power leaves, so that users' MW there grow without end."""
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = _matrix(feeds)
+    loop_of = connected_components(matrix, connection="strong")[1]
+    actual_mw = _arriving(feeds)
+    entering_mw = _arriving(feeds, counted=loop_of[feeds.fed] != loop_of[_feeders(feeds)])
+    closed = np.zeros(len(loop_of), bool)
+    for loop in np.flatnonzero(np.bincount(loop_of) > 1):
+        buses = np.flatnonzero(loop_of == loop)
+        mw = _steady_state(matrix[buses][:, buses], entering_mw[buses])
+        closed[buses] = mw is None or mw.min() <= 0 or not _is_plausible(mw, actual_mw[buses])
+    return closed
+
+
+def _with_closed_loops_shared(feeds: Feeds) -> Feeds:
+    """Share a closed loop's actual flows, in place of its gross ones, among the users who feed it.
+
+    Each of its buses divides by all that arrives there, so that none passes on more than it was given.
+    """
+    feeders = _feeders(feeds)
+    through = feeds.through[feeders]
+    divisor = np.maximum(through, _arriving(feeds)[feeders]) * _MARGIN
+    part = np.where(_in_closed_loop(feeds)[feeders], feeds.part * through / divisor, feeds.part)
+    return feeds._replace(part=part)
