@@ -16,7 +16,8 @@ from tpm_pipeline.contracts.reference import Regions
 from tpm_pipeline.contracts.table import contract_named, name_of
 from tpm_pipeline.methods.tracing.measures import version as measure_version
 from tpm_pipeline.storage.market_index import Progress
-from tpm_pipeline.storage.state import State, quietly
+from tpm_pipeline.storage.snapshot import quietly
+from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.study import Study
 
 _NOT_TOPICS = ("automation", "common")

@@ -36,7 +36,14 @@ class ConnectedEventLog(_StockEventLog or object):  # type: ignore[misc]
 
     def __init__(self, base_dir: str, inst_data: Any = None) -> None:
         self._engines: dict[str, sqlalchemy.Engine] = {}
+        self._tables: set[str] = set()
         super().__init__(base_dir, inst_data)
+
+    def has_table(self, table_name: str) -> bool:
+        """Dagster asks this for nearly every event, with a new engine each time. A table never goes away."""
+        if table_name not in self._tables and super().has_table(table_name):
+            self._tables.add(table_name)
+        return table_name in self._tables
 
     @classmethod
     def from_config_value(cls, inst_data: Any, config_value: Any) -> "ConnectedEventLog":

@@ -12,7 +12,8 @@ import dagster as dg
 
 from tpm_pipeline.storage.outcome import Outcome, bring_up_to_date, failure_messages
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, Record
-from tpm_pipeline.storage.state import THREADS, State
+from tpm_pipeline.storage.snapshot import THREADS
+from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.step import Step
 from tpm_pipeline.storage.work import Work
 

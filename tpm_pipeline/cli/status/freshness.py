@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from tpm_pipeline.assets.graph import STEPS
 from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, last_failure, name_partitions
-from tpm_pipeline.storage.state import State, market_fact
+from tpm_pipeline.storage.snapshot import market_fact
+from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.step import Step
 
 from ..terminal import say

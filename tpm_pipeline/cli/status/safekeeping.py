@@ -3,9 +3,10 @@
 from tpm_pipeline.contracts.calendar import name_months
 from tpm_pipeline.contracts.errors import counted, some
 from tpm_pipeline.storage.cautions import drifted_rows
+from tpm_pipeline.storage.facts import version_in
 from tpm_pipeline.storage.frozen import asked_to_freeze, renaming_problems
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition
-from tpm_pipeline.storage.state import State, version_in
+from tpm_pipeline.storage.state import State
 
 from ..terminal import say
 from .remarks import show_lines

@@ -1,0 +1,122 @@
+"""A study at one moment: its settings, its market files, its partitions and their records."""
+
+from functools import cached_property
+
+from tpm_pipeline.sources import gdx
+from tpm_pipeline.sources.unreadable import Unreadable, refuse_unreadable
+
+from . import archiving, market_index, records, upgrade
+from .ledger import Publication, read_ledger
+from .market_index import MarketIndex, Progress
+from .records import WHOLE_STUDY, Partition, Record, Scope
+from .references import References
+from .set_aside import SetAsideFile, by_file
+from .settings_file import load_settings
+from .study import Study
+
+THREADS = 2
+READER_VERSION = 2
+"""Raised when a market file can be recognised or staged differently, so that every file is looked at again."""
+
+
+def quietly(task: str, done: int, total: int) -> None:
+    """Progress that nobody watches."""
+
+
+def market_fact(record: Record) -> str | None:
+    """The fact that stands for the market files that a step read, if it read any."""
+    return next((name for name in record.made_from if name.startswith(("market:", "undated:"))), None)
+
+
+class Snapshot:
+    def __init__(self, study: Study, progress: Progress, look_only: bool) -> None:
+        """With `look_only`, new market files are noticed but not read, so that a query never waits for them."""
+        self.study, self.progress, self.look_only = study, progress, look_only
+        self.settings = load_settings(study)
+        self.references = References(study)
+        self._records: dict[Partition, dict[str, Record]] = {}
+
+    def forget(self, partition: Partition | None = None) -> None:
+        """Look again at what is stored, for one partition or all: this process or another has changed it."""
+        if partition:
+            self._records.pop(partition, None)
+        else:
+            self._records = {}
+        for cached in ("ledger", "stored_months"):
+            self.__dict__.pop(cached, None)
+
+    def records(self, partition: Partition) -> dict[str, Record]:
+        known = self._records.get(partition)
+        if known is None:
+            known = self._records[partition] = records.read_records(self.study, partition)
+        return known
+
+    @cached_property
+    def ledger(self) -> list[Publication]:
+        return read_ledger(self.study)
+
+    # Market files
+
+    @cached_property
+    def market(self) -> MarketIndex:
+        self._list_unlisted_sources()
+        if self.look_only:
+            return market_index.look(self.study)
+        reader = f"{READER_VERSION} with gdx" if gdx.installed() else str(READER_VERSION)
+        return market_index.scan(self.study, reader, self.progress, THREADS)
+
+    def _list_unlisted_sources(self) -> None:
+        unlisted = [
+            (month, step, record)
+            for month in self.partitions("month", stored=True)
+            for step, record in self.records(month).items()
+            if record.files and market_fact(record) and not archiving.has_sources(self.study, month, step)
+        ]
+        if unlisted:
+            index = market_index.as_last_saved(self.study)
+            for month, step, record in unlisted:
+                upgrade.list_sources(self.study, month, step, record, index)
+
+    @property
+    def sets_aside(self) -> bool:
+        return self.settings.market.unreadable == "set_aside"
+
+    def refuse_undated_problems(self) -> None:
+        """A file too damaged to show its dates might belong to any month."""
+        if not self.sets_aside:
+            refuse_unreadable(self.market.problems(None))
+
+    def set_aside(self, within: Partition = WHOLE_STUDY) -> list[SetAsideFile]:
+        """The files that these results go without."""
+        unreadable = [("", file) for file in self.market.unreadable(None)] if self.sets_aside else []
+        for month in self.partitions("month", within, stored=True):
+            for record in self.records(month).values():
+                unreadable += [(month.name, Unreadable(**file)) for file in record.unreadable]
+        return by_file(unreadable)
+
+    # Partitions
+
+    @cached_property
+    def stored_months(self) -> list[str]:
+        return records.stored_partitions(self.study, "month")
+
+    @cached_property
+    def months(self) -> list[str]:
+        """Those with market files, those that once had some, and those with frozen rentals."""
+        frozen = (entry.name for entry in self.ledger if entry.kind == "rentals" and entry.in_force)
+        return sorted({*self.market.months, *self.stored_months, *frozen})
+
+    def partitions(
+        self, scope: Scope, within: Partition = WHOLE_STUDY, stored: bool = False
+    ) -> list[Partition]:
+        """The partitions of a scope that a step in `within` draws on. `stored` spares a look at market/."""
+        if scope == within.scope:
+            return [within]
+        if scope == "study":
+            return [WHOLE_STUDY]
+        if scope == "period":
+            return [Partition("period", name) for name in self.settings.periods]
+        months = self.stored_months if stored else self.months
+        if within.scope == "period":
+            months = sorted(set(months).intersection(self.settings.period(within.name).months))
+        return [Partition("month", month) for month in months]
