@@ -13,7 +13,7 @@ from tpm_pipeline.assets.common import (
     stored_tables,
 )
 from tpm_pipeline.assets.deeper_connection.charges import BASE_CASE, assets_with_revenue, base_case
-from tpm_pipeline.assets.raw.customers import customers_of
+from tpm_pipeline.assets.tracing.customers import customers_of
 from tpm_pipeline.assets.tracing.volumes import from_source
 from tpm_pipeline.contracts.analysis import (
     NodeClasses,

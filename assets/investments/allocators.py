@@ -7,8 +7,8 @@ from functools import cached_property
 
 import polars as pl
 
-from tpm_pipeline.assets.raw.customers import customers_of
 from tpm_pipeline.assets.raw.grid import TRACED
+from tpm_pipeline.assets.tracing.customers import customers_of
 from tpm_pipeline.assets.tracing.volumes import from_source
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.codes import AS_TEXT

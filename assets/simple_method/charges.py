@@ -7,9 +7,9 @@ import polars as pl
 
 from tpm_pipeline.assets.common import PERIOD, PERIODS, for_each_partition, reference, settings, stored_tables
 from tpm_pipeline.assets.common.inputs import PERIOD_REGIONS
-from tpm_pipeline.assets.raw.customers import customers_of
 from tpm_pipeline.assets.raw.grid import networks
 from tpm_pipeline.assets.simple_method.period_regions import of_period, with_settled
+from tpm_pipeline.assets.tracing.customers import customers_of
 from tpm_pipeline.assets.tracing.flows import traced_hours
 from tpm_pipeline.assets.tracing.volumes import from_source
 from tpm_pipeline.contracts.datasets import DatasetCustomerVolumes

@@ -13,8 +13,8 @@ from tpm_pipeline.assets.common import (
     stored_tables,
 )
 from tpm_pipeline.assets.common.inputs import MONTH_REGIONS
-from tpm_pipeline.assets.raw.customers import customers_of
 from tpm_pipeline.assets.raw.datasets import half_hourly
+from tpm_pipeline.assets.tracing.customers import customers_of
 from tpm_pipeline.assets.tracing.flows import shortfall
 from tpm_pipeline.contracts.datasets import (
     DatasetCustomerVolumes,

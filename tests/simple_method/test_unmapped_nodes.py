@@ -19,7 +19,7 @@ from tests.helpers import (
     write,
 )
 from tpm_pipeline.methods.network import network
-from tpm_pipeline.methods.raw.datasets import draft_customers
+from tpm_pipeline.methods.raw.drafting import draft_customers
 from tpm_pipeline.methods.simple_method import regions
 from tpm_pipeline.sources import market, survey
 
