@@ -5,27 +5,18 @@ from datetime import datetime
 import dagster as dg
 import polars as pl
 
-from tpm_pipeline.assets.common import (
-    PERIOD,
-    PERIODS,
-    for_each_partition,
-    reference,
-    settings,
-    stored_tables,
-)
+from tpm_pipeline.assets.common import PERIOD, PERIODS, for_each_partition, reference, settings, stored_tables
 from tpm_pipeline.assets.deeper_connection.charges import assets_with_revenue
 from tpm_pipeline.assets.raw.grid import GRID, TRACED, one_interval
-from tpm_pipeline.contracts import other_methods as tables
 from tpm_pipeline.contracts.calendar import show
 from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.errors import TpmError, counted, some
 from tpm_pipeline.contracts.market import Intervals
-from tpm_pipeline.contracts.other_methods import GeneratorCircuitFlows, GeneratorTariffs
+from tpm_pipeline.contracts.other_methods import GeneratorCircuitFlows, Generators, GeneratorTariffs
 from tpm_pipeline.contracts.reference import GridAssets
 from tpm_pipeline.contracts.tracing import Coverage
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.shift_factors import has_reactances
-from tpm_pipeline.methods.sums import totals
 from tpm_pipeline.methods.tariffs import reverse_mw_mile
 from tpm_pipeline.settings import ReverseMwMile
 from tpm_pipeline.sources import cells
@@ -33,64 +24,6 @@ from tpm_pipeline.storage.step import Check, Skip
 from tpm_pipeline.storage.work import Work
 
 RECOVERED = Check("payments_sum_to_the_revenue", "Generators' payments sum to the revenue to be recovered.")
-
-
-def _chosen(work: Work, wanted: list[str]) -> pl.DataFrame:
-    """The chosen intervals that lie in the period; without any, the one with the most load."""
-    traced, starts = work.read(Intervals, TRACED), []
-    for text in wanted:
-        try:
-            start = cells.instant(text)[0]
-        except ValueError as error:
-            raise TpmError(f"tpm.toml, reverse_mw_mile.intervals: '{text}' {error}.") from None
-        if show(start)[:7] in work.period.months:
-            if start not in traced["interval_start"]:
-                raise TpmError(
-                    f"tpm.toml, reverse_mw_mile.intervals: no interval was traced at {text}. Choose another."
-                )
-            starts.append(start)
-    if wanted and not starts:
-        work.note(["None of reverse_mw_mile.intervals is in this period, so its peak load was used."])
-    peak = traced.sort("load_mw", descending=True, nulls_last=True, maintain_order=True).head(1)
-    return traced.filter(pl.col("interval_start").is_in(starts)) if starts else peak
-
-
-def _with_ratings(work: Work, nets: dict[datetime, Network]) -> dict[datetime, Network]:
-    """The intervals whose cases give reactances and capacities."""
-    rated = {
-        start: net
-        for start, net in nets.items()
-        if has_reactances(net) and net.branches["capacity_mw"].null_count() < net.branches.height
-    }
-    if not rated:
-        raise Skip("the cases give no reactances or no capacities")
-    if unrated := [show(start) for start in nets if start not in rated]:
-        work.note(
-            [f"Generators' tariffs leave out {some(unrated)}: the cases give no reactances or no capacities."]
-        )
-    return rated
-
-
-def _circuits(work: Work, nets: list[Network]) -> pl.DataFrame:
-    """The circuits in service that have revenue. Sites are no part of this tariff."""
-    branches = pl.concat(net.branches.select("branch", "capacity_mw") for net in nets).cast(AS_TEXT)
-    assets = assets_with_revenue(work, branches["branch"]).filter(pl.col("annual_revenue") > 0)
-    in_service = pl.col("asset").is_in(branches["branch"].implode())
-    circuits, sites = assets.filter(in_service), pl.concat(net.site_names for net in nets)
-    if not circuits.height:
-        raise Skip("no circuit in service has revenue in reference/grid_assets.csv")
-    unrated = branches.filter(pl.col("capacity_mw").fill_null(0) <= 0)["branch"]
-    if names := some(circuits.filter(pl.col("asset").is_in(unrated.implode()))["asset"]):
-        raise Skip(f"the cases give no capacity for {names}, for which there is revenue")
-    absent = assets.filter(~in_service, ~pl.col("asset").is_in(sites.implode()))
-    if absent.height and work.settings(ReverseMwMile).revenue is None:
-        work.note(
-            [
-                f"Generators' tariffs leave out the {absent['annual_revenue'].sum():,.0f} of revenue of assets not in "
-                f"service at the time: {some(absent['asset'])}. To recover it, set revenue in [reverse_mw_mile]."
-            ]
-        )
-    return circuits
 
 
 @dg.multi_asset(
@@ -102,7 +35,7 @@ def _circuits(work: Work, nets: list[Network]) -> pl.DataFrame:
             *GRID,
             PERIOD,
             settings(ReverseMwMile),
-            reference(tables.Generators),
+            reference(Generators),
             reference(GridAssets),
         ],
         partitions_def=PERIODS,
@@ -113,35 +46,103 @@ def _circuits(work: Work, nets: list[Network]) -> pl.DataFrame:
 )
 @for_each_partition
 def generator_tariffs(work: Work) -> None:
+    """Charge generators for their flows on each circuit, and recover the rest of the revenue by a postage stamp."""
     work.skip_without(Coverage, *GRID)
-    settings, generators = work.settings(ReverseMwMile), work.reference(tables.Generators)
+    options, generators = work.settings(ReverseMwMile), work.reference(Generators)
     work.reference(GridAssets, needed=True)
-    chosen = _chosen(work, settings.intervals)["interval_start"]
-    nets_by_start = _with_ratings(work, {start: one_interval(work, start) for start in chosen})
-    starts, nets = list(nets_by_start), list(nets_by_start.values())
-    circuits = _circuits(work, nets)
-    each, dispatches = zip(
-        *(reverse_mw_mile.circuit_flows(net, circuits, generators.rows["node"]) for net in nets), strict=True
-    )
-    dispatch = pl.concat(dispatches).group_by("node").agg(pl.max("dispatch_mw"), intervals=pl.len())
-    rows = pl.concat(each).join(dispatch, on="node")
-    flows = totals(
-        rows,
-        ["node", "branch"],
-        mw=pl.col("mw") / len(nets),
-        locational_per_kw=pl.col("locational_per_kw") / pl.col("intervals"),
-    )
-    revenue = float(circuits["annual_revenue"].sum()) if settings.revenue is None else settings.revenue
-    tariffs = reverse_mw_mile.tariffs(flows, dispatch, generators.rows, revenue)
-    work.note(
-        generators.unknown(
-            "node", set(tariffs["node"]), "service in the chosen intervals, so it has no tariff"
-        )
-    )
-    at = f"{some(map(show, starts))}, {counted(circuits.height, 'circuit')} in service, and {revenue:,.2f} to recover"
-    work.check(RECOVERED, abs(float(tariffs["payment"].sum()) - revenue) < 0.005, f"From {at}.")
+    nets_by_start = _rated_networks(work, _chosen_starts(work, options.intervals))
+    nets = list(nets_by_start.values())
+    circuits = _circuits_with_revenue(work, nets)
+    revenue = float(circuits["annual_revenue"].sum()) if options.revenue is None else options.revenue
+
+    uses = [reverse_mw_mile.circuit_flows(net, circuits, generators.rows["node"]) for net in nets]
+    use = reverse_mw_mile.mean_use(uses)
+    tariffs = reverse_mw_mile.tariffs(use.flows, use.dispatch, generators.rows, revenue)
+
+    in_service = set(tariffs["node"])
+    work.note(generators.unknown("node", in_service, "service in the chosen intervals, so it has no tariff"))
+    times = some(show(start) for start in nets_by_start)
+    detail = f"From {times}, {counted(circuits.height, 'circuit')} in service, and {revenue:,.2f} to recover."
+    work.check(RECOVERED, abs(float(tariffs["payment"].sum()) - revenue) < 0.005, detail)
     work.write(GeneratorTariffs, tariffs)
-    work.write(
-        GeneratorCircuitFlows,
-        flows.filter((pl.col("mw").abs() > 1e-9) | (pl.col("locational_per_kw").abs() > 1e-12)),
-    )
+    work.write(GeneratorCircuitFlows, reverse_mw_mile.without_negligible(use.flows))
+
+
+def _parse_start(text: str) -> datetime:
+    try:
+        return cells.instant(text)[0]
+    except ValueError as error:
+        raise TpmError(f"tpm.toml, reverse_mw_mile.intervals: '{text}' {error}.") from None
+
+
+def _refuse_untraced(text: str, start: datetime, traced: pl.DataFrame) -> None:
+    if start not in traced["interval_start"]:
+        raise TpmError(
+            f"tpm.toml, reverse_mw_mile.intervals: no interval was traced at {text}. Choose another."
+        )
+
+
+def _chosen_starts(work: Work, wanted: list[str]) -> pl.Series:
+    """The starts of the wanted intervals that are in the period; without any, of the one with the most load."""
+    traced = work.read(Intervals, TRACED)
+    starts = []
+    for text in wanted:
+        start = _parse_start(text)
+        month = show(start)[:7]
+        if month in work.period.months:
+            _refuse_untraced(text, start, traced)
+            starts.append(start)
+    if starts:
+        return traced.filter(pl.col("interval_start").is_in(starts))["interval_start"]
+    if wanted:
+        work.note(["None of reverse_mw_mile.intervals is in this period, so its peak load was used."])
+    by_load = traced.sort("load_mw", descending=True, nulls_last=True, maintain_order=True)
+    return by_load["interval_start"].head(1)
+
+
+def _is_rated(net: Network) -> bool:
+    return has_reactances(net) and net.branches["capacity_mw"].is_not_null().any()
+
+
+def _rated_networks(work: Work, starts: pl.Series) -> dict[datetime, Network]:
+    """The grid in each of the intervals whose cases give reactances and capacities."""
+    nets = {start: one_interval(work, start) for start in starts}
+    rated = {start: net for start, net in nets.items() if _is_rated(net)}
+    if not rated:
+        raise Skip("the cases give no reactances or no capacities")
+    if unrated := [show(start) for start in nets if start not in rated]:
+        work.note(
+            [f"Generators' tariffs leave out {some(unrated)}: the cases give no reactances or no capacities."]
+        )
+    return rated
+
+
+def _circuits_with_revenue(work: Work, nets: list[Network]) -> pl.DataFrame:
+    """The circuits in service that have revenue. Sites are no part of this tariff."""
+    branches = pl.concat(net.branches.select("branch", "capacity_mw") for net in nets).cast(AS_TEXT)
+    sites = pl.concat(net.site_names for net in nets)
+    assets = assets_with_revenue(work, branches["branch"]).filter(pl.col("annual_revenue") > 0)
+    in_service = pl.col("asset").is_in(branches["branch"].implode())
+    is_site = pl.col("asset").is_in(sites.implode())
+    circuits = assets.filter(in_service)
+    if not circuits.height:
+        raise Skip("no circuit in service has revenue in reference/grid_assets.csv")
+    _skip_without_capacities(circuits, branches)
+    _note_revenue_left_out(work, assets.filter(~in_service, ~is_site))
+    return circuits
+
+
+def _skip_without_capacities(circuits: pl.DataFrame, branches: pl.DataFrame) -> None:
+    unrated = branches.filter(pl.col("capacity_mw").fill_null(0) <= 0)["branch"]
+    if names := some(circuits.filter(pl.col("asset").is_in(unrated.implode()))["asset"]):
+        raise Skip(f"the cases give no capacity for {names}, for which there is revenue")
+
+
+def _note_revenue_left_out(work: Work, out_of_service: pl.DataFrame) -> None:
+    if out_of_service.height and work.settings(ReverseMwMile).revenue is None:
+        revenue, names = out_of_service["annual_revenue"].sum(), some(out_of_service["asset"])
+        remark = (
+            f"Generators' tariffs leave out the {revenue:,.0f} of revenue of assets not in "
+            f"service at the time: {names}. To recover it, set revenue in [reverse_mw_mile]."
+        )
+        work.note([remark])

@@ -14,7 +14,8 @@ from tpm_pipeline.assets.common.declare import as_step, in_one_asset
 from tpm_pipeline.assets.common.inputs import MONTH_REGIONS
 from tpm_pipeline.assets.common.running import for_each_partition_together
 from tpm_pipeline.assets.raw.grid import GRID, networks
-from tpm_pipeline.assets.rentals.rentals import HUBS, RECONCILED, BranchRentalTotals, FtrRentalTotals
+from tpm_pipeline.assets.rentals.branch_rentals import RECONCILED, BranchRentalTotals
+from tpm_pipeline.assets.rentals.ftr_rentals import HUBS, FtrRentalTotals
 from tpm_pipeline.assets.simple_method.charges import (
     APART,
     CONTRIBUTED,

@@ -9,7 +9,8 @@ import pytest
 from tpm_pipeline.contracts.market import LossBlocks
 from tpm_pipeline.contracts.table import empty
 from tpm_pipeline.methods.network import network
-from tpm_pipeline.methods.rentals import ftr, rental_shares
+from tpm_pipeline.methods.rentals import ftr, ftr_patterns, loss_blocks
+from tpm_pipeline.methods.rentals.branch_rentals import priced_flows
 from tpm_pipeline.methods.shift_factors import load_flows
 
 START = datetime(2014, 2, 10, 19, 30, tzinfo=UTC)
@@ -49,7 +50,7 @@ def test_hvdc_rental_leaves_out_fixed_losses():
         prices={"A": 50, "B": 60},
     )
     right, wrong = (
-        ftr.hvdc_component(net, rental_shares.priced(net), fixed)["rental"].sum() for fixed in (False, True)
+        ftr.hvdc_component(net, priced_flows(net), fixed)["rental"].sum() for fixed in (False, True)
     )
     assert right == pytest.approx((60 * 392 - 50 * 400) / 2)
     assert wrong == pytest.approx(right - 60 * 3 / 2)
@@ -60,7 +61,7 @@ def test_hvdc_rental_is_floored_for_each_interval_over_all_poles():
         return {"AB1": {"is_hvdc": True, "flow_mw": one}, "AB2": {"is_hvdc": True, "flow_mw": other}}
 
     net = grid(poles(300.0, -100.0), poles(-300.0, 100.0), prices={"A": 50, "B": 60})
-    assert ftr.hvdc_component(net, rental_shares.priced(net))["rental"].to_list() == [1500, -500]
+    assert ftr.hvdc_component(net, priced_flows(net))["rental"].to_list() == [1500, -500]
 
 
 def table_6(flows, unsigned=False, sense=1, limit=440.0):
@@ -72,7 +73,7 @@ def table_6(flows, unsigned=False, sense=1, limit=440.0):
         limit_mw=limit * sense,
         shadow_price=110.3,
     )
-    return ftr.constraint_component(net, ftr.PatternFlows([np.array(flows)]), binding, unsigned).row(
+    return ftr.constraint_component(net, ftr_patterns.PatternFlows([np.array(flows)]), binding, unsigned).row(
         0, named=True
     )
 
@@ -82,17 +83,17 @@ TABLE_6_FLOWS = [[-75.706, 69.152], [122.377, -111.782]]
 
 @pytest.mark.parametrize("sense", [1, -1])
 def test_table_6_with_signed_weights(sense):
-    found = table_6(TABLE_6_FLOWS, sense=sense)
+    row = table_6(TABLE_6_FLOWS, sense=sense)
     # The printed inputs are rounded: they give 174.809 MW, where the table has 174.792 and $9,640.06.
-    assert found["assigned_mwh"] * 2 == pytest.approx(174.809, abs=0.0005)
-    assert found["rental"] == pytest.approx(174.809 * 110.30 / 2, abs=0.03)
-    assert int(found["rental"]) == 9640
+    assert row["assigned_mwh"] * 2 == pytest.approx(174.809, abs=0.0005)
+    assert row["rental"] == pytest.approx(174.809 * 110.30 / 2, abs=0.03)
+    assert int(row["rental"]) == 9640
 
 
 def test_table_6_with_unsigned_weights_gives_the_mistaken_figure():
-    found = table_6([[-75.706, 69.099], [122.377, -111.853]], unsigned=True)  # the FTR manager's own flows
-    assert found["assigned_mwh"] * 2 == pytest.approx(6.869, abs=0.0005)
-    assert found["rental"] == pytest.approx(378.81, abs=0.01)
+    row = table_6([[-75.706, 69.099], [122.377, -111.853]], unsigned=True)  # the FTR manager's own flows
+    assert row["assigned_mwh"] * 2 == pytest.approx(6.869, abs=0.0005)
+    assert row["rental"] == pytest.approx(378.81, abs=0.01)
 
 
 def test_a_constraint_is_assigned_no_more_than_its_limit():
@@ -106,7 +107,7 @@ TIE = 750 * 8 / 17  # the way through N has a reactance of 9/80, against 8/80
 
 def test_a_hub_is_its_own_node_and_not_its_neighbours():
     given = patterns(own={"H": 750, "D": -750}, spread={"H": 375, "N": 375, "D": -750})
-    own, spread = ftr.pattern_flows(grid(TRIANGLE), given).flows[0].T
+    own, spread = ftr_patterns.pattern_flows(grid(TRIANGLE), given).flows[0].T
     assert own == pytest.approx([TIE, 750 - TIE, TIE])
     assert spread == pytest.approx([0, 375, 375], abs=1e-9)
 
@@ -119,34 +120,38 @@ def test_branch_loadings_follow_the_scheduled_direction_and_earn_up_to_the_limit
             "ND": {},
         }
     )
-    found = ftr.pattern_flows(net, patterns(out={"H": 750, "D": -750}, back={"H": -340, "D": 340}))
-    assert found.loading[0] == pytest.approx([160, 750 - TIE, TIE])
-    rows = ftr.branch_components(net, rental_shares.priced(net), found, NO_BLOCKS, 3)
+    loadings = ftr_patterns.pattern_flows(
+        net, patterns(out={"H": 750, "D": -750}, back={"H": -340, "D": 340})
+    )
+    assert loadings.loading[0] == pytest.approx([160, 750 - TIE, TIE])
+    rows = ftr.branch_components(net, priced_flows(net), loadings, NO_BLOCKS, 3)
     assert dict(rows.select("name", "rental").iter_rows()) == pytest.approx({"HN": 160 * 2, "HD": 300 * 5})
 
 
 def test_a_branch_that_patterns_only_relieve_earns_nothing():
     net = grid({"HD": {"flow_mw": -300.0, "capacity_mw": 300.0, "shadow_price": 10.0}})
-    found = ftr.pattern_flows(net, patterns(out={"H": 750, "D": -750}))
-    assert found.loading[0] == pytest.approx([-750])
-    assert ftr.branch_components(net, rental_shares.priced(net), found, NO_BLOCKS, 3).is_empty()
+    loadings = ftr_patterns.pattern_flows(net, patterns(out={"H": 750, "D": -750}))
+    assert loadings.loading[0] == pytest.approx([-750])
+    assert ftr.branch_components(net, priced_flows(net), loadings, NO_BLOCKS, 3).is_empty()
 
 
 def test_each_interval_has_its_own_topology_and_a_repeated_one_is_not_factorised_again():
     net = grid(TRIANGLE, TRIANGLE, {"HN": {}, "ND": {}}, TRIANGLE)
     first, second, outage, restored = (at.load_flow for at in load_flows(net))
     assert first is second is restored is not outage
-    flows = ftr.pattern_flows(net, patterns(out={"H": 750, "D": -750})).flows
+    flows = ftr_patterns.pattern_flows(net, patterns(out={"H": 750, "D": -750})).flows
     assert [interval[0, 0] for interval in flows] == pytest.approx([TIE, TIE, 750, TIE])
 
 
 def test_a_pattern_crosses_the_link_and_is_left_out_while_it_is_down():
     islands = {"AB": {}, "CD": {}}
     net = grid(islands | {"BC": {"is_hvdc": True, "susceptance_pu": None}}, islands)
-    found = ftr.pattern_flows(net, patterns(across={"A": 500, "D": -500}, within={"C": 20, "D": -20}))
-    assert found.flows[0] == pytest.approx(np.array([[500, 0], [500, 20], [0, 0]]), abs=1e-6)
-    assert found.flows[1] == pytest.approx(np.array([[0, 0], [0, 20]]))
-    assert found.left_out == {"across": 1}
+    loadings = ftr_patterns.pattern_flows(
+        net, patterns(across={"A": 500, "D": -500}, within={"C": 20, "D": -20})
+    )
+    assert loadings.flows[0] == pytest.approx(np.array([[500, 0], [500, 20], [0, 0]]), abs=1e-6)
+    assert loadings.flows[1] == pytest.approx(np.array([[0, 0], [0, 20]]))
+    assert loadings.left_out == {"across": 1}
 
 
 def loss_rental(capacity, flow, decimals=3, pattern=750):
@@ -155,8 +160,8 @@ def loss_rental(capacity, flow, decimals=3, pattern=750):
     blocks = pl.DataFrame(
         {"block": [1, 2, 3], "end_fraction": [0.3101, 0.6899, 1.0], "loss_ratio": [1.0, 2.0, 4.0]}
     ).with_columns(interval_start=START, loss_blocks=pl.lit(3, pl.Int64))
-    found = ftr.pattern_flows(net, patterns(p={"A": pattern, "B": -pattern}))
-    return ftr.branch_components(net, rental_shares.priced(net), found, blocks, decimals)["rental"].sum()
+    loadings = ftr_patterns.pattern_flows(net, patterns(p={"A": pattern, "B": -pattern}))
+    return ftr.branch_components(net, priced_flows(net), loadings, blocks, decimals)["rental"].sum()
 
 
 def test_equation_6_fills_blocks_in_order():
@@ -180,15 +185,19 @@ def test_paragraph_5_6_a_flow_just_short_of_a_breakpoint_stays_in_its_block(deci
 def test_a_flow_on_a_breakpoint_counts_at_whatever_precision_it_was_written():
     ends = np.random.default_rng(0).uniform(5, 900, 500).round(2)[:, None] * [0.3101, 0.6899, 1]
     for places in (3, 4, 5, 6, 12):
-        assert (ftr.marginal_block(ends[:, 0].round(places), ends, 3) == 1).all()
-        assert (ftr.marginal_block(ends[:, 0].round(places) - 0.001, ends, 3) == 0).all()
+        assert (loss_blocks.marginal_block(ends[:, 0].round(places), ends, 3) == 1).all()
+        assert (loss_blocks.marginal_block(ends[:, 0].round(places) - 0.001, ends, 3) == 0).all()
 
 
 def test_a_flow_on_a_breakpoint_that_ends_in_5_counts_whichever_way_it_was_rounded():
     for capacity in range(5, 500, 10):
         down = capacity * 3101 // 10 / 1000
         ends = np.array([[0.3101 * capacity, capacity]] * 3)
-        assert ftr.marginal_block(np.array([down - 0.001, down, down + 0.001]), ends, 3).tolist() == [0, 1, 1]
+        assert loss_blocks.marginal_block(np.array([down - 0.001, down, down + 0.001]), ends, 3).tolist() == [
+            0,
+            1,
+            1,
+        ]
 
 
 def test_a_source_of_whole_megawatts_can_say_so():

@@ -23,7 +23,7 @@ from tests.helpers import (
 from tpm_pipeline.assets.graph import STEPS, check_references, state_of
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.methods.network import network
-from tpm_pipeline.methods.rentals import rental_shares
+from tpm_pipeline.methods.rentals import customer_shares
 from tpm_pipeline.methods.shift_factors import load_flows
 from tpm_pipeline.storage.records import WHOLE_STUDY
 from tpm_pipeline.storage.study import Study
@@ -35,7 +35,7 @@ PATTERNS = {"south": {"OTA2201": 750, "BEN2201": -750}, "north": {"BEN2201": 821
 
 def run(folder):
     """Only the monthly rentals and what they rest on. Returns the notes and the failed checks' details."""
-    state, said = state_of(Study.open(folder)), []
+    state, remarks = state_of(Study.open(folder)), []
     check_references(state)
     wanted = {step for step in STEPS if step.group == "rentals" and step.scope == "month"}
     for step in reversed(STEPS):
@@ -46,9 +46,9 @@ def run(folder):
             r for outcome in outcomes for step, r in outcome.records.items() if step.group == "rentals"
         ]
         for record in records:
-            said += [*record.notes, *(c["detail"] for c in record.checks.values() if not c["passed"])]
-            said += [record.skipped] if record.skipped else []
-    return "\n".join(said)
+            remarks += [*record.notes, *(c["detail"] for c in record.checks.values() if not c["passed"])]
+            remarks += [record.skipped] if record.skipped else []
+    return "\n".join(remarks)
 
 
 def plain(folder, branches, nodes, times=(NOON,), more=""):
@@ -82,19 +82,19 @@ def test_the_appendix_on_marginal_and_average_losses(tmp_path):
     branches = [f"{n},A,{n},{q + r * q * q + k / 2},{r * q * q},{k},false" for n, (k, q) in cases.items()]
     nodes = [f"{n},{n},0,{q},{40 * (1 + 2 * r * q)}" for n, (_, q) in cases.items()]
     run(plain(tmp_path, branches, [*nodes, f"G,A,{sum(q + r * q * q + k for k, q in cases.values())},0,40"]))
-    found = lookup(table(tmp_path, "branch_rentals"), "branch", "rental")
+    rentals = lookup(table(tmp_path, "branch_rentals"), "branch", "rental")
     # 4.1 and 4.3: a line's marginal losses are twice its average ones, so its rental is the value of its losses.
     average = r * 50
-    assert found["line"] == pytest.approx(40 * 51 * ((1 + 2 * average) / (1 + average) - 1) / 2)
-    assert found["line"] == pytest.approx(40 * r * 50**2 / 2)
+    assert rentals["line"] == pytest.approx(40 * 51 * ((1 + 2 * average) / (1 + average) - 1) / 2)
+    assert rentals["line"] == pytest.approx(40 * r * 50**2 / 2)
     # 4.4: a transformer's is negative until marginal losses pass average ones, at q = √(k ÷ r) = 20.
-    assert found["idle"] == pytest.approx(-40 * 0.16 / 2)
-    assert found["idle"] < found["light"] < 0 < found["full"] < found["line"]
+    assert rentals["idle"] == pytest.approx(-40 * 0.16 / 2)
+    assert rentals["idle"] < rentals["light"] < 0 < rentals["full"] < rentals["line"]
     # With half of the fixed loss at each end, which the reconciliation shows apart, the rental at 20 is 0.
     booklet = sum(40 * (r * q * q - k) / 2 for k, q in cases.values())
     sums = table(tmp_path, "rental_reconciliation").row(0, named=True)
     assert sums["branch_rentals"] + sums["fixed_loss_difference"] == pytest.approx(booklet)
-    assert found["even"] == pytest.approx(-0.16 / 2 * 40 * 2 * r * 20 / 2)
+    assert rentals["even"] == pytest.approx(-0.16 / 2 * 40 * 2 * r * 20 / 2)
     assert sums["bus_surplus"] == pytest.approx(booklet) and sums["unexplained"] == pytest.approx(0, abs=1e-9)
 
 
@@ -104,10 +104,10 @@ def test_final_prices_are_reconciled_where_there_are_some(tmp_path):
     rows = ["2024-06-03,25,AAA2201,21", "2024-06-03,25,BBB0331,35"]
     write(tmp_path / "market/20240603_FinalEnergyPrices.csv", header, *rows)
     run(tmp_path)
-    found = table(tmp_path, "rental_reconciliation")[
+    surpluses = table(tmp_path, "rental_reconciliation")[
         "bus_surplus", "final_price_surplus", "final_price_share"
     ]
-    assert found.rows() == [(250, 350, 1)]
+    assert surpluses.rows() == [(250, 350, 1)]
 
 
 def test_a_bus_without_a_price_gives_no_figure(tmp_path):
@@ -152,20 +152,22 @@ def test_section_3_2_the_worked_allocation_through_to_explain(tmp_path):
     }
     assert round(rows["amount"].sum(), 2) == 1_500_200
     assert tpm("explain", tmp_path, "One", "rentals").endswith("Rentals allocated: 100.00\n")
-    said = tpm("explain", tmp_path, "Two", "rentals")
-    assert "0.750100" in said and "200,997 of 3,000,000" in said and "-350.00" in said
-    assert said.endswith("Rentals allocated: 20,343.00\n")
-    said = tpm("explain", tmp_path, "NET_CUS.1", "rentals")
-    assert "6,066.52" in said and "5,000.00" in said and said.endswith("Branch rental: 1,066.52\n")
-    said = tpm("explain", tmp_path, "FTR", "rentals")
-    assert "ac_loss, worked out for 0 of 1 months" in said and said.endswith("FTR rentals: 399,813.36\n")
+    remarks = tpm("explain", tmp_path, "Two", "rentals")
+    assert "0.750100" in remarks and "200,997 of 3,000,000" in remarks and "-350.00" in remarks
+    assert remarks.endswith("Rentals allocated: 20,343.00\n")
+    remarks = tpm("explain", tmp_path, "NET_CUS.1", "rentals")
+    assert "6,066.52" in remarks and "5,000.00" in remarks and remarks.endswith("Branch rental: 1,066.52\n")
+    remarks = tpm("explain", tmp_path, "FTR", "rentals")
+    assert "ac_loss, worked out for 0 of 1 months" in remarks and remarks.endswith(
+        "FTR rentals: 399,813.36\n"
+    )
 
 
 def test_doubtful_allocation_inputs_are_pointed_out_or_refused(tmp_path):
     write(worked_example(tmp_path) / "reference/rentals_received.csv", "month,amount", "2024-06,15002000")
     write(tmp_path / "reference/connection_assets.csv", "branch,customer", "CUS_T1.T,One")
-    said = run(tmp_path)
-    assert "are 7.5 times the branch rentals" in said and "Did you mean 'CUS_T1.T1'?" in said
+    remarks = run(tmp_path)
+    assert "are 7.5 times the branch rentals" in remarks and "Did you mean 'CUS_T1.T1'?" in remarks
     write(tmp_path / "reference/rental_allocators.csv", ALLOCATORS, "One,,,1", "Two,2025,1,")
     with pytest.raises(TpmError, match="gives no hami_kw"):
         run(tmp_path)
@@ -178,7 +180,7 @@ def test_a_years_allocators_replace_earlier_ones_from_april_and_undated_ones_rem
         orient="row",
     )
     months = ("2023-03", "2024-03", "2024-04")
-    assert [lookup(rental_shares.allocators_in_force(rows, m), "customer", "hami_kw") for m in months] == [
+    assert [lookup(customer_shares.allocators_in_force(rows, m), "customer", "hami_kw") for m in months] == [
         {"a": 4, "c": 5},
         {"a": 1, "b": 2, "c": 5},
         {"a": 3, "c": 5},
@@ -199,9 +201,11 @@ def test_allocations_sum_to_the_cent(seed):
     parts = pl.DataFrame({"branch": names[10:30], "region": "r", "part": 1.0})
     allocations = pl.DataFrame({"investment_region": "r", "customer": customers, "allocation": 1 / 30})
     cents = int(rng.integers(-1e8, 1e10))
-    for by_branch in (None, rental_shares.regional_shares(parts, allocations)):
-        scaled = rental_shares.scaled_guides(guides, cents / 100, connection)
-        amounts = rental_shares.allocate(scaled, connection, allocators, by_branch)["amount"].to_numpy() * 100
+    for by_branch in (None, customer_shares.regional_shares(parts, allocations)):
+        scaled = customer_shares.scaled_guides(guides, cents / 100, connection)
+        amounts = (
+            customer_shares.allocate(scaled, connection, allocators, by_branch)["amount"].to_numpy() * 100
+        )
         assert np.abs(amounts - amounts.round()).max() < 1e-4 and amounts.round().sum() == cents
 
 
@@ -219,17 +223,21 @@ def test_the_second_method_shares_each_branch_by_its_regions_allocations(tmp_pat
         write(tmp_path / f"reference/{name}.csv", *lines)
     add_settings(tmp_path, '[periods.later]\nfrom = "2024-07"\nto = "2024-07"\nmin_coverage = 0')
     build(tmp_path)
-    said = "\n".join(state_of(Study.open(tmp_path)).records(WHOLE_STUDY)["regional_rental_allocations"].notes)
+    remarks = "\n".join(
+        state_of(Study.open(tmp_path)).records(WHOLE_STUDY)["regional_rental_allocations"].notes
+    )
     shares = lookup(table(tmp_path, "customer_allocations"), "investment_region", "customer", "allocation")
     pools = {"X": 1.5 * 100, "Y": 1.5 * (30 + 300)}  # bc lies in the region that it flows into
     expected = {c: sum(v * shares.get((r, c), 0) for r, v in pools.items()) for c in ("Gen", "Near", "Far")}
     rows = table(tmp_path, "regional_rental_allocations")
     assert lookup(rows, "customer", "amount") == pytest.approx(expected, abs=0.01)
     assert rows["month", "measurement_period"].unique().rows() == [("2024-07", "p")]
-    assert "No simple method allocations apply in 2024-06" in said and "2024-08" in said
-    assert "Did you mean 'Far'?" in said
-    said = tpm("explain", tmp_path, "Far", "rentals", "--period", "later")
-    assert f"{pools['Y'] * shares['Y', 'Far']:.2f}" in said and f"would get: {expected['Far']:.2f}" in said
+    assert "No simple method allocations apply in 2024-06" in remarks and "2024-08" in remarks
+    assert "Did you mean 'Far'?" in remarks
+    remarks = tpm("explain", tmp_path, "Far", "rentals", "--period", "later")
+    assert (
+        f"{pools['Y'] * shares['Y', 'Far']:.2f}" in remarks and f"would get: {expected['Far']:.2f}" in remarks
+    )
 
 
 @pytest.fixture
@@ -260,10 +268,10 @@ def test_bad_patterns_and_blank_inputs_are_reported(linked):
         run(linked)
     ends = {"good": "CCC2201", "misspelt": "CCC220", "cut_off": "ZZZ2201"}
     write_patterns(linked, {name: {"AAA2201": 100, hub: -100} for name, hub in ends.items()})
-    said = run(linked)
-    assert "row 5: hub 'CCC220' is not in the month's cases. Did you mean 'CCC2201'?" in said
-    assert "disconnected hub: cut_off in 1 interval, misspelt in 1 interval." in said
-    assert "a blank shadow_price counts as 0 on ab." in said
+    remarks = run(linked)
+    assert "row 5: hub 'CCC220' is not in the month's cases. Did you mean 'CCC2201'?" in remarks
+    assert "disconnected hub: cut_off in 1 interval, misspelt in 1 interval." in remarks
+    assert "a blank shadow_price counts as 0 on ab." in remarks
 
 
 @pytest.mark.parametrize(
@@ -273,13 +281,13 @@ def test_branch_rentals_match_vspds_own_column(data, tmp_path, name, month):
     for path in (data / "vspd" / name).iterdir():
         shutil.copyfile(path, make_study(tmp_path, month, month) / "market" / path.name)
     write_patterns(tmp_path, PATTERNS)
-    said = run(tmp_path)
+    remarks = run(tmp_path)
     theirs = pl.read_csv(data / f"vspd/{name}/{name}_BranchResults_TP.csv", infer_schema_length=None)
     theirs = theirs.group_by(branch="Branch").agg(rental=pl.sum("BranchRentals ($)"))
     ours = table(tmp_path, "branch_rentals")
     assert largest_gap(ours, theirs, ["branch"], "rental") <= 0.05
-    assert (ours["rental"] < -1).sum() > 100 and "unexplained" not in said
-    assert "The AC parts of the FTR rentals are left out" in said
+    assert (ours["rental"] < -1).sum() > 100 and "unexplained" not in remarks
+    assert "The AC parts of the FTR rentals are left out" in remarks
     assert table(tmp_path, "ftr_rentals")["component"].to_list() == ["hvdc"]
 
 
@@ -346,13 +354,13 @@ def test_ftr_rentals_on_a_real_case_against_a_dense_calculation(data, tmp_path):
         mw, capacity, sign = abs(b["flow_mw"]), b["capacity_mw"], 1 if b["flow_mw"] >= 0 else -1
         ends = np.array([0] + [end * capacity for end, _ in curve])
         factors = np.array([ratio * 0.01 * b["resistance_pu"] * capacity for _, ratio in curve])
-        in_block, held = (np.diff(ends.clip(0, max(x, 0))) for x in (mw, max(sign * flows[b["branch"]])))
+        in_block, assigned = (np.diff(ends.clip(0, max(x, 0))) for x in (mw, max(sign * flows[b["branch"]])))
         assert in_block @ factors == pytest.approx(b["loss_mw"], abs=0.002), (
             "the curve gives SPD's own losses"
         )
         marginal = factors[min((ends[1:] <= mw + 0.0005).sum(), 5)]
         price = prices[b["to_bus"] if sign > 0 else b["from_bus"]]
-        expected[b["branch"]] = price * np.minimum(in_block, held) @ (marginal - factors) / 2
+        expected[b["branch"]] = price * np.minimum(in_block, assigned) @ (marginal - factors) / 2
     ours = lookup(table(tmp_path, "ftr_rental_detail", component="ac_loss"), "name", "rental")
     assert {name: ours.get(name, 0) for name in expected} == pytest.approx(expected, abs=0.01)
     assert table(tmp_path, "ftr_rentals", component="ac_loss")["rental"].item() == pytest.approx(

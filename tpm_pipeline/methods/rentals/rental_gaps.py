@@ -1,13 +1,14 @@
 """The intervals whose SPD case lacks something that a part of the rentals needs, as an older layout may.
 
-Each function returns a flag for each interval of the network. Other sources never give some of these inputs,
-and have their own rules.
+Each `without_` function returns a flag for each interval of the network. Other sources never give some of these
+inputs, and have their own rules, so only intervals read from `archives`, the paths of the SPD cases, are flagged.
 """
 
 import numpy as np
 import polars as pl
 
 from tpm_pipeline.methods.network import Network, network
+from tpm_pipeline.methods.shift_factors import has_reactances
 
 
 def _any_ac_branch(net: Network, condition: pl.Expr) -> np.ndarray:
@@ -21,8 +22,8 @@ def _read_from(net: Network, sources: pl.Series) -> np.ndarray:
 
 def without_prices(net: Network, archives: pl.Series) -> np.ndarray:
     unpriced = net.buses["price"].is_null().to_numpy()
-    count = np.bincount(net.interval_of(net.arrays.bus_start), unpriced, net.intervals.height)
-    return _read_from(net, archives) & (count > 0)
+    unpriced_buses = np.bincount(net.interval_of(net.arrays.bus_start), unpriced, net.intervals.height)
+    return _read_from(net, archives) & (unpriced_buses > 0)
 
 
 def without_shadow_prices(net: Network, archives: pl.Series) -> np.ndarray:
@@ -42,10 +43,16 @@ def without_loss_curves(net: Network, archives: pl.Series, blocks: pl.DataFrame)
     return _read_from(net, archives) & (blank | (needs_blocks & ~has_blocks))
 
 
+def has_ratings(net: Network) -> bool:
+    """Whether every AC branch has a reactance and a capacity in every interval, whatever its source."""
+    lacks_capacity = net.branches["capacity_mw"].is_null() & ~net.branches["is_hvdc"]
+    return not lacks_capacity.any() and has_reactances(net)
+
+
 def leaving_out(net: Network, left_out: np.ndarray) -> Network:
     """The network without the flagged intervals. At least one must remain."""
     if not left_out.any():
         return net
     intervals = net.intervals.filter(~left_out)
     kept = pl.col("interval_start").is_in(intervals["interval_start"].implode())
-    return network(intervals, *(rows.filter(kept) for rows in (net.branches, net.nodes, net.buses)))
+    return network(intervals, net.branches.filter(kept), net.nodes.filter(kept), net.buses.filter(kept))

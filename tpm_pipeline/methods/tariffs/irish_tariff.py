@@ -1,6 +1,7 @@
 """The rest of the Irish tariff of 2002 (ESB National Grid, sections 2 to 4 and Appendix 1)."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import polars as pl
 
@@ -25,42 +26,136 @@ RATES_2002 = {
     "loss_lv_night": 1.087,
 }
 LEAST_D1_MW = 0.5
-GENERATION_SHARE, CAPACITY_SHARE, TRIP_MW, DAY_HOURS = 0.25, 0.6, 100, (8, 23)
+GENERATION_SHARE = 0.25  # of the wires revenue; demand pays the rest
+CAPACITY_SHARE = 0.6  # of what demand pays for the wires; the rest is charged on energy
+TRIP_MW = 100
+DAY_STARTS, DAY_ENDS = 8, 23  # hours of the clock
+QUARTER_HOURS_IN_A_DAY = 96
 
 
-def revenue_split(given: Mapping[str, float]) -> dict[str, float]:
+@dataclass(frozen=True)
+class Forecasts:
+    """A year's revenues and volumes, as [irish_tariff] in tpm.toml describes them. One that is not given is 0."""
+
+    wires_revenue: float
+    non_wires_revenue: float
+    interconnector_receipts: float
+    trip_receipts: float
+    energy_mwh: float
+    mic_dts_t_mw: float
+    mic_dts_d1_mw: float
+    day_dts_d2_mwh: float
+
+
+def revenue_split(forecasts: Forecasts) -> dict[str, float]:
     """Sections 2, 3.1 and 5. Interconnector receipts offset the wires, and trip receipts the non-wires costs."""
     split = {}
-    if given["wires_revenue"]:
-        wires = given["wires_revenue"] - given["interconnector_receipts"]
+    if forecasts.wires_revenue:
+        wires = forecasts.wires_revenue - forecasts.interconnector_receipts
         demand = (1 - GENERATION_SHARE) * wires
         split["revenue_generation"] = GENERATION_SHARE * wires
         split["revenue_demand_capacity"] = CAPACITY_SHARE * demand
         split["revenue_demand_energy"] = (1 - CAPACITY_SHARE) * demand
-    if given["non_wires_revenue"]:
-        split["revenue_system_services"] = given["non_wires_revenue"] - given["trip_receipts"]
+    if forecasts.non_wires_revenue:
+        split["revenue_system_services"] = forecasts.non_wires_revenue - forecasts.trip_receipts
     return split
 
 
-def rates_from_revenue(given: Mapping[str, float]) -> dict[str, float]:
-    """Section 3, for the revenues that are given. The capacity rates keep the proportions that they had in 2002."""
-    split, rates = revenue_split(given), {}
-    if given["wires_revenue"]:
-        volumes = {
-            "capacity_dts_t": 12 * given["mic_dts_t_mw"],
-            "capacity_dts_d1": 12 * given["mic_dts_d1_mw"],
-            "capacity_dts_d2": given["day_dts_d2_mwh"],
-        }
-        scale = split["revenue_demand_capacity"] / sum(RATES_2002[name] * v for name, v in volumes.items())
-        rates = {name: scale * RATES_2002[name] for name in volumes}
-        rates["network_transfer"] = split["revenue_demand_energy"] / given["energy_mwh"]
-    if given["non_wires_revenue"]:
-        rates["system_services"] = split["revenue_system_services"] / given["energy_mwh"]
+def _capacity_rates(forecasts: Forecasts, revenue: float) -> dict[str, float]:
+    """The rates of 2002, all scaled alike so that they raise the revenue."""
+    yearly_volumes = {
+        "capacity_dts_t": 12 * forecasts.mic_dts_t_mw,
+        "capacity_dts_d1": 12 * forecasts.mic_dts_d1_mw,
+        "capacity_dts_d2": forecasts.day_dts_d2_mwh,
+    }
+    revenue_at_2002_rates = sum(RATES_2002[name] * volume for name, volume in yearly_volumes.items())
+    scale = revenue / revenue_at_2002_rates
+    return {name: scale * RATES_2002[name] for name in yearly_volumes}
+
+
+def rates_from_revenue(forecasts: Forecasts) -> dict[str, float]:
+    """Section 3: the rates that recover whichever revenues are given."""
+    split = revenue_split(forecasts)
+    rates = {}
+    if forecasts.wires_revenue:
+        rates = _capacity_rates(forecasts, split["revenue_demand_capacity"])
+        rates["network_transfer"] = split["revenue_demand_energy"] / forecasts.energy_mwh
+    if forecasts.non_wires_revenue:
+        rates["system_services"] = split["revenue_system_services"] / forecasts.energy_mwh
     return rates
+
+
+def rates_in_force(rates_by_basis: Mapping[str, Mapping[str, float]]) -> pl.DataFrame:
+    """Each rate, its value, and the basis that gave it. A later basis overrides an earlier one."""
+    rows = {}
+    for basis, rates in rates_by_basis.items():
+        for name, value in rates.items():
+            rows[name] = {"rate": name, "value": float(value), "basis": basis}
+    return pl.DataFrame(list(rows.values()))
 
 
 def _rate(rates: Mapping[str, float], name: pl.Expr) -> pl.Expr:
     return name.replace_strict(dict(rates), return_dtype=pl.Float64)
+
+
+def _month() -> pl.Expr:
+    return pl.col("day").dt.strftime("%Y-%m")
+
+
+def metered_energy(
+    readings: pl.DataFrame, accounts: pl.DataFrame, rates: Mapping[str, float]
+) -> pl.DataFrame:
+    """Appendix 1: each account's energy in each month, raised by its voltage's loss factor, and its peak.
+
+    A reading is the mean kW over a quarter-hour.
+    """
+    hour = pl.col("time").str.extract(r"^(\d+)").cast(pl.Int64)
+    is_day = hour.is_between(DAY_STARTS, DAY_ENDS, closed="left")
+    day_or_night = pl.when(is_day).then(pl.lit("day")).otherwise(pl.lit("night"))
+    loss_factor = _rate(rates, pl.format("loss_{}_{}", "voltage", day_or_night))
+    mw = pl.col("kw") / 1000
+    quarter_hours = readings.join(accounts, on="account").with_columns(
+        mwh=mw / 4 * loss_factor,
+        mwh_above_mic=(mw - pl.col("mic_mw")).clip(0) / 4 * loss_factor,
+        is_day=is_day,
+    )
+    return quarter_hours.group_by("account", "schedule", "voltage", "mic_mw", month=_month()).agg(
+        mwh=total("mwh"),
+        day_mwh=total(pl.when("is_day").then("mwh").otherwise(0.0)),
+        peak_mw=mw.max(),
+        mwh_above_mic=total("mwh_above_mic"),
+    )
+
+
+def demand_quantities(metered: pl.DataFrame, rates: Mapping[str, float], bandwidth: float) -> pl.DataFrame:
+    """Section 3: the quantity of each item on a demand account's monthly bill.
+
+    Capacity is charged on the maximum import capacity (MIC) or, within the bandwidth below that, on the peak.
+    A DTS-D2 account has no MIC, and pays on its energy in day hours.
+    """
+
+    def line(item: pl.Expr, quantity: pl.Expr) -> pl.DataFrame:
+        return metered.select("account", "month", item=item, quantity=quantity)
+
+    mic, is_d2 = pl.col("mic_mw"), pl.col("schedule") == "dts_d2"
+    day_loss_factor = _rate(rates, pl.format("loss_{}_day", "voltage"))
+    charged_mw = pl.col("peak_mw").clip(mic * (1 - bandwidth), mic) * day_loss_factor
+    return pl.concat(
+        [
+            line(pl.format("capacity_{}", "schedule"), pl.when(is_d2).then("day_mwh").otherwise(charged_mw)),
+            line(pl.lit("network_transfer"), pl.col("mwh")),
+            line(pl.lit("system_services"), pl.col("mwh")),
+            line(pl.lit("capacity_margin"), pl.col("day_mwh")),
+            line(pl.lit("unauthorised_capacity"), pl.when(is_d2).then(0.0).otherwise("mwh_above_mic")),
+        ]
+    )
+
+
+def trip_quantities(trips: pl.DataFrame) -> pl.DataFrame:
+    """Section 4.5: a generator pays for the MW above TRIP_MW that each trip loses."""
+    charged_mw = (pl.col("mw") - TRIP_MW).clip(0)
+    by_kind = trips.group_by("account", month=_month(), item=pl.format("trip_{}", "trip"))
+    return by_kind.agg(quantity=total(charged_mw))
 
 
 def bills(
@@ -70,39 +165,28 @@ def bills(
     rates: Mapping[str, float],
     bandwidth: float,
 ) -> pl.DataFrame:
-    """Appendix 1 and sections 3 and 4.5. Within the bandwidth below its MIC, an account pays for its peak."""
-    by_day = pl.col("time").str.extract(r"^(\d+)").cast(pl.Int64).is_between(*DAY_HOURS, closed="left")
-    hours = pl.when(by_day).then(pl.lit("day")).otherwise(pl.lit("night"))
-    loss, mw, mic = (
-        _rate(rates, pl.format("loss_{}_{}", "voltage", hours)),
-        pl.col("kw") / 1000,
-        pl.col("mic_mw"),
-    )
-    month, d2 = pl.col("day").dt.strftime("%Y-%m"), pl.col("schedule") == "dts_d2"
-    rows = readings.join(accounts, on="account").with_columns(
-        mwh=mw / 4 * loss, over=(mw - mic).clip(0) / 4 * loss, by_day=by_day
-    )
-    months = rows.group_by("account", "schedule", "voltage", "mic_mw", month=month).agg(
-        mwh=total("mwh"), day_mwh=total(pl.col("mwh") * pl.col("by_day")), peak=mw.max(), over=total("over")
-    )
-    contracted = pl.col("peak").clip(mic * (1 - bandwidth), mic) * _rate(
-        rates, pl.format("loss_{}_day", "voltage")
-    )
-    items = [
-        (pl.format("capacity_{}", "schedule"), pl.when(d2).then("day_mwh").otherwise(contracted)),
-        (pl.lit("network_transfer"), pl.col("mwh")),
-        (pl.lit("system_services"), pl.col("mwh")),
-        (pl.lit("capacity_margin"), pl.col("day_mwh")),
-        (pl.lit("unauthorised_capacity"), pl.when(d2).then(0.0).otherwise("over")),
-    ]
-    tripped = trips.group_by("account", month=month, item=pl.format("trip_{}", "trip")).agg(
-        quantity=total((pl.col("mw") - TRIP_MW).clip(0))
-    )
-    lines = pl.concat(
-        [
-            *(months.select("account", "month", item=item, quantity=quantity) for item, quantity in items),
-            tripped,
-        ]
-    )
+    """A line for each account, month and item that has a quantity, with its rate and amount."""
+    metered = metered_energy(readings, accounts, rates)
+    lines = pl.concat([demand_quantities(metered, rates, bandwidth), trip_quantities(trips)])
     lines = lines.filter(pl.col("quantity") > 0).with_columns(rate=_rate(rates, pl.col("item")))
     return lines.with_columns(amount=pl.col("quantity") * pl.col("rate"))
+
+
+def incomplete_months(readings: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
+    """The account, month_end and count of quarter_hours read, where an account lacks some of a month's readings.
+
+    Only months in which some account was read are looked at. The hour that is repeated when clocks go back is not
+    counted. Clocks skip an hour in March in Ireland, and in September in New Zealand, so both may be an hour short.
+    """
+    month_end, quarter_hours = pl.col("month_end"), pl.col("quarter_hours")
+    first_readings = readings.filter(~pl.col("again").fill_null(False))
+    counts = first_readings.group_by("account", month_end=pl.col("day").dt.month_end()).len("quarter_hours")
+    account_months = accounts.select("account").join(counts.select(month_end.unique()), how="cross")
+    counts = account_months.join(counts, on=["account", "month_end"], how="left")
+    skipped = pl.when(month_end.dt.month().is_in([3, 9])).then(4).otherwise(0)
+    expected = month_end.dt.day().cast(pl.Int64) * QUARTER_HOURS_IN_A_DAY - skipped
+    return (
+        counts.with_columns(quarter_hours.fill_null(0))
+        .filter(quarter_hours < expected)
+        .sort("account", "month_end")
+    )
