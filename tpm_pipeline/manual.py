@@ -54,7 +54,8 @@ def settings_page() -> str:
     ]
     lines += ["", '`title = "..."`, above the first section, names the study in the report.']
     for name, model, many in _sections():
-        lines += ["", f"## [{name}{'.NAME' * many}]", "", model.__doc__ or "", ""]
+        heading = f"{name}.NAME" if many else name
+        lines += ["", f"## [{heading}]", "", model.__doc__ or "", ""]
         lines += ["| Setting | Default | Meaning |", "|---|---|---|"]
         for key, field in model.model_fields.items():
             default = "" if field.default is None or field.is_required() else f"`{json.dumps(field.default)}`"
@@ -69,7 +70,10 @@ def tables_page(title: str, introduction: str, tables: Sequence[Contract], suffi
         lines += ["| Column | Type | Meaning |", "|---|---|---|"]
         for name, column in columns_of(table).items():
             traits = [str(types_of(table)[name].base_type()).lower().removesuffix("64")]
-            traits += ["key"] * (name in key_of(table)) + ["optional"] * column.nullable
+            if name in key_of(table):
+                traits.append("key")
+            if column.nullable:
+                traits.append("optional")
             meaning = (column.description or "").replace("<", "&lt;")
             lines.append(f"| `{name}` | {', '.join(traits)} | {meaning} |")
     return "\n".join(lines) + "\n"

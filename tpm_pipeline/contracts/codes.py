@@ -28,8 +28,8 @@ def codes(values: pl.Series, names: pl.Series) -> np.ndarray:
         position = np.full(int(max(numbers.max(initial=0), known.max(initial=0))) + 1, -1, np.int32)
         position[known] = np.arange(len(known))
         return position.take(numbers)
-    found = values.cast(pl.Enum(names), strict=False).to_physical()
-    return found.cast(pl.Int32).fill_null(-1).to_numpy(writable=True)
+    positions = values.cast(pl.Enum(names), strict=False).to_physical()
+    return positions.cast(pl.Int32).fill_null(-1).to_numpy(writable=True)
 
 
 class Cells:

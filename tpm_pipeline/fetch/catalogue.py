@@ -25,8 +25,8 @@ _ARCHIVE = r"MSS_(\d+)_0X\.zip"
 
 
 def _case(name: str) -> tuple[str | None, datetime | None]:
-    found = re.search(rf"{_ARCHIVE}$", name, re.IGNORECASE)
-    return read_case_id(found[1]) if found else (None, None)
+    match = re.search(rf"{_ARCHIVE}$", name, re.IGNORECASE)
+    return read_case_id(match[1]) if match else (None, None)
 
 
 def _month_of(name: str) -> str | None:
@@ -61,15 +61,15 @@ class Catalogue:
     def _list(self, prefix: str, rest: str) -> list[Blob]:
         """The files whose names are the prefix and then the pattern `rest`."""
         pattern = re.compile(re.escape(prefix) + f"(?i:{rest})", re.ASCII)
-        found: dict[str, Blob] = {}
+        blobs_by_name: dict[str, Blob] = {}
         for blob in self._container.listing(prefix):
             if not (is_safe(blob.name) and blob.name.startswith(prefix)):
                 self.refused.add(blob.name)
             elif not pattern.fullmatch(blob.name):
                 self.unrecognised.add(blob.name)
-            elif found.setdefault(blob.name.lower(), blob).name != blob.name:  # one file, on Windows
+            elif blobs_by_name.setdefault(blob.name.lower(), blob).name != blob.name:  # one file, on Windows
                 self.refused.add(blob.name)
-        return list(found.values())
+        return list(blobs_by_name.values())
 
     def _archives(self, prefix: str, folder: str) -> list[Blob]:
         blobs = self._list(prefix, folder + _ARCHIVE)
@@ -95,8 +95,8 @@ class Catalogue:
         blobs = [blob for blob in blobs if _month_of(blob.name) == month]
         if not self._thin:
             return blobs
-        held = (path for day in days for path in (self._mirror / REAL_TIME).glob(f"{day}*/*"))
-        return _one_a_half_hour(blobs, {path.relative_to(self._mirror).as_posix() for path in held})
+        downloaded = (path for day in days for path in (self._mirror / REAL_TIME).glob(f"{day}*/*"))
+        return _one_a_half_hour(blobs, {path.relative_to(self._mirror).as_posix() for path in downloaded})
 
     def _dispatch(self, month: str) -> list[Blob]:
         """One file a day. Whether the archive has a folder for each year is not known, so both ways are tried."""

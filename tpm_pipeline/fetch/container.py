@@ -43,10 +43,13 @@ class _Refused(TpmError):
         self.status = status
 
 
-def _blob(name: str, found: BlobProperties) -> Blob:
+def _blob(name: str, properties: BlobProperties) -> Blob:
     # Listings give an ETag bare, and headers give it in quotes.
     return Blob(
-        name, int(found.size), found.etag.strip('"'), bytes(found.content_settings.content_md5 or b"")
+        name,
+        int(properties.size),
+        properties.etag.strip('"'),
+        bytes(properties.content_settings.content_md5 or b""),
     )
 
 
@@ -90,7 +93,8 @@ class Container:
 
     def _page(self, prefix: str, marker: str | None) -> tuple[list[Blob], str | None]:
         pages: Any = self._client.list_blobs(name_starts_with=prefix).by_page(marker)
-        return [_blob(str(found.name), found) for found in next(pages)], pages.continuation_token
+        blobs = [_blob(str(properties.name), properties) for properties in next(pages)]
+        return blobs, pages.continuation_token
 
     def listing(self, prefix: str) -> Iterator[Blob]:
         """The files whose names start so. Empty blobs stand for folders, and are left out."""
@@ -122,13 +126,13 @@ class Container:
                 match_condition=MatchConditions.IfNotModified,
                 decompress=False,
             )
-            data, found = answer.readall(), answer.properties
-            etag, size = found.etag.strip('"'), int(str(found.content_range).rpartition("/")[2])
+            data, properties = answer.readall(), answer.properties
+            etag, size = properties.etag.strip('"'), int(str(properties.content_range).rpartition("/")[2])
         except (AttributeError, TypeError, ValueError):
             raise AzureError("the answer is not part of a blob") from None
         if (etag, size) != (blob.etag, blob.size):  # a cache on the way may ignore If-Match
             raise _Republished
-        if found.content_settings.content_encoding not in (None, "identity"):
+        if properties.content_settings.content_encoding not in (None, "identity"):
             raise TpmError(
                 "it is published with a Content-Encoding, which is not read. Download it with a browser"
             )

@@ -31,8 +31,10 @@ class Plan:
     def lines(self) -> list[str]:
         total = amount(self.files.total(), self.sizes.total())
         head = f"To download: {total}." if self.files else "Nothing to download."
+        if self.current:
+            head += f" Already up to date: {self.current:,}."
         return [
-            head + f" Already up to date: {self.current:,}." * bool(self.current),
+            head,
             *(f"  {name}: {amount(count, self.sizes[name])}" for name, count in self.files.items()),
             *self.notes,
         ]

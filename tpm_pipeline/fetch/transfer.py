@@ -105,7 +105,8 @@ def transfer(
                     continue
                 ledger.enter(blob)
                 result.files, result.size, in_a_row = result.files + 1, result.size + blob.size, 0
-                result.replaced += [label] * replaced
+                if replaced:
+                    result.replaced.append(label)
                 progress("Downloading files", result.files, total)
     finally:
         container.stopping.set()

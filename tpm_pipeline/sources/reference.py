@@ -48,7 +48,9 @@ class Reference:
                 lines.append(f"{self.label}, row {row}: {column} '{name}' is not in {where}.{match}")
             else:
                 others.append(name)
-        return lines + [f"{self.label}: not in {where}: {some(dict.fromkeys(others))}."] * bool(others)
+        if others:
+            lines.append(f"{self.label}: not in {where}: {some(dict.fromkeys(others))}.")
+        return lines
 
 
 def _limits(table: Contract, name: str) -> dict[str, Any]:
@@ -112,12 +114,13 @@ def _customer_problems(rows: pl.DataFrame, label: str) -> list[str]:
     for node, spans in owners.items():
         changes = {s[2] for s in spans} | {s[3] + timedelta(days=1) for s in spans if s[3] < date.max}
         for day in sorted(changes):
-            held = [s for s in spans if s[2] <= day <= s[3]]
-            total = sum(s[1] for s in held)
-            if held and abs(total - 1) > SHARE_TOLERANCE + 1e-12:
+            in_force = [s for s in spans if s[2] <= day <= s[3]]
+            total = sum(s[1] for s in in_force)
+            if in_force and abs(total - 1) > SHARE_TOLERANCE + 1e-12:
                 when = "" if day == date.min else f" on {day}"
+                noun = "rows" if len(in_force) > 1 else "row"
                 problems.append(
-                    f"{label}, row{'s' * (len(held) > 1)} {some(s[0] for s in held)}: the shares of {node} "
+                    f"{label}, {noun} {some(s[0] for s in in_force)}: the shares of {node} "
                     f"sum to {total:g}{when}. Make them sum to 1."
                 )
                 break

@@ -141,7 +141,8 @@ def _workbook(path: Path, label: str, score: Score) -> Sheet:
     if len(rivals) > 1:
         raise TpmError(f"{label}: the sheets {' and '.join(rivals)} both look like the table. Keep one.")
     header, body = _named(pages[title][at]), list(enumerate(pages[title][at + 1 :], at + 2))
-    notes = [f"{label}: only the sheet '{title}' was read."] * (sum(map(bool, pages.values())) > 1)
+    filled_sheets = [name for name, rows in pages.items() if rows]
+    notes = [f"{label}: only the sheet '{title}' was read."] if len(filled_sheets) > 1 else []
     return Sheet(header, at + 1, lambda wanted: iter([_frame(body, wanted, len(header))]), notes=notes)
 
 
@@ -252,8 +253,8 @@ def _look_over(data: bytes) -> tuple[int, bool]:
     """The number of lines, and whether all is ASCII with no NUL. Several times as fast as the methods of bytes."""
     array, step = np.frombuffer(data, np.int8), 1 << 19
     pieces = (array[i : i + step] for i in range(0, len(array), step))
-    found = [(int(np.count_nonzero(piece == 10)), piece.min() > 0) for piece in pieces]
-    return sum(lines for lines, _ in found), all(plain for _, plain in found)
+    by_piece = [(int(np.count_nonzero(piece == 10)), piece.min() > 0) for piece in pieces]
+    return sum(lines for lines, _ in by_piece), all(plain for _, plain in by_piece)
 
 
 def _wide_encoding(start: bytes) -> str | None:

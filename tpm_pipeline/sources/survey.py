@@ -37,83 +37,85 @@ class Survey:
 
 def survey(path: Path, label: str, staging: Path) -> Survey:
     """What the file is. Its problems are returned, not raised, so that they fail only its own months."""
-    found = Survey()
+    contents = Survey()
     try:
-        _read(path, label, staging, found)
+        _read(path, label, staging, contents)
     except TpmError as error:
-        found.problems += [(None, line) for line in str(error).splitlines()]
-        if not found.days and (begins := spd_archive.begins_by_name(path.name)):
-            found.kind, found.days = spd_archive.KIND, {_day(begins)}
+        contents.problems += [(None, line) for line in str(error).splitlines()]
+        if not contents.days and (begins := spd_archive.begins_by_name(path.name)):
+            contents.kind, contents.days = spd_archive.KIND, {_day(begins)}
     last = calendar.add_months(calendar.this_month(), 1)
-    if outside := {day for day in found.days if not calendar.FIRST_MONTH <= f"{day:%Y-%m}" <= last}:
+    if outside := {day for day in contents.days if not calendar.FIRST_MONTH <= f"{day:%Y-%m}" <= last}:
         what = f"has rows for {min(outside)}, and a study runs from {calendar.FIRST_MONTH} to next month"
-        found.problems.append((None, f"{label}: {what}. Correct the dates."))
-        found.days -= outside
-    return found
+        contents.problems.append((None, f"{label}: {what}. Correct the dates."))
+        contents.days -= outside
+    return contents
 
 
 def _day(instant: datetime) -> date:
     return instant.astimezone(calendar.NZ).date()
 
 
-def _read(path: Path, label: str, staging: Path, found: Survey) -> None:
+def _read(path: Path, label: str, staging: Path, contents: Survey) -> None:
     try:
         with path.open("rb") as stream:
             magic = stream.read(40)
     except OSError as error:
         raise TpmError(f"{label}: cannot be read ({error.strerror}). Close it elsewhere.") from None
     if path.name.startswith((".", "~$")) or magic.startswith(b"\xd0\xcf\x11\xe0"):
-        found.kind = UNRECOGNISED
+        contents.kind = UNRECOGNISED
         return
     if gdx.MAGIC in magic:
         rows = gdx.read(path, label) if gdx.installed() else None
-        found.kind = vspd.NODE_BUSES.kind if rows is not None and rows.height else UNRECOGNISED
+        contents.kind = vspd.NODE_BUSES.kind if rows is not None and rows.height else UNRECOGNISED
         if rows is None:
-            found.notes = [f"{label}: reading a GDX file needs the gdx extra."]
+            contents.notes = [f"{label}: reading a GDX file needs the gdx extra."]
         else:
-            _stage([rows], vspd.NODE_BUSES, staging, found)
+            _stage([rows], vspd.NODE_BUSES, staging, contents)
         return
     if spd_packing.is_loose_member(path):
         spd_packing.check_not_an_unzipped_case(path, label)
-        found.kind, found.notes = UNRECOGNISED, [f"{label}: {spd_packing.LOOSE}"]
+        contents.kind, contents.notes = UNRECOGNISED, [f"{label}: {spd_packing.LOOSE}"]
         return
     is_zip = magic.startswith(b"PK\x03") or path.suffix.lower() == ".zip"
-    if is_zip and _read_archive(path, label, found):
+    if is_zip and _read_archive(path, label, contents):
         return
-    if file := open_table(path, label, LAYOUTS, found.notes):
-        found.kind = file.layout.kind
+    if file := open_table(path, label, LAYOUTS, contents.notes):
+        contents.kind = file.layout.kind
         stage = _stage_undated if file.layout is emi.SUPPLY_POINTS else _stage
-        stage(file.blocks(), file.layout, staging, found)
-        found.notes = file.notes + [f"{label}: has a header and no rows."] * (not found.rows)
+        stage(file.blocks(), file.layout, staging, contents)
+        contents.notes = list(file.notes)
+        if not contents.rows:
+            contents.notes.append(f"{label}: has a header and no rows.")
     else:
-        found.kind = UNRECOGNISED
+        contents.kind = UNRECOGNISED
 
 
-def _read_archive(path: Path, label: str, found: Survey) -> bool:
+def _read_archive(path: Path, label: str, contents: Survey) -> bool:
     """Survey a zip file. False for a workbook, which is a zip file too but is read as a table."""
     try:
         archive = spd_packing.open_zip(path, label)
         if "xl/workbook.xml" in archive.namelist():
             return False
         spd_packing.check_not_an_archive_of_archives(archive, label)
-        found.kind = spd_archive.KIND
+        contents.kind = spd_archive.KIND
         case = spd_archive.Archive(path, label, archive)
     except spd_archive.NotUsed as reason:
-        found.kind, found.notes = UNRECOGNISED, [str(reason)]
+        contents.kind, contents.notes = UNRECOGNISED, [str(reason)]
         return True
-    found.days = {_day(interval.start) for interval in case.intervals}
-    found.rows = _ROWS_IN_AN_INTERVAL * len(case.intervals)
+    contents.days = {_day(interval.start) for interval in case.intervals}
+    contents.rows = _ROWS_IN_AN_INTERVAL * len(case.intervals)
     return True
 
 
-def _stage(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, found: Survey) -> None:
+def _stage(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, contents: Survey) -> None:
     when = layout.fields[0]
     day = calendar.trading_date(pl.col(when.name)) if when.kind == "time" else pl.col(when.name)
     for number, block in enumerate(blocks):
         days = block.select(pl.col(when.name).unique()).with_columns(day=day)
         days = days.with_columns(month=pl.col("day").dt.strftime("%Y-%m"))
-        found.days.update(days["day"].drop_nulls().unique())
-        found.rows += block.height
+        contents.days.update(days["day"].drop_nulls().unique())
+        contents.rows += block.height
         # Days so large are read one at a time, and a part that held two would be read twice.
         parts = ["month", "day"] if block.height > _LARGE_DAY * days["day"].n_unique() else ["month"]
         for (month, *_), times in days.group_by(parts, maintain_order=True):
@@ -122,8 +124,10 @@ def _stage(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, found:
                 time.is_between(times[when.name].min(), times[when.name].max()) if month else time.is_null()
             )
             rows = block if times.height == days.height else block.filter(within)
-            if sum(1 for spoilt, _ in found.problems if spoilt == month) < MOST_PROBLEMS:
-                found.problems += [(month, text) for text in rows["problem"].drop_nulls().head(MOST_PROBLEMS)]
+            if sum(1 for spoilt, _ in contents.problems if spoilt == month) < MOST_PROBLEMS:
+                contents.problems += [
+                    (month, text) for text in rows["problem"].drop_nulls().head(MOST_PROBLEMS)
+                ]
             if month and re.fullmatch(r"\d{4}-\d\d", month):
                 staging.mkdir(parents=True, exist_ok=True)
                 rows = rows if layout.keep is None else rows.filter(layout.keep)
@@ -134,9 +138,9 @@ def _stage(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, found:
                 )
 
 
-def _stage_undated(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, found: Survey) -> None:
+def _stage_undated(blocks: Iterable[pl.DataFrame], layout: Layout, staging: Path, contents: Survey) -> None:
     for number, block in enumerate(blocks):
-        found.rows += block.height
-        found.problems += [(None, text) for text in block["problem"].drop_nulls().head(MOST_PROBLEMS)]
+        contents.rows += block.height
+        contents.problems += [(None, text) for text in block["problem"].drop_nulls().head(MOST_PROBLEMS)]
         staging.mkdir(parents=True, exist_ok=True)
         block.drop("problem").write_parquet(staging / f"all.{number:06d}.parquet")

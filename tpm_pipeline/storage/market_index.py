@@ -48,8 +48,8 @@ def _walk(folder: str, label: str, above: frozenset[str]) -> Iterator[tuple[str,
 
 
 def list_files(study: Study) -> pl.DataFrame:
-    found = _walk(str(study.market), "market", frozenset()) if study.market.is_dir() else ()
-    return pl.DataFrame(list(found), _SEEN, orient="row").sort("path")
+    files = _walk(str(study.market), "market", frozenset()) if study.market.is_dir() else ()
+    return pl.DataFrame(list(files), _SEEN, orient="row").sort("path")
 
 
 class MarketIndex:
@@ -122,26 +122,28 @@ def _examine(study: Study, seen: dict[str, Any], reader: str) -> dict[str, Any]:
         sha256 = sha256_of(path)
     except OSError as error:
         sha256, seen = "", seen | {"modified": -1}  # so that it is tried again
-        found = Survey(problems=[(None, f"{label}: cannot be read ({error.strerror}). Mend or remove it.")])
+        contents = Survey(
+            problems=[(None, f"{label}: cannot be read ({error.strerror}). Mend or remove it.")]
+        )
     if sha256 and (sha256, reader) == (seen["sha256"], seen["reader"]):
         return seen
     staging = study.store / "staged" / uuid.uuid4().hex[:16]
     if sha256:
-        found = survey(path, label, staging)
-    if any(month is None for month, _ in found.problems) and seen["days"]:
+        contents = survey(path, label, staging)
+    if any(month is None for month, _ in contents.problems) and seen["days"]:
         # A file that was sound and is now damaged must hold back its months, not vanish from them.
-        found.days.update(seen["days"])
-        found.kind = seen["kind"]
+        contents.days.update(seen["days"])
+        contents.kind = seen["kind"]
     return seen | {
         "reader": reader,
         "sha256": sha256,
-        "kind": found.kind,
+        "kind": contents.kind,
         "staged": staging.name if staging.exists() else None,
         "parts": _parts(staging),
-        "problems": json.dumps(found.problems) if found.problems else None,
-        "days": sorted(found.days),
-        "rows": found.rows,
-        "notes": found.notes,
+        "problems": json.dumps(contents.problems) if contents.problems else None,
+        "days": sorted(contents.days),
+        "rows": contents.rows,
+        "notes": contents.notes,
     }
 
 

@@ -42,7 +42,8 @@ def name_partitions(partitions: Iterable[Partition]) -> str:
     """As a reader would list them: 'months 2016-09 to 2017-02, period smp1'."""
     distinct = sorted(set(partitions))
     months = [p.name for p in distinct if p.scope == "month"]
-    named = [f"month{'s' * (len(months) > 1)} {name_months(months)}"] * bool(months)
+    noun = "months" if len(months) > 1 else "month"
+    named = [f"{noun} {name_months(months)}"] if months else []
     return ", ".join(named + [str(p) for p in distinct if p.scope != "month"])
 
 

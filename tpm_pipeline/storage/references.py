@@ -39,16 +39,16 @@ class References:
 
     @cached_property
     def _files(self) -> dict[str, tuple[str, bytes]]:
-        found: dict[str, tuple[str, bytes]] = {}
+        files: dict[str, tuple[str, bytes]] = {}
         for path in (p for p in self._paths if p.suffix.lower() in _SUFFIXES):
             name, label = path.stem.lower(), f"reference/{path.name}"
-            if name in found:
-                raise TpmError(f"{found[name][0]} and {label} both give {name}. Keep one.")
+            if name in files:
+                raise TpmError(f"{files[name][0]} and {label} both give {name}. Keep one.")
             try:
-                found[name] = label, path.read_bytes()
+                files[name] = label, path.read_bytes()
             except OSError as error:
                 raise TpmError(f"{label}: cannot be read ({error.strerror}). Close it elsewhere.") from None
-        return found
+        return files
 
     def version(self, name: str) -> dict[str, str] | None:
         if name not in self._files:
@@ -77,16 +77,16 @@ class References:
         """The file's rows; none if it is absent. Without rows of the user's, the regions are the shipped ones."""
         name = name or name_of(table)
         if name not in self._read:
-            found = Reference(empty(table).with_row_index("row"), f"reference/{name}.csv", [])
+            reference = Reference(empty(table).with_row_index("row"), f"reference/{name}.csv", [])
             if kept := self.kept(name):
-                found = read_reference(table, *kept)
+                reference = read_reference(table, *kept)
             elif name != name_of(table):
                 raise TpmError(
-                    f"tpm.toml names {found.label}, which is not there.{nearest(name, self._files)}"
+                    f"tpm.toml names {reference.label}, which is not there.{nearest(name, self._files)}"
                 )
-            if name == name_of(Regions) and not found.rows.height:
-                found = read_reference(Regions, _shipped_regions(), SHIPPED_REGIONS)
-            self._read[name] = found
+            if name == name_of(Regions) and not reference.rows.height:
+                reference = read_reference(Regions, _shipped_regions(), SHIPPED_REGIONS)
+            self._read[name] = reference
         return self._read[name]
 
     def strangers(self, known: set[str]) -> list[str]:

@@ -39,10 +39,12 @@ def _row_of(text: str, place: Sequence[Any]) -> int:
     best = (0, 1)
     section: list[str] = []
     for row, line in enumerate(text.splitlines(), 1):
-        if found := re.match(r"\s*(\[)?\s*([^\]=#]+?)\s*[\]=]", line):
-            parts = [part.strip(" \"'") for part in found[2].split(".")]
-            section = parts if found[1] else section
-            here = parts if found[1] else section + parts
+        if match := re.match(r"\s*(\[)?\s*([^\]=#]+?)\s*[\]=]", line):
+            parts = [part.strip(" \"'") for part in match[2].split(".")]
+            is_heading = bool(match[1])
+            if is_heading:
+                section = parts
+            here = section if is_heading else section + parts
             if len(here) > best[0] and here == list(place[: len(here)]):
                 best = (len(here), row)
     return best[1]
