@@ -1,1 +1,1 @@
-"""The manifests, the warehouse and the report."""
+"""The manifests, the warehouse, the report and the draft of customers.csv."""

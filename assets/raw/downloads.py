@@ -22,6 +22,11 @@ _DESCRIPTION = (
 _OFF = "Downloading is off. To turn it on, set enabled = true under [fetch] in tpm.toml."
 
 
+def _completes_another_tenth(done: int, total: int) -> bool:
+    """Progress is logged ten times for a long task, and not at all for a short one."""
+    return total >= 10 and 10 * done // total != 10 * (done - 1) // total
+
+
 def download_months(study: Study, months: Sequence[str], log: Say) -> dict[str, Any]:
     """Download what the months need, if downloading is on. Returns what happened, as metadata."""
     settings = load_settings(study)
@@ -30,16 +35,16 @@ def download_months(study: Study, months: Sequence[str], log: Say) -> dict[str, 
         return {"enabled": False, "notes": _OFF}
 
     def progress(task: str, done: int, total: int) -> None:
-        if total >= 10 and 10 * done // total != 10 * (done - 1) // total:
+        if _completes_another_tenth(done, total):
             log(f"{task}: {done:,} of {total:,}")
 
-    plan, done = fetch(study, settings, months, log, progress)
+    plan, downloaded = fetch(study, settings, months, log, progress)
     return {
         "enabled": True,
         "months": name_months(months),  # a range run gives this one record to each of its partitions
-        "files_downloaded": done.files,
-        "bytes_downloaded": done.size,
-        "files_republished": len(done.replaced),
+        "files_downloaded": downloaded.files,
+        "bytes_downloaded": downloaded.size,
+        "files_republished": len(downloaded.replaced),
         "files_already_up_to_date": plan.current,
         "notes": "\n".join(plan.notes),
     }
@@ -52,6 +57,7 @@ def download_months(study: Study, months: Sequence[str], log: Say) -> dict[str, 
     code_version="1",
 )
 def downloads(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetObservation]:
+    """Download the months' market files, if tpm.toml turns that on."""
     session: Session = context.resources.study
     try:
         metadata = download_months(session.state.study, context.partition_keys, context.log.info)
@@ -60,7 +66,8 @@ def downloads(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResul
     if metadata["enabled"]:
         session.look_again()
     if metadata["enabled"] or is_backfill(context):
-        # What changed shows in the versions of the market files, so this version never does.
+        # The version is constant, so that a download alone makes nothing stale. A new or changed file
+        # does that, through the version of its own source asset.
         yield dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion("see market"))
     else:
         yield dg.AssetObservation("downloads", _OFF, metadata, context.partition_keys[-1])

@@ -38,6 +38,9 @@ def networks(work: Work) -> Iterator[Network]:
 
 
 def one_interval(work: Work, start: datetime) -> Network:
-    at = pl.col("interval_start") == start
-    branches, nodes, buses = (work.read(table, at) for table in (BranchFlows, NodeFlows, Buses))
-    return network(work.read(Intervals, at, TRACED), branches, nodes, buses)
+    """The network of the traced interval that begins at `start`."""
+    is_wanted = pl.col("interval_start") == start
+    branches = work.read(BranchFlows, is_wanted)
+    nodes = work.read(NodeFlows, is_wanted)
+    buses = work.read(Buses, is_wanted)
+    return network(work.read(Intervals, is_wanted, TRACED), branches, nodes, buses)

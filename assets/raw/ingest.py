@@ -1,6 +1,8 @@
 """Market files into the canonical tables, by month."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import dagster as dg
 import polars as pl
@@ -8,12 +10,22 @@ import polars as pl
 from tpm_pipeline.assets.common import MONTHS, for_each_partition, settings, stored_tables
 from tpm_pipeline.assets.common.inputs import CASE_FILES
 from tpm_pipeline.assets.raw.grid import GRID, TRACED
-from tpm_pipeline.contracts import market
 from tpm_pipeline.contracts.calendar import show
-from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, MarketFiles, NodeFlows
+from tpm_pipeline.contracts.market import (
+    BranchFlows,
+    Buses,
+    Constraints,
+    ConstraintWeights,
+    Intervals,
+    LossBlocks,
+    MarketFiles,
+    NodeFlows,
+    Nodes,
+)
 from tpm_pipeline.methods.sums import worst_gap
 from tpm_pipeline.settings import Market
 from tpm_pipeline.sources.market import CASE_KINDS, read_days, without_copies
+from tpm_pipeline.sources.market_file import MarketFile
 from tpm_pipeline.sources.sites import Sites
 from tpm_pipeline.storage.step import Check, Skip
 from tpm_pipeline.storage.work import Work
@@ -24,13 +36,76 @@ BALANCED = Check(
 WEIGHED = Check("half_hours_weigh_half_an_hour", "The traced intervals of each half-hour sum to 0.5 hours.")
 
 
+class _WholeMonth(NamedTuple):
+    """The tables that can be stored only once all of the month's days have been read."""
+
+    intervals: pl.DataFrame
+    nodes: pl.DataFrame
+
+
+def _store_days(work: Work, files: Sequence[MarketFile]) -> _WholeMonth:
+    """Read the cases and store their large tables, a few days at a time so that any month fits in memory."""
+    market = work.settings(Market)
+    read = partial(
+        read_days,
+        tolerance_mw=market.balance_tolerance_mw,
+        hvdc_patterns=market.hvdc_branches,
+        plain_minutes=market.plain_minutes,
+    )
+    intervals = []
+    sites = Sites()
+    traders: dict[str, str] = {}
+    for tables, parts in work.read_market(files, read):
+        if not parts:
+            continue
+        intervals.append(tables.pop(Intervals))
+        for part in parts:
+            work.note(part.notes)
+            traders |= part.traders
+        del parts, part  # frees the rows as each file gave them, before writing takes more memory
+        sites.add(tables[BranchFlows], tables[NodeFlows], tables[Buses])
+        for table, rows in tables.items():
+            work.write(table, rows)
+    if not intervals:
+        lacking = "readable cases" if work.record.unreadable else "cases"
+        raise Skip(f"market/ has no {lacking} for this month")
+    trader = pl.col("node").replace_strict(traders, default=None, return_dtype=pl.String)
+    return _WholeMonth(pl.concat(intervals), sites.of_nodes().with_columns(trader=trader))
+
+
+def _check_buses_balance(work: Work, intervals: pl.DataFrame) -> None:
+    rejected = intervals.filter(status="rejected")
+    if rejected.height:
+        start, reason, source = rejected.select("interval_start", "reason", "source").row(0)
+        detail = f"{rejected.height} rejected, the first at {show(start)} in {source}: {reason}."
+    else:
+        detail = f"The largest mismatch is {intervals.filter(TRACED)['imbalance_mw'].max()!s} MW."
+    work.check(BALANCED, not rejected.height, detail)
+
+
+def _check_half_hours_are_whole(work: Work, intervals: pl.DataFrame) -> None:
+    gap = worst_gap(intervals.filter(TRACED), ["trading_date", "trading_period"], "hours", target=0.5)
+    work.check_sums(WEIGHED, gap)
+
+
+def _files_read(work: Work, files: Sequence[MarketFile]) -> pl.DataFrame:
+    """A file of which only some days were set aside as unreadable still counts as read."""
+    wholly_set_aside = {file["path"] for file in work.record.unreadable if not file["day"]}
+    rows = [
+        {"path": file.label, "kind": file.kind, "sha256": file.sha256}
+        for file in files
+        if file.label not in wholly_set_aside
+    ]
+    return pl.DataFrame(rows)
+
+
 @dg.multi_asset(
     **stored_tables(
         *GRID,
-        market.Nodes,
-        market.LossBlocks,
-        market.Constraints,
-        market.ConstraintWeights,
+        Nodes,
+        LossBlocks,
+        Constraints,
+        ConstraintWeights,
         MarketFiles,
         deps=[CASE_FILES, settings(Market), "downloads"],
         partitions_def=MONTHS,
@@ -41,44 +116,13 @@ WEIGHED = Check("half_hours_weigh_half_an_hour", "The traced intervals of each h
 )
 @for_each_partition
 def ingest(work: Work) -> None:
-    files, settings = work.market_files(CASE_KINDS), work.settings(Market)
-    used, notes = without_copies(files)
+    """Read the month's cases, whatever their format, into the canonical tables."""
+    files = work.market_files(CASE_KINDS)
+    distinct_files, notes = without_copies(files)
     work.note(notes)
-    timelines, sites = [], Sites()
-    traders: dict[str, str] = {}
-    read = partial(
-        read_days,
-        tolerance_mw=settings.balance_tolerance_mw,
-        hvdc_patterns=settings.hvdc_branches,
-        plain_minutes=settings.plain_minutes,
-    )
-    for tables, parts in work.read_market(used, read):
-        if not parts:
-            continue
-        timelines.append(tables.pop(Intervals))
-        for part in parts:
-            work.note(part.notes)
-            traders |= part.traders
-        del parts, part
-        sites.add(tables[BranchFlows], tables[NodeFlows], tables[Buses])
-        for table, rows in tables.items():
-            work.write(table, rows)
-    if not timelines:
-        raise Skip(f"market/ has no {'readable ' if work.record.unreadable else ''}cases for this month")
-    intervals = pl.concat(timelines)
-    traced, rejected = intervals.filter(TRACED), intervals.filter(status="rejected")
-    detail = f"The largest mismatch is {traced['imbalance_mw'].max()!s} MW."
-    if rejected.height:
-        start, reason, source = rejected.select("interval_start", "reason", "source").row(0)
-        detail = f"{rejected.height} rejected, the first at {show(start)} in {source}: {reason}."
-    work.check(BALANCED, not rejected.height, detail)
-    gap = worst_gap(traced, ["trading_date", "trading_period"], "hours", 0.5)
-    work.check_sums(WEIGHED, gap)
-    work.write(Intervals, intervals)
-    trader = pl.col("node").replace_strict(traders, default=None, return_dtype=pl.String)
-    work.write(market.Nodes, sites.of_nodes().with_columns(trader=trader))
-    left_out = {file["path"] for file in work.record.unreadable if not file["day"]}
-    read_from = [
-        {"path": f.label, "kind": f.kind, "sha256": f.sha256} for f in files if f.label not in left_out
-    ]
-    work.write(MarketFiles, pl.DataFrame(read_from))
+    month = _store_days(work, distinct_files)
+    _check_buses_balance(work, month.intervals)
+    _check_half_hours_are_whole(work, month.intervals)
+    work.write(Intervals, month.intervals)
+    work.write(Nodes, month.nodes)
+    work.write(MarketFiles, _files_read(work, files))

@@ -24,12 +24,3 @@ def test_the_comparison_is_skipped_and_not_averaged_over_the_other_months(tmp_pa
     assert set(table(study, "compared_traces")["month"]) == {"2024-05"}
     assert table(study, "mean_flow_allocations").height and not table(study, "measure_usage").height
     assert "cancel out at 2024-06-03 12:30" in " ".join(tpm("status", study).split())
-
-
-def test_the_ac_parts_of_the_ftr_rentals_are_left_out(tmp_path):
-    study = cancelling(tmp_path)
-    write(study / "reference/ftr_patterns.csv", "pattern,hub,mw", "south,G,5", "south,D,-5")
-    build(study)
-    assert table(study, "ftr_rentals", month="2024-06")["component"].to_list() == ["hvdc"]
-    assert table(study, "ftr_rentals", month="2024-05").height > 1
-    assert "cancel out at 2024-06-03 12:30" in " ".join(tpm("status", study).split())

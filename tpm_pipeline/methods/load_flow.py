@@ -17,15 +17,23 @@ class LoadFlow:
         from scipy.sparse.csgraph import connected_components
         from scipy.sparse.linalg import splu
 
-        count, live = len(from_bus), susceptance != 0
-        ends = (np.tile(np.arange(count), 2), np.concatenate([from_bus, to_bus]))
-        incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), ends), shape=(count, buses))
-        links = sparse.coo_array((np.ones(live.sum()), (from_bus[live], to_bus[live])), shape=(buses, buses))
+        branches = len(from_bus)
+        # A row for each branch, with 1 at its from bus and -1 at its to bus.
+        cells = (np.tile(np.arange(branches), 2), np.concatenate([from_bus, to_bus]))
+        incidence = sparse.csr_array((np.repeat([1.0, -1.0], branches), cells), shape=(branches, buses))
+
+        conducts = susceptance != 0
+        links = sparse.coo_array(
+            (np.ones(conducts.sum()), (from_bus[conducts], to_bus[conducts])), shape=(buses, buses)
+        )
         self.island: np.ndarray = connected_components(links, directed=False)[1]
-        self._free = np.setdiff1d(np.arange(buses), np.unique(self.island, return_index=True)[1])
-        self._weighted = (sparse.diags_array(susceptance) @ incidence).tocsr()[:, self._free]
+
+        # A reference bus has a voltage angle of zero, so only the others' angles are solved for.
+        reference_buses = np.unique(self.island, return_index=True)[1]
+        self._solved_buses = np.setdiff1d(np.arange(buses), reference_buses)
+        self._flow_per_angle = (sparse.diags_array(susceptance) @ incidence).tocsr()[:, self._solved_buses]
         try:
-            self._factors = splu((incidence[:, self._free].T @ self._weighted).tocsc())
+            self._factors = splu((incidence[:, self._solved_buses].T @ self._flow_per_angle).tocsc())
         except RuntimeError:
             raise ReactancesCancel(
                 "The branches' reactances cancel out, so there is no load flow. Correct them."
@@ -33,10 +41,10 @@ class LoadFlow:
 
     def flows(self, injections: np.ndarray) -> np.ndarray:
         """MW by branch, from MW by bus; a column for each pattern of injections."""
-        return self._weighted @ self._factors.solve(injections[self._free])
+        return self._flow_per_angle @ self._factors.solve(injections[self._solved_buses])
 
     def sensitivities(self, weights: np.ndarray) -> np.ndarray:
         """How a weighted sum of branch flows responds to 1 MW at each bus; a column for each set of weights."""
         result = np.zeros((len(self.island), *weights.shape[1:]))
-        result[self._free] = self._factors.solve(self._weighted.T @ weights)
+        result[self._solved_buses] = self._factors.solve(self._flow_per_angle.T @ weights)
         return result

@@ -53,14 +53,14 @@ def _unmatched(rows: pl.DataFrame, others: pl.DataFrame, key: Sequence[str]) -> 
 def differences(original: pl.DataFrame, again: pl.DataFrame, key: Sequence[str]) -> list[Difference]:
     """Rows are matched by key, in any order. A column that the original lacks is no difference."""
     again = again.select(original.columns)
-    listed = []
+    in_rows = []
     if (lost := _unmatched(original, again, key)).height:
-        listed.append(Difference(None, lost.height, lost.row(0), "a row", "no row"))
+        in_rows.append(Difference(None, lost.height, lost.row(0), "a row", "no row"))
     if (gained := _unmatched(again, original, key)).height:
-        listed.append(Difference(None, gained.height, gained.row(0), "no row", "a row"))
+        in_rows.append(Difference(None, gained.height, gained.row(0), "no row", "a row"))
     paired = original.join(again, on=key, suffix=_AGAIN, nulls_equal=True).sort(key)
-    by_column = (_in_column(paired, key, name) for name in original.columns if name not in key)
-    return listed + [difference for difference in by_column if difference]
+    in_columns = (_in_column(paired, key, name) for name in original.columns if name not in key)
+    return in_rows + [difference for difference in in_columns if difference]
 
 
 def by_customer(original: pl.DataFrame, again: pl.DataFrame) -> pl.DataFrame:

@@ -51,13 +51,15 @@ def _steady_state(matrix: "csc_array", sources: np.ndarray) -> np.ndarray | None
 
 
 def _users_at_buses(feeds: Feeds, users: int) -> np.ndarray | None:
+    """MW with a row for each bus and a column for each user. None if there is no single solution."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    matrix, shape = _matrix(feeds), (len(feeds.through), users)
-    sources = csr_array((feeds.own_mw, (feeds.own_bus, feeds.own_user)), shape=shape)
+    matrix = _matrix(feeds)
+    shape = (len(feeds.through), users)
+    sources = csr_array((feeds.user_mw, (feeds.user_bus, feeds.user)), shape=shape)
     # A ring that no user's power reaches has no single solution, and needs none.
-    distance = dijkstra(matrix.T, indices=np.unique(feeds.own_bus), min_only=True)
+    distance = dijkstra(matrix.T, indices=np.unique(feeds.user_bus), min_only=True)
     reached = np.flatnonzero(np.isfinite(distance))
     solution = _steady_state(matrix[reached][:, reached], sources[reached].toarray())
     if solution is None:
@@ -76,7 +78,7 @@ def _arriving(feeds: Feeds, counted: np.ndarray | bool = True) -> np.ndarray:
     """The MW of each bus's own users, plus the actual flows of the counted feeds into it."""
     buses, flows = len(feeds.through), feeds.part * feeds.through[_feeders(feeds)]
     from_feeds = np.bincount(feeds.fed, np.where(counted, flows, 0), buses)
-    return np.bincount(feeds.own_bus, feeds.own_mw, buses) + from_feeds
+    return np.bincount(feeds.user_bus, feeds.user_mw, buses) + from_feeds
 
 
 def _is_plausible(traced_mw: np.ndarray, actual_mw: np.ndarray) -> bool:

@@ -4,7 +4,7 @@ A bus's through-flow is its generation, any reported deficit, and what it receiv
 that belongs to no one.
 """
 
-from math import prod
+from math import ceil
 from typing import Literal
 
 import numpy as np
@@ -12,28 +12,38 @@ import polars as pl
 
 from tpm_pipeline.contracts.codes import codes
 from tpm_pipeline.contracts.table import DIRECTIONS
-from tpm_pipeline.methods.network import Network
+from tpm_pipeline.methods.network import Arrays, Network, rows_of
 from tpm_pipeline.methods.tracing import loops, sweep
 
 Substations = Literal["count_once", "sum_of_buses"]
 
 
 def _extended(names: pl.Series, more: pl.Series) -> pl.Series:
+    """The names, followed by those of `more` that are new. Existing names keep their positions."""
     return pl.concat([names, more.filter(codes(more, names) < 0).rename(names.name)])
 
 
-def _tally(users: int, assets: int, old: sweep.Tally | None = None) -> sweep.Tally:
-    """With room for the worst case. Only the rows that are written ever take up memory."""
-    shape = -(-users // sweep.BLOCK), assets
-    if old and old.row.shape == shape:
-        return old
-    new = sweep.Tally(
-        np.zeros(shape, np.int32), np.zeros((prod(shape) + 1, sweep.BLOCK)), np.zeros(1, np.int32)
+def _empty_tally(blocks: int, assets: int) -> sweep.Tally:
+    """With room for every block on every asset. Only the rows that are written ever take up memory."""
+    return sweep.Tally(
+        row=np.zeros((blocks, assets), np.int32),
+        mwh=np.zeros((blocks * assets + 1, sweep.BLOCK)),
+        used=np.zeros(1, np.int32),
     )
-    if old:
-        new.row[: old.row.shape[0], : old.row.shape[1]], new.used[:] = old.row, old.used
-        new.mwh[: old.used[0] + 1] = old.mwh[: old.used[0] + 1]
-    return new
+
+
+def _enlarged(tally: sweep.Tally, users: int, assets: int) -> sweep.Tally:
+    """The same sums, in a tally with room for this many users and assets."""
+    blocks = ceil(users / sweep.BLOCK)
+    if tally.row.shape == (blocks, assets):
+        return tally
+    larger = _empty_tally(blocks, assets)
+    old_blocks, old_assets = tally.row.shape
+    rows_in_use = tally.used[0] + 1
+    larger.row[:old_blocks, :old_assets] = tally.row
+    larger.mwh[:rows_in_use] = tally.mwh[:rows_in_use]
+    larger.used[:] = tally.used
+    return larger
 
 
 def usage_rows(
@@ -48,48 +58,75 @@ class Sums:
     def __init__(self, direction: str) -> None:
         self.direction = direction
         self.branches = self.sites = self.users = pl.Series(dtype=pl.String)
-        self.on_branches, self.on_sites = _tally(0, 0), _tally(0, 0)
+        self.on_branches = _empty_tally(0, 0)
+        self.on_sites = _empty_tally(0, 0)
 
     def make_room(self, net: Network, users: pl.Series) -> None:
         self.branches = _extended(self.branches, net.branch_names)
-        self.sites, self.users = _extended(self.sites, net.site_names), _extended(self.users, users)
-        self.on_branches = _tally(len(self.users), len(self.branches), self.on_branches)
-        self.on_sites = _tally(len(self.users), len(self.sites), self.on_sites)
+        self.sites = _extended(self.sites, net.site_names)
+        self.users = _extended(self.users, users)
+        self.on_branches = _enlarged(self.on_branches, len(self.users), len(self.branches))
+        self.on_sites = _enlarged(self.on_sites, len(self.users), len(self.sites))
+
+    def _rows_of_tally(self, kind: str, assets: pl.Series, tally: sweep.Tally) -> pl.DataFrame:
+        block, asset = np.nonzero(tally.row)
+        mwh = tally.mwh[tally.row[block, asset]]
+        row, user_in_block = np.nonzero(mwh)
+        nodes = self.users.gather(block[row] * sweep.BLOCK + user_in_block)
+        return usage_rows(kind, self.direction, assets.gather(asset[row]), nodes, mwh[row, user_in_block])
 
     def rows(self) -> pl.DataFrame:
-        frames = []
-        for kind, names, tally in (
-            ("branch", self.branches, self.on_branches),
-            ("substation", self.sites, self.on_sites),
-        ):
-            block, asset = np.nonzero(tally.row)
-            mwh = tally.mwh[tally.row[block, asset]]
-            row, place = np.nonzero(mwh)
-            nodes = self.users.gather(block[row] * sweep.BLOCK + place)
-            frames.append(usage_rows(kind, self.direction, names.gather(asset[row]), nodes, mwh[row, place]))
-        return pl.concat(frames)
+        on_branches = self._rows_of_tally("branch", self.branches, self.on_branches)
+        on_sites = self._rows_of_tally("substation", self.sites, self.on_sites)
+        return pl.concat([on_branches, on_sites])
+
+
+def _users(net: Network, upstream: bool) -> pl.Series:
+    """The nodes that ever inject (upstream) or take power (downstream), in the first interval's order.
+
+    Sources tend to list neighbours together. A block of neighbours reaches few buses, so it is quick to trace.
+    """
+    arrays = net.arrays
+    mw = arrays.injection if upstream else arrays.offtake
+    is_user = np.bincount(arrays.node, mw, len(net.node_names)) > 0
+    in_first_interval = arrays.node[rows_of(arrays.node_start, 0)] if net.intervals.height else arrays.node
+    every_node = np.arange(len(net.node_names))
+    nodes = pl.Series(np.append(in_first_interval, every_node)).unique(maintain_order=True).to_numpy()
+    return net.node_names.gather(nodes[is_user[nodes]])
+
+
+def _numbered_as_in_sums(net: Network, sums: Sums) -> Arrays:
+    """The network's arrays, with branches and sites as positions in the sums' names instead of its own."""
+    return net.arrays._replace(
+        branch=codes(net.branch_names, sums.branches).take(net.arrays.branch),
+        site=codes(net.site_names, sums.sites).take(net.arrays.site),
+    )
+
+
+def _add_interval_with_loops(sums: Sums, feeds: sweep.Feeds, count_once: bool, most_buses: int) -> None:
+    """Solve for each user's MW at each bus, and then share those over the branches and sites as usual."""
+    blocks = len(sums.on_branches.row)
+    feeds, mw_at_buses = loops.solve(feeds, blocks * sweep.BLOCK)
+    for block, block_mw in enumerate(np.hsplit(mw_at_buses, blocks)):
+        space = sweep.workspace_for(most_buses, len(sums.sites))._replace(at_buses=block_mw.copy())
+        sweep.trace_block(feeds, block, True, count_once, space, sums.on_branches, sums.on_sites)
 
 
 def add_traces(sums: Sums, net: Network, substations: Substations = "count_once") -> Sums:
     """Trace every interval of the network into the sums."""
-    a, upstream, count_once = net.arrays, sums.direction == "upstream", substations == "count_once"
-    active = np.bincount(a.node, a.injection if upstream else a.offtake, len(net.node_names)) > 0
-    # Users keep the source's order: where that lists neighbours together, a block of them reaches few buses.
-    nodes = pl.Series(np.append(a.node[slice(*a.node_start[:2])], np.arange(len(active))))
-    users = nodes.unique(maintain_order=True).to_numpy()
-    sums.make_room(net, net.node_names.gather(users[active[users]]))
-    a = a._replace(
-        branch=codes(net.branch_names, sums.branches).take(a.branch),
-        site=codes(net.site_names, sums.sites).take(a.site),
+    upstream = sums.direction == "upstream"
+    count_once = substations == "count_once"
+    sums.make_room(net, _users(net, upstream))
+    arrays = _numbered_as_in_sums(net, sums)
+    user_of_node = codes(net.node_names, sums.users)
+    most_buses = np.diff(arrays.bus_start).max(initial=0)
+    space = sweep.workspace_for(most_buses, len(sums.sites))
+    has_loops = sweep.sweep(
+        arrays, upstream, user_of_node, count_once, space, sums.on_branches, sums.on_sites
     )
-    user_of, blocks = codes(net.node_names, sums.users), len(sums.on_branches.row)
-    size, into = (np.diff(a.bus_start).max(initial=0), len(sums.sites)), (sums.on_branches, sums.on_sites)
-    cyclic = sweep.sweep(a, upstream, user_of, count_once, sweep.room_for(*size), *into)
-    for t in np.flatnonzero(cyclic).tolist():
-        feeds, mw = loops.solve(sweep.feeds_of(a, t, upstream, user_of, blocks), blocks * sweep.BLOCK)
-        for block, solved in enumerate(np.hsplit(mw, blocks)):
-            room = sweep.room_for(*size)._replace(at_buses=solved.copy())
-            sweep.trace_block(feeds, block, True, count_once, room, *into)
+    for t in np.flatnonzero(has_loops).tolist():
+        feeds = sweep.feeds_of(arrays, t, upstream, user_of_node, len(sums.on_branches.row))
+        _add_interval_with_loops(sums, feeds, count_once, most_buses)
     return sums
 
 

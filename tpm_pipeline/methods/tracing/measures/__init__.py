@@ -5,8 +5,9 @@ asset, asset_kind, direction, node and mwh. Another package adds one as an entry
 """
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import cache
 from importlib.metadata import entry_points
 from importlib.util import find_spec
@@ -27,15 +28,33 @@ from .options import Options
 DEFAULT = "gross_and_net"
 ENTRY_POINTS = "tpm_pipeline.measures"
 Measure = Callable[[Network, Options], pl.DataFrame]
+
+
+def _gross_and_net(net: Network, options: Options) -> pl.DataFrame:
+    return proportional_sharing.trace(net, options.substations)
+
+
 MEASURES: dict[str, Measure] = {
-    DEFAULT: lambda net, options: proportional_sharing.trace(net, options.substations),
+    DEFAULT: _gross_and_net,
     "average_flows": average_flows.measure,
     "shift_factors": shift_factors.measure,
     "minimum_distance": minimum_distance.measure,
 }
 
 
+def _with_names_as_text(net: Network) -> Network:
+    """Our own measures take names as categories, for speed. Another package's measure is given plain text."""
+    return replace(
+        net,
+        intervals=net.intervals.cast(AS_TEXT),
+        branches=net.branches.cast(AS_TEXT),
+        nodes=net.nodes.cast(AS_TEXT),
+        buses=net.buses.cast(AS_TEXT),
+    )
+
+
 def find(name: str) -> Measure:
+    """One of our own measures, or one that another package adds."""
     if name in MEASURES:
         return MEASURES[name]
     added = entry_points(group=ENTRY_POINTS)
@@ -44,14 +63,7 @@ def find(name: str) -> Measure:
             f"tpm.toml: '{name}' is not a measure of use.{nearest(name, [*MEASURES, *added.names])}"
         )
     measure = added[name].load()
-
-    def with_text(net: Network, options: Options) -> pl.DataFrame:
-        plain = {
-            name: getattr(net, name).cast(AS_TEXT) for name in ("intervals", "branches", "nodes", "buses")
-        }
-        return measure(replace(net, **plain), options)
-
-    return with_text
+    return lambda net, options: measure(_with_names_as_text(net), options)
 
 
 @cache
@@ -68,8 +80,10 @@ class Usage:
     """A measure, summed over batches of intervals."""
 
     def __init__(self, name: str, options: Options) -> None:
-        self._options, self._measure = options, None if name == DEFAULT else find(name)
-        self._traced, self._measured = list(map(proportional_sharing.Sums, DIRECTIONS)), list[pl.DataFrame]()
+        self._options = options
+        self._measure = None if name == DEFAULT else find(name)
+        self._traced = [proportional_sharing.Sums(direction) for direction in DIRECTIONS]
+        self._measured: list[pl.DataFrame] = []
 
     def add(self, net: Network) -> None:
         if self._measure:
@@ -93,6 +107,17 @@ def measure_all(name: str, networks: Iterable[Network], options: Options) -> pl.
 
 def at_interval(name: str, net: Network, options: Options, assets: Sequence[str] = ()) -> pl.DataFrame:
     """Each node's MW in a network of one interval, on the given assets or on all."""
-    rows, (start, hours) = find(name)(net, options), net.intervals.select("interval_start", "hours").row(0)
-    rows = rows.filter(pl.col("asset").is_in(assets)) if assets else rows
+    start, hours = net.intervals.select("interval_start", "hours").row(0)
+    rows = find(name)(net, options)
+    if assets:
+        rows = rows.filter(pl.col("asset").is_in(assets))
     return rows.select("asset", "direction", "node", mw=pl.col("mwh") / hours, interval_start=start)
+
+
+def intervals_by_day(
+    name: str, net: Network, options: Options, assets: Sequence[str], dates: Sequence[date]
+) -> Iterator[pl.DataFrame]:
+    """`at_interval` for each interval of the given dates, or of all, with a table for each day."""
+    for (day,), intervals in net.intervals.with_row_index().group_by("trading_date", maintain_order=True):
+        if day in dates or not dates:
+            yield pl.concat(at_interval(name, net.only(t), options, assets) for t in intervals["index"])

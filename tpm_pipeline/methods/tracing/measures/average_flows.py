@@ -12,8 +12,8 @@ from .options import Options
 
 
 def measure(net: Network, options: Options) -> pl.DataFrame:
-    a = net.arrays
-    average = np.sign(a.flow) * (np.abs(a.flow) - a.loss / 2).clip(0)
-    return trace(
-        replace(net, arrays=a._replace(flow=average, loss=np.zeros_like(a.loss))), options.substations
-    )
+    """Trace a lossless grid in which each branch carries the mean of what it sends and what it delivers."""
+    arrays = net.arrays
+    average_flow = np.sign(arrays.flow) * (np.abs(arrays.flow) - arrays.loss / 2).clip(0)
+    lossless = arrays._replace(flow=average_flow, loss=np.zeros_like(arrays.loss))
+    return trace(replace(net, arrays=lossless), options.substations)
