@@ -42,6 +42,8 @@ from tpm_pipeline.storage.work import Work
 
 
 class Calculation(Protocol):
+    """A sum over a month's intervals, which is given them a few days at a time."""
+
     def add(self, net: Network, /) -> None:
         """Take in a few days' intervals."""
 
@@ -59,7 +61,7 @@ CALCULATIONS: dict[str, Callable[[Work], Calculation]] = {
 
 
 def _still_going(works: Iterable[Work]) -> list[Work]:
-    """One that fails, or finds that it lacks its inputs, leaves the others to finish."""
+    """The steps that have neither failed nor been skipped. One that stops leaves the others to finish."""
     return [work for work in works if not work.has_stopped]
 
 
@@ -130,7 +132,8 @@ def interval_pass(works: Sequence[Work]) -> None:
             calculations[work] = CALCULATIONS[work.step.name](work)
     if not calculations:
         return
-    for net in networks(next(iter(calculations))):
+    any_work = next(iter(calculations))  # they all read the same month of the same tables
+    for net in networks(any_work):
         for work in _still_going(calculations):
             with work.attempt():
                 calculations[work].add(net)
