@@ -13,8 +13,11 @@ SETTINGS = """
 [standard_methods]
 min_coverage = 0
 """
-_SIMPLE, _RESILIENCY, _MARKET = "Northern reconductoring", "Southern flood protection", "Third pole"
-_DECIDED, _LINK = date(2021, 11, 1), "HVDC north"
+_SIMPLE = "Northern reconductoring"
+_RESILIENCY = "Southern flood protection"
+_MARKET = "Third pole"
+_DECIDED = date(2021, 11, 1)
+_LINK = "HVDC north"
 _TYPES = {
     "load": "non_industrial",
     "industry": "industrial",
@@ -28,9 +31,10 @@ _YEARS = range(2025, 2045)
 
 def _interfaces(grid: Grid) -> pl.DataFrame:
     """The circuits between each pair of HV regions."""
-    here, there = (grid.buses["region"].gather(grid.branches[end]) for end in ("start", "end"))
-    crossing = (here != there) & there.str.ends_with("_HV") & ~grid.branches["is_hvdc"]
-    return grid.branches.select(interface=here + " to " + there, branch="branch").filter(crossing)
+    from_region = grid.buses["region"].gather(grid.branches["start"])
+    to_region = grid.buses["region"].gather(grid.branches["end"])
+    crosses = (from_region != to_region) & to_region.str.ends_with("_HV") & ~grid.branches["is_hvdc"]
+    return grid.branches.select(interface=from_region + " to " + to_region, branch="branch").filter(crosses)
 
 
 def _model_results(nodes: pl.DataFrame) -> pl.DataFrame:
@@ -40,21 +44,27 @@ def _model_results(nodes: pl.DataFrame) -> pl.DataFrame:
         ["case", "scenario", "year", "block"],
         orient="row",
     )
-    kind, north = pl.col("kind"), pl.col("region") == "North"
-    wet = pl.col("block") == "wet"
-    bound = wet & (pl.col("case") == "counterfactual")
+    kind = pl.col("kind")
+    is_north = pl.col("region") == "North"
+    is_wet = pl.col("block") == "wet"
+    is_load = kind.is_in(["load", "industry"])
+    link_binds = is_wet & (pl.col("case") == "counterfactual")
     growth = 1 + pl.col("scenario").replace_strict(_GROWTH) * (pl.col("year") - 2020)
-    shifted = pl.when(north).then(40 * (kind == "thermal")).otherwise(-40 * (kind == "hydro")) * bound
-    takes = kind.is_in(["load", "industry"])
+    load_growth = pl.when(kind == "load").then(growth).otherwise(1)
+    redispatched_mw = (
+        pl.when(link_binds & is_north & (kind == "thermal"))
+        .then(40)
+        .when(link_binds & ~is_north & (kind == "hydro"))
+        .then(-40)
+        .otherwise(0)
+    )
     return blocks.join(nodes, how="cross").select(
         *blocks.columns,
         "node",
-        hours=pl.when(wet).then(1200).otherwise(7560),
-        price=pl.when(bound & north).then(130).when(bound).then(40).otherwise(85),
-        load_mw=pl.when(takes)
-        .then(pl.col("mw") * pl.when(kind == "load").then(growth).otherwise(1))
-        .round(1),
-        generation_mw=pl.when(~takes).then(0.5 * pl.col("mw") * growth + shifted).round(1),
+        hours=pl.when(is_wet).then(1200).otherwise(7560),
+        price=pl.when(link_binds & is_north).then(130).when(link_binds).then(40).otherwise(85),
+        load_mw=pl.when(is_load).then(pl.col("mw") * load_growth).round(1),
+        generation_mw=pl.when(~is_load).then(0.5 * pl.col("mw") * growth + redispatched_mw).round(1),
     )
 
 
@@ -80,33 +90,57 @@ def _market_model(grid: Grid) -> dict[str, pl.DataFrame]:
     return {name: rows.select(pl.lit(_MARKET).alias("investment"), pl.all()) for name, rows in tables.items()}
 
 
-def reference_tables(grid: Grid, branches: pl.DataFrame, nodes: pl.DataFrame) -> dict[str, pl.DataFrame]:
-    register = [
-        {"investment": _SIMPLE, "value": 18_000_000, "commissioned": date(2022, 2, 1)},
-        {
-            "investment": _RESILIENCY,
-            "value": 35_000_000,
-            "commissioned": date(2023, 6, 1),
-            "decided": _DECIDED,
-        }
-        | {"return_period_years": 100, "unserved_gwh": 6, "regions": "South"},
-        {"investment": _MARKET, "value": 120_000_000, "commissioned": date(2024, 5, 1), "decided": _DECIDED},
-    ]
-    costs = [
-        (name, year, round(cost * 0.97 ** (year - 2024)))
-        for name, cost in ((_SIMPLE, 1_900_000), (_RESILIENCY, 2_800_000), (_MARKET, 9_600_000))
+def _register() -> pl.DataFrame:
+    simple = {"investment": _SIMPLE, "value": 18_000_000, "commissioned": date(2022, 2, 1)}
+    resiliency = {
+        "investment": _RESILIENCY,
+        "value": 35_000_000,
+        "commissioned": date(2023, 6, 1),
+        "decided": _DECIDED,
+        "return_period_years": 100,
+        "unserved_gwh": 6,
+        "regions": "South",
+    }
+    market = {
+        "investment": _MARKET,
+        "value": 120_000_000,
+        "commissioned": date(2024, 5, 1),
+        "decided": _DECIDED,
+    }
+    return pl.DataFrame([simple, resiliency, market])
+
+
+def _covered_costs() -> pl.DataFrame:
+    """Each falls by 3% a year."""
+    costs_in_2024 = {_SIMPLE: 1_900_000, _RESILIENCY: 2_800_000, _MARKET: 9_600_000}
+    rows = [
+        (investment, year, round(cost * 0.97 ** (year - 2024)))
+        for investment, cost in costs_in_2024.items()
         for year in range(2024, 2028)
     ]
-    like = grid.nodes.filter(kind="load", customer="Cobalt Networks").select(
-        pl.format("{}@{}", "customer", POINT_OF_CONNECTION)
+    return pl.DataFrame(rows, ["investment", "pricing_year", "covered_cost"], orient="row")
+
+
+def _new_customers(grid: Grid) -> pl.DataFrame:
+    """A data centre, which is compared with one of a distributor's points of connection."""
+    distributors_loads = grid.nodes.filter(kind="load", customer="Cobalt Networks")
+    comparator = distributors_loads.select(pl.format("{}@{}", "customer", POINT_OF_CONNECTION)).item(0, 0)
+    return pl.DataFrame(
+        {
+            "investment": [_SIMPLE, _MARKET],
+            "customer": "Tūī Data Centres",
+            "from_date": date(2025, 10, 1),
+            "ira": 260_000,
+            "comparators": comparator,
+        }
     )
-    newcomer = {"customer": "Tūī Data Centres", "from_date": date(2025, 10, 1), "ira": 260_000}
+
+
+def reference_tables(grid: Grid, branches: pl.DataFrame, nodes: pl.DataFrame) -> dict[str, pl.DataFrame]:
     return {
         "interfaces": _interfaces(grid),
-        "investment_register": pl.DataFrame(register),
-        "covered_costs": pl.DataFrame(costs, ["investment", "pricing_year", "covered_cost"], orient="row"),
-        "new_customers": pl.DataFrame(
-            [{"investment": name, **newcomer, "comparators": like.item(0, 0)} for name in (_SIMPLE, _MARKET)]
-        ),
+        "investment_register": _register(),
+        "covered_costs": _covered_costs(),
+        "new_customers": _new_customers(grid),
         **_market_model(grid),
     }

@@ -1,49 +1,56 @@
-"""The simple method's allocations, and others that need no model, in the form of groups and their members."""
+"""A low-value investment's benefits, from the simple method's results (Assumptions Book 423 to 426)."""
+
+from typing import NamedTuple
 
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.methods.sums import share_of, totals
 
-_NAME = pl.format("{} {}", "region", "customer_group")
+from .allocators import energy_by_location
+from .groups import Benefits, individual_npb
+
+_GROUP = ["region", "customer_group"]
+_MEMBER = [*_GROUP, "customer"]
+_GROUP_NAME = pl.format("{} {}", "region", "customer_group")
 
 
-def groups_and_members(
-    lies: pl.DataFrame,
-    npb: pl.DataFrame,
-    factors: pl.DataFrame,
-    allocations: pl.DataFrame,
-    annual: pl.DataFrame,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Paragraphs 423 to 426, with each group's NPB as its share of the whole investment.
+class PeriodResults(NamedTuple):
+    """What the simple method gave for one measurement period."""
 
-    A customer's allocator is spread over its locations by its `annual` energy there.
-    """
+    name: str
+    regional_npb: pl.DataFrame
+    factors: pl.DataFrame
+    allocations: pl.DataFrame
+    annual_energy: pl.DataFrame
+
+
+def simple_benefits(cost_by_region: pl.DataFrame, period: PeriodResults) -> Benefits:
+    groups = _groups(cost_by_region, period)
+    members = _members(period)
+    energy = energy_by_location(members.with_columns(ira_mwh="ira"))
+    return Benefits(groups, individual_npb(groups, members), energy, f"period {period.name} applies")
+
+
+def _groups(cost_by_region: pl.DataFrame, period: PeriodResults) -> pl.DataFrame:
+    """Each group's NPB is its share of the whole investment, over all the regions that the cost is in."""
+    # An investment with no cost is taken to be in each of its regions equally.
     part = share_of("covered_cost").fill_nan(1 / pl.len())
-    wholes = totals(allocations, ["investment_region"], "individual_npb")
-    rows = npb.join(lies.select(investment_region="region", part=part), on="investment_region").join(
-        wholes, on="investment_region"
+    parts = cost_by_region.select(investment_region="region", part=part)
+    everyones_npb = totals(period.allocations, ["investment_region"], everyones_npb="individual_npb")
+    rows = period.regional_npb.join(parts, on="investment_region").join(everyones_npb, on="investment_region")
+    shares = totals(rows, _GROUP, npb=pl.col("part") * pl.col("npb") / pl.col("everyones_npb"))
+    groups = shares.join(totals(period.factors, _GROUP, ira="ira_mwh"), on=_GROUP).filter(pl.col("npb") > 0)
+    return groups.with_columns(
+        benefit=pl.lit("simple"), group_name=_GROUP_NAME, final_group=_GROUP_NAME, future=False
     )
-    group, customer = ["region", "customer_group"], ["region", "customer_group", "customer"]
-    shares = totals(rows, group, npb=pl.col("part") * pl.col("npb") / pl.col("individual_npb"))
-    found = shares.join(totals(factors, group, ira="ira_mwh"), on=group).filter(pl.col("npb") > 0)
-    spread = factors.join(
-        annual.select(*customer, "location", part=share_of("ira_mwh", *customer)), on=customer, how="left"
-    )
-    members = spread.with_columns(
-        pl.col("location").fill_null("(estimated)"), ira=pl.col("ira_mwh") * pl.col("part").fill_null(1)
-    )
-    named = {"benefit": pl.lit("simple"), "group_name": _NAME}
-    return found.with_columns(**named, final_group=_NAME, future=False), members.with_columns(**named)
 
 
-def one_group(members: pl.DataFrame, benefit: str, name: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A single group, and its individual NPBs, from members that each bring their own `npb`."""
-    rows = members.filter(pl.col("npb") > 0).with_columns(
-        benefit=pl.lit(benefit), group_name=pl.lit(name), individual_npb="npb"
+def _members(period: PeriodResults) -> pl.DataFrame:
+    """A customer's allocator is spread over its locations by its energy there. An estimate has no location."""
+    locations = period.annual_energy.select(*_MEMBER, "location", part=share_of("ira_mwh", *_MEMBER))
+    return period.factors.join(locations, on=_MEMBER, how="left").with_columns(
+        pl.col("location").fill_null("(estimated)"),
+        ira=pl.col("ira_mwh") * pl.col("part").fill_null(1),
+        benefit=pl.lit("simple"),
+        group_name=_GROUP_NAME,
     )
-    if not rows.height:
-        raise TpmError("no customer has a positive benefit, so it cannot be allocated. Check its inputs.")
-    return totals(rows, ["benefit", "group_name"], "npb", "ira").with_columns(
-        final_group="group_name", future=False
-    ), rows

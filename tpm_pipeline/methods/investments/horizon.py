@@ -1,0 +1,89 @@
+"""Present values (Assumptions Book 2.2): the years and market scenarios that count, and what each weighs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from tpm_pipeline.contracts.errors import TpmError, some
+from tpm_pipeline.methods.sums import total, totals
+
+LONGEST_YEARS = 20
+_SCENARIO_YEAR = ["scenario", "year"]
+_MOST_HOURS = 8785  # a leap year's, and one for rounding
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The standard method calculation period and the market scenarios: a `weight` for each scenario and year."""
+
+    weights: pl.DataFrame
+
+    @classmethod
+    def of(
+        cls, commissioned: date, life_years: int | None, rate: float, scenarios: Mapping[str, float]
+    ) -> "Horizon":
+        """Paragraphs 34 and 35: it starts on the next 1 January, and time zero is the year before."""
+        total_weight = sum(scenarios.values())
+        if not total_weight:
+            raise TpmError("its scenario weights are all zero. Correct scenario_weights.csv.")
+        length = min(life_years or LONGEST_YEARS, LONGEST_YEARS)
+        rows = [
+            (scenario, commissioned.year + years_on, weight / total_weight / (1 + rate) ** years_on)
+            for scenario, weight in scenarios.items()
+            for years_on in range(1, length + 1)
+        ]
+        return cls(pl.DataFrame(rows, ["scenario", "year", "weight"], orient="row"))
+
+    def as_one_year(self) -> "Horizon":
+        """For results that are the same in every year and scenario: one year that weighs as much as all."""
+        return Horizon(self.weights.select(pl.first("scenario", "year"), total("weight")))
+
+    def weighted(self, rows: pl.DataFrame, by: Sequence[str], file: str) -> pl.DataFrame:
+        """Paragraphs 268, 280 and 327: the rows with their weights. A blank scenario or year stands for all.
+
+        Each thing that the columns `by` name must have every scenario and year, and have it once.
+        """
+        blanks = pl.col(_SCENARIO_YEAR).is_null().name.suffix("_blank")
+        batches = [self._fill_blanks(batch) for _, batch in rows.group_by(blanks, maintain_order=True)]
+        key = [*by, *_SCENARIO_YEAR]
+        covered = pl.concat(batch.select(key).unique() for batch in batches)
+        needed = rows.select(by).unique().join(self.weights.filter(pl.col("weight") > 0), how="cross")
+        _check_no_year_is_given_twice(covered, file)
+        _check_no_year_is_missing(needed.select(key), covered, file)
+        return pl.concat(batches)
+
+    def _fill_blanks(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Rows that all have the same blanks, repeated for each scenario or year that a blank stands for."""
+        blank = [column for column in _SCENARIO_YEAR if rows[column].has_nulls()]
+        stated = [column for column in _SCENARIO_YEAR if column not in blank]
+        if stated:
+            filled = rows.drop(blank).join(self.weights, on=stated)
+        else:
+            filled = rows.drop(blank).join(self.weights, how="cross")
+        return filled.select(*rows.columns, "weight")
+
+
+def _check_no_year_is_given_twice(covered: pl.DataFrame, file: str) -> None:
+    if (twice := covered.filter(covered.is_duplicated())).height:
+        raise TpmError(
+            f"{file} gives {_in_words(twice)} both by name and by a blank, which stands for all. Keep one."
+        )
+
+
+def _check_no_year_is_missing(needed: pl.DataFrame, covered: pl.DataFrame, file: str) -> None:
+    if (gaps := needed.join(covered, on=needed.columns, how="anti")).height:
+        raise TpmError(
+            f"{file} has nothing for {_in_words(gaps)}. Give every year of the calculation period."
+        )
+
+
+def check_hours_fit_in_a_year(rows: pl.DataFrame, by: Sequence[str], file: str) -> None:
+    hours = totals(rows, [*by, *_SCENARIO_YEAR], "hours")
+    if (too_long := hours.filter(pl.col("hours") > _MOST_HOURS).drop("hours")).height:
+        raise TpmError(f"{file} has more than a year's hours for {_in_words(too_long)}. Correct the hours.")
+
+
+def _in_words(rows: pl.DataFrame) -> str:
+    return some(" ".join(map(str, row)) for row in rows.unique().sort(rows.columns).iter_rows())

@@ -1,0 +1,66 @@
+"""Whether clause 51 or clause 52 applies (Assumptions Book 3.3.6.7)."""
+
+from typing import Literal, NamedTuple
+
+import polars as pl
+
+from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.methods.investments.horizon import Horizon
+from tpm_pipeline.methods.sums import total, totals
+
+Unit = Literal["mwh", "dollars"]
+
+
+class Clause(NamedTuple):
+    number: int
+    reason: str
+
+    @property
+    def unit(self) -> Unit:
+        """What it measures benefits in, which is also the name of their column."""
+        return "mwh" if self.number == 51 else "dollars"
+
+
+def choose_clause(by_node: pl.DataFrame, asked: int | None) -> Clause:
+    """Paragraphs 298 to 300. `asked` is the register's clause, which counts only where neither test decides."""
+    if _mostly_benefits_new_plant(by_node):
+        required = Clause(51, "most of the generators' benefits go to new plant")
+    elif _mostly_spares_consumers_peak_prices(by_node):
+        required = Clause(52, "most of the benefits in peak shortages go to consumers")
+    elif asked:
+        return Clause(asked, "as the register asks")
+    else:
+        return Clause(51, "the default")
+    _check_register_agrees(required, asked)
+    return required
+
+
+def _mostly_benefits_new_plant(by_node: pl.DataFrame) -> bool:
+    """Paragraph 298."""
+    generators = by_node.filter(side="supply")
+    gains = pl.col("dollars").clip(0)
+    new_plants_gains = generators.select(total(gains * pl.col("new_share"))).item()
+    return new_plants_gains > generators.select(total(gains)).item() / 2
+
+
+def _mostly_spares_consumers_peak_prices(by_node: pl.DataFrame) -> bool:
+    """Paragraph 299."""
+    groups = totals(by_node, ["region", "type", "side"], "in_shortage")
+    gaining = groups.filter(pl.col("in_shortage") > 0)
+    consumers_gains = float(gaining.filter(side="demand")["in_shortage"].sum())
+    return consumers_gains > float(gaining["in_shortage"].sum()) / 2
+
+
+def _check_register_agrees(required: Clause, asked: int | None) -> None:
+    if asked not in (None, required.number):
+        raise TpmError(
+            f"clause {required.number} must apply, because {required.reason}. Empty its clause in the register."
+        )
+
+
+def check_clause_51_has_periods_of_benefit(clause: Clause, periods: pl.DataFrame, horizon: Horizon) -> None:
+    if clause.number == 51 and periods.join(horizon.weights, on=["scenario", "year"]).is_empty():
+        raise TpmError(
+            "clause 51 applies, and no constraint in constraint_sides.csv binds. "
+            "Give its binding constraints and their sides."
+        )

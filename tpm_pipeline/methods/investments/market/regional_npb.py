@@ -1,0 +1,66 @@
+"""Section 3.3.6 of the Assumptions Book from end to end: from a market model's results to customer groups."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from tpm_pipeline.methods.investments.allocators import AllocatorsAt, demand_measure
+from tpm_pipeline.methods.investments.groups import MEMBER_COLUMNS, Groups
+from tpm_pipeline.methods.investments.horizon import Horizon
+from tpm_pipeline.methods.investments.register import Investment
+
+from . import amalgamation, customer_benefits, potential_groups
+from .clause import Clause, check_clause_51_has_periods_of_benefit, choose_clause
+from .model import MarketModel, check_model, with_binding_in_every_year
+from .node_benefits import node_benefits, periods_of_benefit
+from .self_supply import SelfSupply
+
+
+class Customers(NamedTuple):
+    """What market benefits need to know of customers, which the market model does not say."""
+
+    allocators_at: AllocatorsAt
+    industrial: set[str]
+    supplied_iras: pl.DataFrame
+
+
+def market_regional_npb(
+    investment: Investment,
+    model: MarketModel,
+    horizon: Horizon,
+    self_supply: SelfSupply,
+    customers: Customers,
+    has_other_benefits: bool,
+) -> tuple[Groups, Clause]:
+    # 3.3.6.4 to 3.3.6.6, and 3.3.6.9: the constraints, the model's runs and its regions are the user's.
+    check_model(model, from_vspd=bool(investment.vspd_runs))
+    if investment.vspd_runs:
+        horizon = horizon.as_one_year()
+        model = with_binding_in_every_year(model, horizon)
+
+    # 3.3.6.7: clause 51 or 52. Its tests compare benefits, so each node's are first found under both.
+    periods = periods_of_benefit(model.binding, model.sides)
+    by_node = node_benefits(model.results, model.nodes, periods, horizon, self_supply)
+    clause = choose_clause(by_node, investment.clause)
+    check_clause_51_has_periods_of_benefit(clause, periods, horizon)
+
+    # 3.3.6.10: the present value of each customer's benefit at each location.
+    annual_iras = customer_benefits.annual_allocators(model.nodes, customers.allocators_at)
+    existing = customer_benefits.remove_new_plant(by_node)
+    by_customer = customer_benefits.attribute_to_customers(existing, annual_iras, customers.industrial)
+
+    # 3.3.6.11: potential regional customer groups.
+    netted = potential_groups.offset_load_and_generation(by_customer, clause.unit)
+    members = potential_groups.members_of_groups(
+        netted, model.nodes, annual_iras, customers.allocators_at, demand_measure(investment)
+    )
+    future_groups = potential_groups.future_groups(by_node, customers.supplied_iras)
+
+    # 3.3.6.12: each potential group's net private benefit.
+    groups = pl.concat([potential_groups.existing_groups(members), future_groups])
+    groups = potential_groups.with_npb(groups, clause, has_other_benefits)
+
+    # 3.3.6.13: the final groups.
+    groups = amalgamation.with_final_groups(groups, model)
+    market = pl.lit("market").alias("benefit")
+    return Groups(groups.with_columns(market), members.with_columns(market).select(MEMBER_COLUMNS)), clause

@@ -1,0 +1,48 @@
+"""A row of the investment register, and what the methods share in reading an investment's other files."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import NamedTuple
+
+import polars as pl
+
+from tpm_pipeline.contracts.errors import TpmError, nearest
+from tpm_pipeline.contracts.table import Contract
+
+Inputs = Mapping[Contract, pl.DataFrame]
+"""One investment's rows in each of the register's other reference files."""
+
+
+class Investment(NamedTuple):
+    """A row of investment_register.csv. The contract InvestmentRegister describes its columns."""
+
+    name: str
+    row: int
+    """Its row number in the file, for messages."""
+    value: float
+    commissioned: date
+    decided: date | None = None
+    cascade_failure: bool | None = None
+    return_period_years: float | None = None
+    unserved_gwh: float | None = None
+    regions: str | None = None
+    life_years: int | None = None
+    peak: bool | None = None
+    clause: int | None = None
+    vspd_runs: str | None = None
+
+
+def investments_in(register: pl.DataFrame) -> list[Investment]:
+    rows = register.rename({"investment": "name"}).select(Investment._fields)
+    return [Investment(*row) for row in rows.iter_rows()]
+
+
+def names_in(cell: str | None) -> list[str]:
+    """The names in a cell that separates them by semicolons."""
+    return [name.strip() for name in (cell or "").split(";") if name.strip()]
+
+
+def check_names_are_known(names: pl.Series, known: pl.Series, *, used_in: str, listed_in: str) -> None:
+    """A name that matches nothing would drop out of a join, and silently make a benefit smaller."""
+    if unknown := sorted(set(names.drop_nulls()) - set(known)):
+        raise TpmError(f"'{unknown[0]}' is in {used_in} but not in {listed_in}.{nearest(unknown[0], known)}")
