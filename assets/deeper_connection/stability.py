@@ -1,9 +1,9 @@
-"""The deeper connection charge for each capacity year by itself. Only the last step depends on thresholds."""
+"""The deeper connection charge for each capacity year by itself.
 
-from dataclasses import replace
+It is three assets so that a change of thresholds redoes only the last, which is the cheapest.
+"""
 
 import dagster as dg
-import polars as pl
 
 from tpm_pipeline.assets.common import (
     PERIODS,
@@ -23,25 +23,12 @@ from tpm_pipeline.contracts.analysis import (
     YearlyHhi,
     YearlyPeaks,
 )
-from tpm_pipeline.contracts.calendar import capacity_year
 from tpm_pipeline.contracts.datasets import DatasetNodeDays, DraftCustomers
 from tpm_pipeline.contracts.reference import Customers, GridAssets
-from tpm_pipeline.contracts.table import Contract
 from tpm_pipeline.contracts.tracing import Coverage, FlowTraces, MeanFlowAllocations, NodeDays
-from tpm_pipeline.methods.deeper_connection import deeper_charges, scenarios
-from tpm_pipeline.methods.sums import totals
-from tpm_pipeline.methods.tracing import customers
+from tpm_pipeline.methods.deeper_connection import stability
 from tpm_pipeline.settings import DeeperConnection, Volumes
 from tpm_pipeline.storage.work import Work
-
-_BY_YEAR: list[Contract] = [YearlyHhi, YearlyPeaks, YearlyCustomers]
-
-
-def _years(work: Work) -> pl.DataFrame:
-    """The months with traced hours, each with its capacity year and that year's hours."""
-    months = work.read(Coverage, pl.col("traced_half_hours") > 0)
-    months = months.with_columns(year=pl.Series(map(capacity_year, months["month"])))
-    return months.select("month", "year", hours=pl.sum("traced_half_hours").over("year") / 2)
 
 
 @dg.multi_asset(
@@ -56,20 +43,26 @@ def _years(work: Work) -> pl.DataFrame:
 )
 @for_each_partition
 def yearly_flows(work: Work) -> None:
+    """Each node's mean flow on each asset that has revenue, for each capacity year."""
     work.skip_without(Coverage, FlowTraces, MeanFlowAllocations)
-    assets = assets_with_revenue(work, work.read(MeanFlowAllocations)["asset"])["asset"].to_list()
-    months, years, hours = (column.to_list() for column in _years(work))
-    work.write(
-        YearlyFlows,
-        work.sql(
-            "yearly_flows", flow_traces=FlowTraces, assets=assets, months=months, years=years, hours=hours
-        ),
+    assets = assets_with_revenue(work, work.read(MeanFlowAllocations)["asset"])
+    months = stability.traced_months(work.read(Coverage))
+    flows = work.sql(
+        "yearly_flows",
+        flow_traces=FlowTraces,
+        assets=assets["asset"].to_list(),
+        months=months["month"].to_list(),
+        years=months["year"].to_list(),
+        hours=months["hours"].to_list(),
     )
+    work.write(YearlyFlows, flows)
 
 
 @dg.multi_asset(
     **stored_tables(
-        *_BY_YEAR,
+        YearlyHhi,
+        YearlyPeaks,
+        YearlyCustomers,
         deps=[
             YearlyFlows,
             Coverage,
@@ -87,15 +80,21 @@ def yearly_flows(work: Work) -> None:
 )
 @for_each_partition
 def yearly_hhi(work: Work) -> None:
+    """Each capacity year's own HHIs, peaks and owners of nodes."""
     work.skip_without(YearlyFlows, Coverage, NodeDays)
-    flows, days, listed, years = work.read(YearlyFlows), work.read(NodeDays), customers_of(work), []
-    for year, months in _years(work).group_by("year").agg("month").iter_rows():
-        owners = customers.node_customers(days.filter(pl.col("month").is_in(months)), listed)
-        peaks = work.sql("node_peaks", node_days=from_source(work, NodeDays), months=months)
-        indices = deeper_charges.hhi(deeper_charges.flow_shares(flows.filter(capacity_year=year), owners))
-        years.append([rows.with_columns(capacity_year=pl.lit(year)) for rows in (indices, peaks, owners)])
-    for table, frames in zip(_BY_YEAR, zip(*years, strict=True), strict=True):
-        work.write(table, pl.concat(frames))
+    flows = work.read(YearlyFlows)
+    node_days = work.read(NodeDays)
+    customers = customers_of(work)
+
+    owners, peaks, indices = {}, {}, {}
+    for year, months in stability.months_by_year(work.read(Coverage)).items():
+        owners[year] = stability.owners_in(months, node_days, customers)
+        peaks[year] = work.sql("node_peaks", node_days=from_source(work, NodeDays), months=months)
+        indices[year] = stability.hhi_in(year, flows, owners[year])
+
+    work.write(YearlyHhi, stability.stack_years(indices))
+    work.write(YearlyPeaks, stability.stack_years(peaks))
+    work.write(YearlyCustomers, stability.stack_years(owners))
 
 
 @dg.multi_asset(
@@ -105,7 +104,9 @@ def yearly_hhi(work: Work) -> None:
             *BASE_CASE,
             NodeClasses,
             YearlyFlows,
-            *_BY_YEAR,
+            YearlyHhi,
+            YearlyPeaks,
+            YearlyCustomers,
             settings(DeeperConnection),
             reference(GridAssets),
         ],
@@ -117,22 +118,13 @@ def yearly_hhi(work: Work) -> None:
 )
 @for_each_partition
 def yearly_charges(work: Work) -> None:
-    work.skip_without(*BASE_CASE, NodeClasses, YearlyFlows, *_BY_YEAR)
-    base, classes = base_case(work), work.read(NodeClasses)
-    stored = [work.read(table) for table in (YearlyFlows, YearlyHhi, YearlyPeaks, YearlyCustomers)]
-    cases = {"whole": base}
-    for year in stored[0]["capacity_year"].unique():
-        flows, indices, peaks, owners = (
-            rows.filter(capacity_year=year).drop("capacity_year") for rows in stored
-        )
-        cases[year] = replace(base, flows=flows, indices=indices, peaks=peaks, owners=owners)
-    work.write(
-        YearlyCharges,
-        pl.concat(
-            totals(each.charges, ["customer"], "charge").with_columns(
-                capacity_year=pl.lit(year), pooled=each is not case
-            )
-            for year, case in cases.items()
-            for each in (case, scenarios.pooled(case, classes))
-        ),
+    """Each customer's charge as each capacity year alone would set it, by node and with regions pooled."""
+    work.skip_without(*BASE_CASE, NodeClasses, YearlyFlows, YearlyHhi, YearlyPeaks, YearlyCustomers)
+    base = base_case(work)
+    yearly = stability.YearlyTables(
+        flows=work.read(YearlyFlows),
+        indices=work.read(YearlyHhi),
+        peaks=work.read(YearlyPeaks),
+        owners=work.read(YearlyCustomers),
     )
+    work.write(YearlyCharges, stability.yearly_charges(base, yearly, work.read(NodeClasses)))

@@ -1,6 +1,7 @@
 """Determining the connection regions from a period's flows."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import dagster as dg
 import polars as pl
@@ -15,14 +16,13 @@ from tpm_pipeline.assets.common import (
 )
 from tpm_pipeline.assets.raw.grid import GRID, TRACED, one_interval
 from tpm_pipeline.assets.tracing.flows import traced_hours
-from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.contracts.investment_inputs import Interfaces
 from tpm_pipeline.contracts.investments import ProposedRegions, RegionTests
 from tpm_pipeline.contracts.market import BranchFlows, Intervals, NodeFlows, Nodes
 from tpm_pipeline.contracts.tracing import Coverage
 from tpm_pipeline.methods.network import Network
-from tpm_pipeline.methods.simple_method.boundaries.determination import determine, node_regions
+from tpm_pipeline.methods.simple_method.boundaries import determination
 from tpm_pipeline.settings import RegionDetermination
 from tpm_pipeline.storage.files import write_csv
 from tpm_pipeline.storage.step import Skip
@@ -30,16 +30,39 @@ from tpm_pipeline.storage.tables import scan_rows
 from tpm_pipeline.storage.work import Work
 
 
-def _where_last_seen(work: Work, last: Network) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Rows of nodes and branches that show every node of the period. Some sources leave out an idle node."""
-    seen, when = last.nodes.cast(AS_TEXT), pl.col("interval_start")
-    absent = set(work.read(Nodes)["node"]) - set(last.node_names)
-    for path in reversed(work.files(NodeFlows)):
-        if absent:
-            rows = scan_rows(NodeFlows, [path]).collect().filter(pl.col("node").is_in(absent))
-            seen = pl.concat([seen, rows.filter(when == when.max().over("node"))])
-            absent -= set(rows["node"])
-    return seen, work.read(BranchFlows, when.is_in(seen["interval_start"].unique().implode()))
+def _read_flows(path: Path) -> pl.DataFrame:
+    """Only the columns that the tests need, since a period's flows are read twice over."""
+    return pl.read_parquet(
+        path, columns=["interval_start", "branch", "flow_mw"], glob=False, hive_partitioning=False
+    )
+
+
+def _flow_batches(work: Work) -> Iterator[pl.DataFrame]:
+    """The traced intervals' branch flows with their hours, a few days at a time."""
+    hours = work.read(Intervals, TRACED).select("interval_start", "hours")
+    for path in work.files(BranchFlows):
+        yield _read_flows(path).join(hours, on="interval_start", maintain_order="left")
+
+
+def _grid_at_period_end(work: Work) -> Network:
+    """The interval of the last few days that had the fewest outages."""
+    last_days = _read_flows(work.files(BranchFlows)[-1])
+    return one_interval(work, determination.fullest_interval(last_days))
+
+
+def _regions_of_nodes(work: Work, grid: Network, bus_regions: dict[str, str]) -> pl.DataFrame:
+    """A region, or null, for every node of the period, by where it was last seen."""
+    newest_first = (scan_rows(NodeFlows, [path]).collect() for path in reversed(work.files(NodeFlows)))
+    nodes = determination.nodes_when_last_seen(grid, set(work.read(Nodes)["node"]), newest_first)
+    branches = work.read(
+        BranchFlows, pl.col("interval_start").is_in(nodes["interval_start"].unique().implode())
+    )
+    return determination.node_regions(grid, bus_regions, nodes, branches)
+
+
+def _note_nodes_without_region(work: Work, node_regions: pl.DataFrame) -> None:
+    if names := some(node_regions.filter(pl.col("region").is_null())["node"].sort()):
+        work.note([f"Not on the grid at the period's end, so in no proposed region: {names}."])
 
 
 @dg.multi_asset(
@@ -55,30 +78,21 @@ def _where_last_seen(work: Work, last: Network) -> tuple[pl.DataFrame, pl.DataFr
 )
 @for_each_partition
 def region_tests(work: Work) -> None:
+    """Test the possible boundaries between regions, and propose a region for each node."""
     work.skip_without(Coverage, *GRID, Nodes)
-    listed = work.reference(Interfaces)
-    if not (work.settings(RegionDetermination).enabled or listed.rows.height):
+    interfaces = work.reference(Interfaces)
+    if not (work.settings(RegionDetermination).enabled or interfaces.rows.height):
         raise Skip("[region_determination] is off, and reference/interfaces.csv has no rows")
-    hours, paths = work.read(Intervals, TRACED).select("interval_start", "hours"), work.files(BranchFlows)
+    grid = _grid_at_period_end(work)
+    work.note(interfaces.unknown("branch", set(grid.branch_names), "service at the period's end"))
 
-    def batches() -> Iterator[pl.DataFrame]:
-        for path in paths:
-            rows = pl.read_parquet(
-                path, columns=["interval_start", "branch", "flow_mw"], glob=False, hive_partitioning=False
-            )
-            yield rows.join(hours, on="interval_start", maintain_order="left")
+    proposal = determination.determine(grid, lambda: _flow_batches(work), traced_hours(work), interfaces.rows)
+    node_regions = _regions_of_nodes(work, grid, proposal.regions)
 
-    # The grid is that of the period's end, when the last few days had fewest outages.
-    counts = pl.read_parquet(paths[-1], glob=False, hive_partitioning=False).group_by("interval_start").len()
-    last = one_interval(work, counts.sort("len", "interval_start")["interval_start"][-1])
-    work.note(listed.unknown("branch", set(last.branch_names), "service at the period's end"))
-    found = determine(last, batches, traced_hours(work), listed.rows)
-    regions = node_regions(last, found.regions, *_where_last_seen(work, last))
-    work.note(found.notes)
-    if unplaced := some(regions.filter(pl.col("region").is_null())["node"].sort()):
-        work.note([f"Not on the grid at the period's end, so in no proposed region: {unplaced}."])
-    work.write(RegionTests, found.tests)
-    work.write(ProposedRegions, regions.drop_nulls())
+    work.note(proposal.notes)
+    _note_nodes_without_region(work, node_regions)
+    work.write(RegionTests, proposal.tests)
+    work.write(ProposedRegions, node_regions.drop_nulls())
 
 
 @dg.multi_asset(
@@ -95,5 +109,6 @@ def region_tests(work: Work) -> None:
 )
 @for_each_partition
 def regions_draft(work: Work) -> None:
+    """Write the proposed regions as a file that the user can adopt."""
     work.skip_without(ProposedRegions)
     write_csv(work.path, work.read(ProposedRegions))

@@ -1,15 +1,21 @@
-"""A period's rows of the regional tables: its months' own, unless those were worked out again for it."""
+"""Reading the region maps, and a period's rows of the regional tables.
+
+A period's rows are those of its months, unless settled_nodes worked the months out again for it.
+"""
 
 import polars as pl
 
 from tpm_pipeline.contracts import simple_method as tables
 from tpm_pipeline.contracts.datasets import DatasetCustomerVolumes, SettledDatasetCustomerVolumes
+from tpm_pipeline.contracts.reference import Regions
 from tpm_pipeline.contracts.simple_method import BranchRegions, SettledNodes
 from tpm_pipeline.contracts.table import Contract
+from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.storage.records import Partition
 from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.work import Work
 
+# Each monthly table, and the table of a period that takes its place when the period has settled nodes.
 SETTLED: dict[Contract, Contract] = {
     tables.RegionalContributions: tables.SettledRegionalContributions,
     tables.RegionalFlows: tables.SettledRegionalFlows,
@@ -20,8 +26,19 @@ SETTLED: dict[Contract, Contract] = {
 }
 
 
+def month_region_maps(work: Work) -> dict[str, pl.DataFrame]:
+    """The maps that a month is worked out under, by name: the default, and those of the periods that contain it."""
+    names: list[str] = work.fact("region_maps")
+    return {name: work.reference(Regions, name).rows for name in names}
+
+
+def period_region_map(work: Work) -> Reference:
+    """The regions file that the period names, or else the default."""
+    return work.reference(Regions, work.period.region_map)
+
+
 def with_settled(*monthly: Contract) -> list[Contract]:
-    """What a step must use in order to read these monthly tables for a period."""
+    """The deps that an asset needs in order to read these monthly tables for a period."""
     return [*monthly, SettledNodes, *(SETTLED[table] for table in monthly)]
 
 

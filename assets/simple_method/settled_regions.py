@@ -5,8 +5,8 @@ each such node to its map, and works its months out again. All of them are redon
 places the buses and nodes around it, even in a month that already had it in that region.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import dagster as dg
 import polars as pl
@@ -19,20 +19,16 @@ from tpm_pipeline.assets.common import (
     settings,
     stored_tables,
 )
-from tpm_pipeline.assets.common.inputs import (
-    PERIOD_REGIONS,
-)
+from tpm_pipeline.assets.common.inputs import PERIOD_REGIONS
 from tpm_pipeline.assets.raw.grid import GRID, networks
-from tpm_pipeline.assets.simple_method.charges import (
-    APART,
-    CONTRIBUTED,
-    RegionalResults,
-    RegionalTotals,
+from tpm_pipeline.assets.simple_method.period_regions import SETTLED, period_region_map
+from tpm_pipeline.assets.simple_method.regional_contributions import (
+    BUSES_HAVE_ONE_REGION,
+    CONTRIBUTIONS_SUM_TO_1,
     check_regional_results,
+    start_regional_totals,
 )
-from tpm_pipeline.assets.simple_method.period_regions import SETTLED
 from tpm_pipeline.assets.tracing.volumes import dataset_customer_volumes, dataset_half_hours
-from tpm_pipeline.contracts.calendar import name_months
 from tpm_pipeline.contracts.datasets import (
     DatasetCustomerVolumes,
     DispatchVolumes,
@@ -45,7 +41,9 @@ from tpm_pipeline.contracts.reference import Customers, Regions
 from tpm_pipeline.contracts.simple_method import NodeRegions, SettledNodes
 from tpm_pipeline.contracts.table import Contract, empty
 from tpm_pipeline.contracts.tracing import Coverage, NodeDays
-from tpm_pipeline.methods.simple_method import regions
+from tpm_pipeline.methods.network import Network
+from tpm_pipeline.methods.simple_method import settling
+from tpm_pipeline.methods.simple_method.regional_totals import RegionalResults, stack
 from tpm_pipeline.settings import Volumes
 from tpm_pipeline.storage.step import Skip
 from tpm_pipeline.storage.work import Work
@@ -63,47 +61,52 @@ def _months_with(work: Work, table: Contract) -> Iterator[Work]:
                 work.fact(fact)
 
 
-def _describe_months(disputed: pl.DataFrame) -> pl.DataFrame:
-    """For each node, where the months put it, such as "A in 2024-04; B in 2024-05 to 2024-06"."""
-    spells = defaultdict(list)
-    by_region = disputed.sort("month", "region").group_by("node", "region", maintain_order=True).agg("month")
-    for node, region, months in by_region.iter_rows():
-        spells[node].append(f"{region or 'no region'} in {name_months(months)}")
-    return pl.DataFrame({"node": list(spells), "by_month": ["; ".join(each) for each in spells.values()]})
-
-
-def _settle(work: Work, region_map: pl.DataFrame, disputed: pl.DataFrame) -> pl.DataFrame:
-    """Rows of settled_nodes: the region in which the grid puts each disputed node for most of the period."""
-    # A node that reaches no mapped node has no hours, but may have had the region of another on its bus.
-    hours = [disputed.drop_nulls("region").select("node", "region", hours=pl.lit(0.0))]
+def _networks_of_period(work: Work) -> Iterator[Network]:
     for month in _months_with(work, NodeRegions):
-        hours += [regions.hours_in_regions(net, region_map) for net in networks(month)]
-    return regions.usual_regions(pl.concat(hours)).join(_describe_months(disputed), on="node")
+        yield from networks(month)
 
 
 def _work_months_again(work: Work, region_map: pl.DataFrame) -> RegionalResults:
-    parts: dict[Contract, list[pl.DataFrame]] = defaultdict(list)
-    gap, clashes = 0.0, set[str]()
+    by_month = {}
     for month in _months_with(work, NodeRegions):
-        month_totals = RegionalTotals(month, {work.period.region_map: region_map})
+        month_totals = start_regional_totals(month, {work.period.region_map: region_map})
         for net in networks(month):
             month_totals.add(net)
-        results = month_totals.results()
-        gap, clashes = max(gap, results.gap), clashes | results.clashes
-        for table, rows in results.tables.items():
-            parts[table].append(rows.with_columns(month=pl.lit(month.partition.name)))
-    return RegionalResults({table: pl.concat(frames) for table, frames in parts.items()}, gap, clashes)
+        by_month[month.partition.name] = month_totals.results()
+    return stack("month", by_month.items())
 
 
-def _dataset_volumes_again(work: Work, region_map: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
-    name, by_month = work.period.region_map, []
-    default_map = region_map if name == "regions" else work.reference(Regions).rows
+class Settlement(NamedTuple):
+    nodes: pl.DataFrame
+    """Rows of settled_nodes."""
+    region_map: pl.DataFrame
+    """The period's map, with those nodes added."""
+    results: RegionalResults
+    """The months, worked out under that map."""
+
+
+def _settle_until_months_agree(work: Work, disputed: pl.DataFrame) -> Settlement:
+    """A settled node can draw an unmapped neighbour after it in some months only, which is a new dispute."""
+    region_map = period_region_map(work).rows.select("node", "region")
+    settled = empty(SettledNodes).drop("measurement_period")
+    while disputed.height:
+        newly_settled = settling.settle(disputed, region_map, _networks_of_period(work))
+        settled = pl.concat([settled, newly_settled])
+        region_map = settling.with_settled_nodes(region_map, newly_settled)
+        results = _work_months_again(work, region_map)
+        disputed = settling.disputed_nodes(results.tables[NodeRegions])
+    return Settlement(settled, region_map, results)
+
+
+def _dataset_volumes_again(work: Work, region_map: pl.DataFrame, node_regions: pl.DataFrame) -> pl.DataFrame:
+    """The metered or dispatched volumes of the months that have them, under the settled map."""
+    map_name = work.period.region_map
+    default_map = region_map if map_name == "regions" else work.reference(Regions).rows
+    by_month = []
     for month in _months_with(work, DatasetCustomerVolumes):
-        half_hours, inferred = (
-            dataset_half_hours(month, default_map),
-            nodes.filter(month=month.partition.name),
-        )
-        volumes = dataset_customer_volumes(month, half_hours, name, region_map, inferred)
+        half_hours = dataset_half_hours(month, default_map)
+        inferred = node_regions.filter(month=month.partition.name)
+        volumes = dataset_customer_volumes(month, half_hours, map_name, region_map, inferred)
         by_month.append(volumes.with_columns(month=pl.lit(month.partition.name)))
     return pl.concat(by_month) if by_month else empty(DatasetCustomerVolumes)
 
@@ -130,7 +133,10 @@ def _note_settled(work: Work, settled: pl.DataFrame) -> None:
             *GRID,
             Nodes,
             DraftCustomers,
-            *(DatasetCustomerVolumes, MeteredVolumes, DispatchVolumes, NodeDays),
+            DatasetCustomerVolumes,
+            MeteredVolumes,
+            DispatchVolumes,
+            NodeDays,
             reference(Customers),
             settings(Volumes),
             PERIOD,
@@ -138,7 +144,7 @@ def _note_settled(work: Work, settled: pl.DataFrame) -> None:
             reference(Regions),
         ],
         partitions_def=PERIODS,
-        checks=[CONTRIBUTED, APART],
+        checks=[CONTRIBUTIONS_SUM_TO_1, BUSES_HAVE_ONE_REGION],
         optional=True,
     ),
     group_name="simple_method",
@@ -146,25 +152,19 @@ def _note_settled(work: Work, settled: pl.DataFrame) -> None:
 )
 @for_each_partition
 def settled_nodes(work: Work) -> None:
+    """Settle the nodes on whose region the months disagree, and work the months out again if there are any."""
     work.skip_without(Coverage)
-    name = work.period.region_map
-    disputed = regions.in_several_regions(work.read(NodeRegions, pl.col("region_map") == name))
+    disputed = settling.disputed_nodes(work.read(NodeRegions, pl.col("region_map") == work.period.region_map))
     if not disputed.height:
         raise Skip("the months agree on every node's region")
-    region_map = work.reference(Regions, name).rows.select("node", "region")
-    settled = empty(SettledNodes).drop("measurement_period")
-    # A settled node can draw an unmapped neighbour after it in some months only, which is a new dispute.
-    while disputed.height:
-        new_rows = _settle(work, region_map, disputed)
-        settled = pl.concat([settled, new_rows])
-        region_map = pl.concat([region_map, new_rows.select("node", "region")])
-        results = _work_months_again(work, region_map)
-        disputed = regions.in_several_regions(results.tables[NodeRegions])
-    check_regional_results(work, results)
-    is_settled = pl.col("node").is_in(settled["node"].implode())
-    nodes = results.tables[NodeRegions].with_columns(inferred=pl.col("inferred") | is_settled)
-    volumes = _dataset_volumes_again(work, region_map, nodes)
-    for table, rows in (results.tables | {NodeRegions: nodes, DatasetCustomerVolumes: volumes}).items():
-        work.write(SETTLED[table], rows)
-    work.write(SettledNodes, settled)
-    _note_settled(work, settled)
+
+    settlement = _settle_until_months_agree(work, disputed)
+    check_regional_results(work, settlement.results)
+    tables = dict(settlement.results.tables)
+    tables[NodeRegions] = settling.mark_as_inferred(tables[NodeRegions], settlement.nodes)
+    tables[DatasetCustomerVolumes] = _dataset_volumes_again(work, settlement.region_map, tables[NodeRegions])
+
+    for monthly_table, rows in tables.items():
+        work.write(SETTLED[monthly_table], rows)
+    work.write(SettledNodes, settlement.nodes)
+    _note_settled(work, settlement.nodes)

@@ -16,10 +16,9 @@ from tpm_pipeline.assets.common.running import for_each_partition_together
 from tpm_pipeline.assets.raw.grid import GRID, networks
 from tpm_pipeline.assets.rentals.branch_rentals import RECONCILED, BranchRentalTotals
 from tpm_pipeline.assets.rentals.ftr_rentals import HUBS, FtrRentalTotals
-from tpm_pipeline.assets.simple_method.charges import (
-    APART,
-    CONTRIBUTED,
-    REGIONAL_TABLES,
+from tpm_pipeline.assets.simple_method.regional_contributions import (
+    BUSES_HAVE_ONE_REGION,
+    CONTRIBUTIONS_SUM_TO_1,
     RegionalContributing,
 )
 from tpm_pipeline.assets.tracing.flows import FlowTracing
@@ -37,6 +36,7 @@ from tpm_pipeline.contracts.rentals import (
 )
 from tpm_pipeline.contracts.tracing import FlowTraces, NodeDays
 from tpm_pipeline.methods.network import Network
+from tpm_pipeline.methods.simple_method.regional_totals import REGIONAL_TABLES
 from tpm_pipeline.settings import Ftr, Measures, Tracing
 from tpm_pipeline.storage.work import Work
 
@@ -84,7 +84,7 @@ def _still_going(works: Iterable[Work]) -> list[Work]:
                 *REGIONAL_TABLES,
                 deps=[*GRID, Nodes, DraftCustomers, reference(Customers), reference(Regions), MONTH_REGIONS],
                 partitions_def=MONTHS,
-                checks=[CONTRIBUTED, APART],
+                checks=[CONTRIBUTIONS_SUM_TO_1, BUSES_HAVE_ONE_REGION],
             ),
             group_name="simple_method",
             code_version="2",

@@ -12,6 +12,7 @@ from tpm_pipeline.assets.common import (
 )
 from tpm_pipeline.assets.common.inputs import MONTH_REGIONS
 from tpm_pipeline.assets.raw.datasets import dispatch_half_hours
+from tpm_pipeline.assets.simple_method.period_regions import month_region_maps
 from tpm_pipeline.assets.tracing.customers import customers_of
 from tpm_pipeline.contracts.datasets import (
     DatasetCustomerVolumes,
@@ -116,7 +117,7 @@ def dataset_volumes(work: Work) -> None:
     if source == "cases" or not work.files(_DATASET_OF_SOURCE[source]):
         raise Skip("[volumes] source names no dataset that this month has")
     inferred = work.read(NodeRegions)
-    maps = {name: work.reference(Regions, name).rows for name in work.fact("region_maps")}
+    maps = month_region_maps(work)
     half_hours = dataset_half_hours(work, maps["regions"])
     work.write(DatasetNodeDays, volumes.node_days(half_hours))
     by_map = [

@@ -108,12 +108,3 @@ def test_a_misspelt_customer_in_a_scenario(study):
     add_settings(study, '[scenarios.s]\npeaks = [{customer = "Rimu Diary", amd_scale = 2}]')
     with pytest.raises(TpmError, match=r"scenarios.s: .* Did you mean 'Rimu Dairy'"):
         build(study)
-
-
-def test_stored_interval_traces_average_to_the_mean_flows(study):
-    asset = table(study, "asset_recovery")["asset"][0]
-    add_settings(study, f'[interval_traces]\nassets = ["{asset}"]\ndates = [2024-08-10, "2024-09-10"]')
-    assert build(study)["2024-08"] == ["interval_traces"]
-    means = table(study, "interval_traces").group_by("direction", "node").agg(pl.sum("mw") / 96)
-    expected = table(study, "mean_flow_allocations", asset=asset)
-    assert lookup(means, "direction", "node", "mw") == approx(lookup(expected, "direction", "node", "mw"))

@@ -1,4 +1,4 @@
-"""The regions, islands and drafted customers of nodes that the reference files lack."""
+"""The regions and islands of nodes that the reference files lack."""
 
 import shutil
 from importlib.resources import files
@@ -13,13 +13,11 @@ from tests.helpers import (
     NOON,
     build,
     largest_gap,
-    lookup,
     make_study,
     table,
     write,
 )
 from tpm_pipeline.methods.network import network
-from tpm_pipeline.methods.raw.drafting import draft_customers
 from tpm_pipeline.methods.simple_method import regions
 from tpm_pipeline.sources import market, survey
 
@@ -85,28 +83,6 @@ def test_a_node_absent_from_the_first_interval_has_its_site_and_island(tmp_path)
     build(study := grid(make_study(tmp_path), branches, nodes))
     assert set(table(study, "nodes")["island"]) == set(table(study, "node_classes")["island"]) == {"SI"}
     assert table(study, "buses", bus="3")["site"].to_list() == ["MAH", "MAH"]
-
-
-def test_an_embedded_unit_is_drafted_to_its_network():
-    nodes = pl.DataFrame(
-        [("AAA0331", None), ("AAA0331 WND0", "TRAD"), ("BBB2201 HYD0", "TRAD"), ("CCC2201 NEW0", "TRAD")],
-        ["node", "trader"],
-        orient="row",
-    )
-    points = pl.DataFrame(
-        [("AAA0331", "LINE", "network"), ("BBB2201", "GENR", "generator"), ("BBB2201", "LINE", "network")],
-        ["point_of_connection", "participant", "connection"],
-        orient="row",
-    )
-    metered = points.select(
-        "point_of_connection", "participant", direction=pl.lit("offtake"), mwh=1.0
-    ).clear()
-    assert lookup(draft_customers(nodes, points, metered), "node", "customer") == {
-        "AAA0331": "LINE",
-        "AAA0331 WND0": "LINE",
-        "BBB2201 HYD0": "TRAD",
-        "CCC2201 NEW0": "TRAD",
-    }
 
 
 def test_real_allocations_do_not_need_the_newest_nodes_in_the_map(february, data, tmp_path):

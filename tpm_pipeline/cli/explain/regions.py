@@ -9,6 +9,7 @@ from .subject import Subject
 
 
 def names(subject: Subject) -> set[str]:
+    """The word "regions" stands in an asset's place, if the period's regions were tested."""
     return {"regions"} if subject.state.files(RegionTests, subject.period) else set()
 
 

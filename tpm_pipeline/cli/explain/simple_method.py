@@ -16,46 +16,56 @@ def customers(subject: Subject) -> set[str]:
     return set(subject.read(tables.SimpleMethodFactors)["customer"])
 
 
+def _groups_of_customer(subject: Subject, region: str) -> pl.DataFrame:
+    """The customer's groups that benefit from an investment in the region, with its factor in each."""
+    group = ["region", "customer_group"]
+    factors = subject.read(tables.SimpleMethodFactors).with_columns(
+        group_ira_mwh=pl.sum("ira_mwh").over(group)
+    )
+    npb = subject.read(tables.RegionalNpb, investment_region=region)
+    return npb.join(factors.filter(customer=subject.customer), on=group).sort(group)
+
+
+def _show_groups(groups: pl.DataFrame) -> None:
+    headings = [
+        "Customer group",
+        "Mean contribution",
+        "Regional NPB",
+        "Its IRA, MWh",
+        "Group's IRA",
+        "Factor",
+        "NPB × factor",
+    ]
+    rows = [
+        [
+            f"{group['region']} {group['customer_group']}",
+            f"{group['mean_smc']:.6f}",
+            f"{group['npb']:.6f}",
+            f"{group['ira_mwh']:,.0f}",
+            f"{group['group_ira_mwh']:,.0f}",
+            f"{group['smf']:.6f}",
+            f"{group['npb'] * group['smf']:.6f}",
+        ]
+        for group in groups.iter_rows(named=True)
+    ]
+    table(headings, rows)
+
+
 def allocation_in(subject: Subject, region: str) -> float:
     """Prints how the customer's allocation for one investment region comes about, and returns it."""
-    groups, factors = ["region", "customer_group"], subject.read(tables.SimpleMethodFactors)
-    factors = factors.with_columns(whole=pl.sum("ira_mwh").over(groups)).filter(customer=subject.customer)
-    own = subject.read(tables.RegionalNpb, investment_region=region).join(factors, on=groups).sort(groups)
+    groups = _groups_of_customer(subject, region)
     allocations = subject.read(tables.CustomerAllocations, investment_region=region)
-    if not own.height:
+    if not groups.height:
         say(
             f"Not charged here: none of its customer groups sent power through {region} or drew power through it."
         )
         return 0.0
-    table(
-        [
-            "Customer group",
-            "Mean contribution",
-            "Regional NPB",
-            "Its IRA, MWh",
-            "Group's IRA",
-            "Factor",
-            "NPB × factor",
-        ],
-        (
-            [
-                f"{r['region']} {r['customer_group']}",
-                f"{r['mean_smc']:.6f}",
-                f"{r['npb']:.6f}",
-                f"{r['ira_mwh']:,.0f}",
-                f"{r['whole']:,.0f}",
-                f"{r['smf']:.6f}",
-                f"{r['npb'] * r['smf']:.6f}",
-            ]
-            for r in own.iter_rows(named=True)
-        ),
-    )
+    _show_groups(groups)
     npb, allocation = (
         allocations.filter(customer=subject.customer).select("individual_npb", "allocation").row(0)
     )
-    say(
-        f"Allocation = its NPB {npb:.6f} ÷ all customers' {allocations['individual_npb'].sum():.6f} = {allocation:.6%}"
-    )
+    total_npb = allocations["individual_npb"].sum()
+    say(f"Allocation = its NPB {npb:.6f} ÷ all customers' {total_npb:.6f} = {allocation:.6%}")
     return allocation
 
 
@@ -66,7 +76,8 @@ def explain(subject: Subject) -> None:
     say(
         f"Demand groups' contributions are scaled by {scaling['demand_factor']:g} ({scaling['demand_scaling']})."
     )
-    for _, region, cost in subject.read(tables.InvestmentRegions, investment=subject.name).iter_rows():
+    costs = subject.read(tables.InvestmentRegions, investment=subject.name)
+    for region, cost in costs.select("region", "covered_cost").iter_rows():
         say(f"\nIn {region}", "bold")
         allocation = allocation_in(subject, region)
         say(f"{allocation:.6%} × covered cost {money(cost)} = {money(allocation * cost)}")

@@ -1,4 +1,4 @@
-"""What would change the deeper connection charge (Scientia 2.3, 3.1 and 4), by the base case's own steps."""
+"""What would change the deeper connection charge (Scientia 2.3 and 3.1), by the base case's own steps."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,14 +8,12 @@ from typing import Any
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError, nearest
-from tpm_pipeline.methods.deeper_connection import deeper_charges as steps
-from tpm_pipeline.methods.sums import share_of, total, totals
+from tpm_pipeline.methods.deeper_connection import deeper_charges
+from tpm_pipeline.methods.sums import total, totals
 
+# Scientia's scenarios pair each band of HHI thresholds with each usage threshold.
 SCIENTIA_BANDS = [(1000, 2000), (4000, 5000), (8000, 9000)]
 SCIENTIA_USAGE = [0, 0.03, 0.06]
-NEAR_HHI, NEAR_USAGE = 500, 1 / 3
-_OWNER = ["node", "direction", "customer"]
-_PEAKS = {"downstream": "amd", "upstream": "ami"}
 
 
 @dataclass(frozen=True)
@@ -23,21 +21,26 @@ class Case:
     """All that the charge is worked out from. `dataclasses.replace` makes a scenario of it."""
 
     flows: pl.DataFrame
+    """Rows of mean_flow_allocations, for the assets that have revenue."""
     owners: pl.DataFrame
+    """Rows of node_customers: each customer's share of each node, in each direction."""
     peaks: pl.DataFrame
+    """Rows of node_peaks: each node's AMD and AMI."""
     assets: pl.DataFrame
+    """Each asset's annual_revenue."""
     indices: pl.DataFrame
+    """Each asset's HHI, in each direction."""
     hhi_lower: float
     hhi_upper: float
     usage_threshold: float
 
     @cached_property
     def factors(self) -> pl.DataFrame:
-        return steps.classify(self.indices, self.hhi_lower, self.hhi_upper)
+        return deeper_charges.classify(self.indices, self.hhi_lower, self.hhi_upper)
 
     @cached_property
     def usage(self) -> pl.DataFrame:
-        return steps.usage(self.flows, self.peaks, self.factors, self.usage_threshold)
+        return deeper_charges.usage(self.flows, self.peaks, self.factors, self.usage_threshold)
 
     @cached_property
     def deeper(self) -> pl.DataFrame:
@@ -46,40 +49,81 @@ class Case:
 
     @cached_property
     def charges(self) -> pl.DataFrame:
-        used = steps.usage(self.flows, self.peaks, self.deeper, self.usage_threshold)
-        return steps.charges(used, self.owners, self.assets)
+        node_usage = deeper_charges.usage(self.flows, self.peaks, self.deeper, self.usage_threshold)
+        return deeper_charges.charges(node_usage, self.owners, self.assets)
 
 
-def _with_peak(case: Case, change: Mapping[str, Any]) -> Case:
-    """A customer's change applies to its own share of a node that it shares."""
-    by = "node" if change.get("node") else "customer"
-    owned = case.owners.filter(pl.col(by) == change[by])
-    if not owned.height:
-        raise TpmError(
-            f"{by} '{change[by]}' has no energy in the period.{nearest(change[by], set(case.owners[by]))}"
-        )
+@dataclass(frozen=True)
+class PeakChange:
+    """A change to the AMD or AMI of one customer or one node: a multiplier, or for a node a new value."""
+
+    customer: str | None = None
+    node: str | None = None
+    amd_scale: float | None = None
+    ami_scale: float | None = None
+    amd_mw: float | None = None
+    ami_mw: float | None = None
+
+
+def _owners_affected(owners: pl.DataFrame, change: PeakChange) -> pl.DataFrame:
+    """The rows of the node or customer that the change names, which must have some."""
+    if change.node:
+        column, name = "node", change.node
+    else:
+        column, name = "customer", str(change.customer)
+    affected = owners.filter(pl.col(column) == name)
+    if not affected.height:
+        raise TpmError(f"{column} '{name}' has no energy in the period.{nearest(name, set(owners[column]))}")
+    return affected
+
+
+def _scale_peaks(peaks: pl.DataFrame, column: str, owners: pl.DataFrame, scale: float) -> pl.DataFrame:
+    """Scale only these owners' shares of their nodes, since a node may have other customers too."""
+    share_by_node = dict(totals(owners, ["node"], "share").iter_rows())
+    share = pl.col("node").replace_strict(share_by_node, default=0.0, return_dtype=pl.Float64)
+    return peaks.with_columns(pl.col(column) * (1 + share * (scale - 1)))
+
+
+def _set_peak(peaks: pl.DataFrame, column: str, node: str | None, mw: float) -> pl.DataFrame:
+    return peaks.with_columns(pl.when(pl.col("node") != node).then(pl.col(column)).otherwise(mw))
+
+
+def _with_peak_change(case: Case, change: PeakChange) -> Case:
+    owners = _owners_affected(case.owners, change)
     peaks = case.peaks
-    for direction, peak in _PEAKS.items():
-        parts = dict(totals(owned.filter(direction=direction), ["node"], "share").iter_rows())
-        part, now = (
-            pl.col("node").replace_strict(parts, default=0.0, return_dtype=pl.Float64),
-            pl.col(f"{peak}_mw"),
-        )
-        if change.get(f"{peak}_scale") is not None:
-            peaks = peaks.with_columns(now * (1 + part * (change[f"{peak}_scale"] - 1)))
-        if change.get(f"{peak}_mw") is not None:
-            peaks = peaks.with_columns(
-                pl.when(pl.col("node") != change["node"]).then(now).otherwise(change[f"{peak}_mw"])
-            )
+    if change.amd_scale is not None:
+        peaks = _scale_peaks(peaks, "amd_mw", owners.filter(direction="downstream"), change.amd_scale)
+    if change.amd_mw is not None:
+        peaks = _set_peak(peaks, "amd_mw", change.node, change.amd_mw)
+    if change.ami_scale is not None:
+        peaks = _scale_peaks(peaks, "ami_mw", owners.filter(direction="upstream"), change.ami_scale)
+    if change.ami_mw is not None:
+        peaks = _set_peak(peaks, "ami_mw", change.node, change.ami_mw)
     return replace(case, peaks=peaks)
 
 
-def vary(base: Case, peaks: Sequence[Mapping[str, Any]] = (), **thresholds: float | None) -> Case:
-    case = replace(base, **{name: value for name, value in thresholds.items() if value is not None})  # type: ignore[arg-type]
+def _refuse_crossed_thresholds(case: Case) -> None:
     if case.hhi_lower > case.hhi_upper:
         raise TpmError(f"hhi_lower ({case.hhi_lower:g}) is above hhi_upper ({case.hhi_upper:g}). Set both.")
+
+
+def vary(
+    base: Case,
+    peaks: Sequence[Mapping[str, Any]] = (),
+    hhi_lower: float | None = None,
+    hhi_upper: float | None = None,
+    usage_threshold: float | None = None,
+) -> Case:
+    """The base case with a scenario's settings. Each of `peaks` has the fields of a PeakChange."""
+    case = replace(
+        base,
+        hhi_lower=base.hhi_lower if hhi_lower is None else hhi_lower,
+        hhi_upper=base.hhi_upper if hhi_upper is None else hhi_upper,
+        usage_threshold=base.usage_threshold if usage_threshold is None else usage_threshold,
+    )
+    _refuse_crossed_thresholds(case)
     for change in peaks:
-        case = _with_peak(case, change)
+        case = _with_peak_change(case, PeakChange(**change))
     return case
 
 
@@ -93,7 +137,10 @@ def differences(before: pl.DataFrame, after: pl.DataFrame, by: Sequence[str]) ->
 
 
 def by_class(base: Case, case: Case, classes: pl.DataFrame) -> pl.DataFrame:
-    before, after = (c.charges.join(classes, on=_OWNER) for c in (base, case))
+    """Each customer's charge beside its base charge, for each class and island that it is in."""
+    owner = ["node", "direction", "customer"]
+    before = base.charges.join(classes, on=owner)
+    after = case.charges.join(classes, on=owner)
     return differences(before, after, ["customer", "customer_class", "island"])
 
 
@@ -106,102 +153,29 @@ def with_present_value(rows: pl.DataFrame, rate: float, years: int) -> pl.DataFr
 def cost_of_peak_changes(base: Case, case: Case) -> pl.DataFrame:
     """For each customer whose peaks differ between the cases: the change in its charge, for each MW."""
     both = base.owners.join(base.peaks, on="node").join(case.peaks, on="node", suffix="_new")
-    of_ami = pl.when(pl.col("direction") == "upstream").then(pl.col("ami_mw_new") - pl.col("ami_mw"))
-    change = of_ami.otherwise(pl.col("amd_mw_new") - pl.col("amd_mw")) * pl.col("share")
-    changed = totals(both, ["customer"], peak_change_mw=change).filter(pl.col("peak_change_mw").abs() > 1e-9)
-    same_thresholds = replace(case, peaks=base.peaks)
-    rows = changed.join(
-        differences(same_thresholds.charges, case.charges, ["customer"]), on="customer", how="left"
+    node_change = (
+        pl.when(pl.col("direction") == "upstream")
+        .then(pl.col("ami_mw_new") - pl.col("ami_mw"))
+        .otherwise(pl.col("amd_mw_new") - pl.col("amd_mw"))
     )
-    return rows.fill_null(0.0).with_columns(annual_per_mw=pl.col("difference") / pl.col("peak_change_mw"))
+    peak_changes = totals(both, ["customer"], peak_change_mw=node_change * pl.col("share"))
+    peak_changes = peak_changes.filter(pl.col("peak_change_mw").abs() > 1e-9)
+    # The scenario may change thresholds too. Keeping them on both sides leaves the effect of the peaks alone.
+    with_base_peaks = replace(case, peaks=base.peaks)
+    charge_changes = differences(with_base_peaks.charges, case.charges, ["customer"])
+    costs = peak_changes.join(charge_changes, on="customer", how="left").fill_null(0.0)
+    return costs.with_columns(annual_per_mw=pl.col("difference") / pl.col("peak_change_mw"))
 
 
 def peak_charges(case: Case) -> pl.DataFrame:
-    """The slope of its owners' charges with each node's peak: the node pays more, and their other nodes less."""
-    own = total("charge").over("asset", "customer")
-    slope = (pl.col("annual_revenue") * pl.col("factor") * pl.col("share") - own) / pl.col("total_peak_mw")
+    """What one more MW of each node's peak costs its owners in a year.
+
+    The node takes a larger part of each asset's revenue. That thins the part of every connected node, so some of
+    the cost comes back to the owners through all that they already pay for the asset.
+    """
+    chargeable_revenue = pl.col("annual_revenue") * pl.col("factor") * pl.col("share")
+    customer_charge = total("charge").over("asset", "customer")
+    slope = (chargeable_revenue - customer_charge) / pl.col("total_peak_mw")
     return totals(
         case.charges.with_columns(slope=slope), ["node", "direction", "peak_mw"], annual_per_mw="slope"
-    )
-
-
-def _near_hhi(case: Case, direction: str) -> pl.DataFrame:
-    index, own = pl.col("hhi"), pl.col("direction") == direction
-    edge = (
-        pl.when(index < (case.hhi_lower + case.hhi_upper) / 2).then(case.hhi_lower).otherwise(case.hhi_upper)
-    )
-    near = case.indices.join(case.assets, on="asset", how="semi").filter(
-        own, (index - edge).abs() <= NEAR_HHI
-    )
-    crossed = case.indices.with_columns(
-        pl.when(~own).then(index).otherwise(2 * edge - index + 1e-6 * (index == edge))
-    )
-    moved, change = (
-        differences(case.charges, replace(case, indices=crossed).charges, ["asset", "direction"]),
-        pl.col("difference"),
-    )
-    stakes = moved.group_by("asset").agg(
-        at_stake=pl.max_horizontal(total(change.clip(0)), total((-change).clip(0)))
-    )
-    return near.join(stakes, on="asset", how="left").select(
-        "asset",
-        "direction",
-        pl.col("at_stake").fill_null(0),
-        measure=pl.lit("hhi"),
-        value=index,
-        threshold=edge.cast(pl.Float64),
-    )
-
-
-def cliff_edges(case: Case) -> pl.DataFrame:
-    peak, ratio, least = pl.col("peak_mw"), pl.col("usage_ratio"), case.usage_threshold
-    # Were the node on the connected side of the threshold, this is what it would pay.
-    whole = total(peak * pl.col("connected")).over("asset") + peak * ~pl.col("connected")
-    nodes = (
-        case.usage.join(case.assets, on="asset")
-        .with_columns(at_stake=pl.col("annual_revenue") * pl.col("factor") * peak / whole)
-        .filter(pl.col("factor") > 0, (ratio - least).abs() < NEAR_USAGE * least)
-        .select(
-            "asset",
-            "direction",
-            "node",
-            "at_stake",
-            measure=pl.lit("usage_ratio"),
-            value=ratio,
-            threshold=float(least),
-        )
-    )
-    return pl.concat([nodes, *(_near_hhi(case, direction) for direction in _PEAKS)], how="diagonal")
-
-
-def pooled(case: Case, regions: pl.DataFrame) -> Case:
-    """Scientia 4: each region is one node, with its nodes' flows and peaks summed, owned by share of peak.
-
-    It keeps only the flows that can be charged for at the case's own thresholds.
-    """
-    pools = (
-        regions.drop_nulls("region")
-        .select("node", pool="region")
-        .unique("node", keep="first", maintain_order=True)
-    )
-
-    def pool(rows: pl.DataFrame) -> pl.DataFrame:
-        return rows.join(pools, on="node", how="left").with_columns(
-            node=pl.coalesce("region " + pl.col("pool"), "node")
-        )
-
-    peak = pl.when(pl.col("direction") == "upstream").then("ami_mw").otherwise("amd_mw") * pl.col("share")
-    owners = totals(pool(case.owners.join(case.peaks, on="node")), _OWNER, share=peak).filter(
-        pl.col("share") > 0
-    )
-    deeper = case.flows.join(case.deeper, on=["asset", "direction"], how="semi")
-    return replace(
-        case,
-        flows=totals(pool(deeper), ["asset", "direction", "node"], "mw"),
-        peaks=totals(
-            owners,
-            ["node"],
-            **{f"{p}_mw": pl.col("share") * (pl.col("direction") == d) for d, p in _PEAKS.items()},
-        ),
-        owners=owners.with_columns(share=share_of("share", "node", "direction")),
     )

@@ -18,36 +18,38 @@ _KV_IN_NODE_NAME = r"^[A-Z]{3}(\d{3})\d\b"
 
 def buses_of_nodes(net: Network) -> np.ndarray:
     """For each row of the network's nodes, its bus's row."""
-    a = net.arrays
-    return a.bus_start[net.interval_of(a.node_start)] + a.node_bus
+    arrays = net.arrays
+    return arrays.bus_start[net.interval_of(arrays.node_start)] + arrays.node_bus
 
 
 def buses_of_branches(net: Network) -> tuple[np.ndarray, np.ndarray]:
     """For each row of the network's branches, the rows of its from_bus and its to_bus."""
-    a = net.arrays
-    first_bus = a.bus_start[net.interval_of(a.branch_start)]
-    return first_bus + a.from_bus, first_bus + a.to_bus
+    arrays = net.arrays
+    first_bus = arrays.bus_start[net.interval_of(arrays.branch_start)]
+    return first_bus + arrays.from_bus, first_bus + arrays.to_bus
 
 
 @compiled
-def _from_nearest(a: Arrays, known: np.ndarray, is_ac: np.ndarray, passable: np.ndarray) -> np.ndarray:
+def _from_nearest(arrays: Arrays, known: np.ndarray, is_ac: np.ndarray, passable: np.ndarray) -> np.ndarray:
     """Give each bus without a value that of the nearest bus with one, counted in passable branches.
 
     A tie goes to the neighbour with the most AC branches, then to the lowest value. Bus numbers change
     between intervals, so they never decide.
     """
     values = known.copy()
-    for t in range(len(a.hours)):
-        value = values[a.bus_start[t] : a.bus_start[t + 1]]
-        first, branches = a.branch_start[t], a.branch_start[t + 1] - a.branch_start[t]
+    for t in range(len(arrays.hours)):
+        value = values[arrays.bus_start[t] : arrays.bus_start[t + 1]]
+        first, branches = arrays.branch_start[t], arrays.branch_start[t + 1] - arrays.branch_start[t]
+        # Each branch is listed from both of its ends, so that `group` can give the branches at each bus.
         here, there = np.full(2 * branches, -1, np.int32), np.empty(2 * branches, np.int32)
         for i in range(branches):
             if is_ac[first + i]:
-                here[2 * i] = there[2 * i + 1] = a.from_bus[first + i]
-                here[2 * i + 1] = there[2 * i] = a.to_bus[first + i]
+                here[2 * i] = there[2 * i + 1] = arrays.from_bus[first + i]
+                here[2 * i + 1] = there[2 * i] = arrays.to_bus[first + i]
         start, ends = group(here, len(value))
         distance, queue = np.zeros(len(value), np.int32), np.empty(len(value), np.int32)
-        giver_size = np.zeros(len(value), np.int32)
+        source_branch_count = np.zeros(len(value), np.int32)
+        # A breadth-first search, outwards from all of the buses that have a value at once.
         done = queued = 0
         for bus in range(len(value)):
             if value[bus] >= 0:
@@ -56,7 +58,7 @@ def _from_nearest(a: Arrays, known: np.ndarray, is_ac: np.ndarray, passable: np.
         while done < queued:
             bus = queue[done]
             done += 1
-            size = start[bus + 1] - start[bus]
+            branch_count = start[bus + 1] - start[bus]
             for position in range(start[bus], start[bus + 1]):
                 end = ends[position]
                 if not passable[first + end // 2]:
@@ -65,9 +67,11 @@ def _from_nearest(a: Arrays, known: np.ndarray, is_ac: np.ndarray, passable: np.
                 if value[other] < 0:
                     distance[other], queue[queued] = distance[bus] + 1, other
                     queued += 1
-                wins = size > giver_size[other] or (size == giver_size[other] and value[bus] < value[other])
+                wins = branch_count > source_branch_count[other] or (
+                    branch_count == source_branch_count[other] and value[bus] < value[other]
+                )
                 if distance[other] == distance[bus] + 1 and wins:
-                    value[other], giver_size[other] = value[bus], size
+                    value[other], source_branch_count[other] = value[bus], branch_count
     return values
 
 
@@ -99,23 +103,25 @@ def _connection_volts(net: Network, stated: np.ndarray) -> np.ndarray:
 def _transformers(net: Network, stated: np.ndarray, volts: np.ndarray) -> np.ndarray:
     """The branches whose ends' stated voltages differ. Without those, names of branches and nodes tell."""
     start, end = buses_of_branches(net)
-    named = net.branch_names.str.contains(_TRANSFORMER_NAME).to_numpy()[net.arrays.branch]
+    named_as_transformer = net.branch_names.str.contains(_TRANSFORMER_NAME).to_numpy()[net.arrays.branch]
     nodes_differ = (volts[start] >= 0) & (volts[end] >= 0) & (volts[start] != volts[end])
     both_stated = (stated[start] >= 0) & (stated[end] >= 0)
-    return np.where(both_stated, stated[start] != stated[end], named | nodes_differ)
+    return np.where(both_stated, stated[start] != stated[end], named_as_transformer | nodes_differ)
 
 
 @compiled
-def _from_own_site_and_voltage(a: Arrays, mapped: np.ndarray, volts: np.ndarray, sites: int) -> np.ndarray:
-    """Where the mapped nodes at a site and voltage are in several regions, they settle nothing."""
+def _from_own_site_and_voltage(
+    arrays: Arrays, mapped: np.ndarray, volts: np.ndarray, sites: int
+) -> np.ndarray:
+    """Give each unmapped bus the region of the mapped buses at its site and voltage, if they are all in one."""
     regions = mapped.copy()
-    for t in range(len(a.hours)):
-        first, last = a.bus_start[t], a.bus_start[t + 1]
-        start, members = group(a.site[first:last], sites)
+    for t in range(len(arrays.hours)):
+        first, last = arrays.bus_start[t], arrays.bus_start[t + 1]
+        start, members = group(arrays.site[first:last], sites)
         for bus in range(first, last):
-            if mapped[bus] >= 0 or volts[bus] < 0 or a.site[bus] < 0:
+            if mapped[bus] >= 0 or volts[bus] < 0 or arrays.site[bus] < 0:
                 continue
-            for position in range(start[a.site[bus]], start[a.site[bus] + 1]):
+            for position in range(start[arrays.site[bus]], start[arrays.site[bus] + 1]):
                 other = first + members[position]
                 if mapped[other] < 0 or volts[other] != volts[bus]:
                     continue
@@ -128,12 +134,13 @@ def _from_own_site_and_voltage(a: Arrays, mapped: np.ndarray, volts: np.ndarray,
 
 def bus_regions(net: Network, mapped: np.ndarray) -> np.ndarray:
     """Every bus's region, given those of the buses that have a mapped node."""
-    a, is_ac = net.arrays, ~net.branches["is_hvdc"].to_numpy()
+    arrays = net.arrays
+    is_ac = ~net.branches["is_hvdc"].to_numpy()
     stated = _volts(net.buses["voltage_kv"])
     volts = _connection_volts(net, stated)
     one_voltage = ~_transformers(net, stated, volts)
     if (volts < 0).any():
-        volts = _from_nearest(a, volts, is_ac, one_voltage)
-    regions = _from_own_site_and_voltage(a, mapped, volts, len(net.site_names))
-    regions = _from_nearest(a, regions, is_ac, one_voltage)
-    return _from_nearest(a, regions, is_ac, is_ac)
+        volts = _from_nearest(arrays, volts, is_ac, one_voltage)
+    regions = _from_own_site_and_voltage(arrays, mapped, volts, len(net.site_names))
+    regions = _from_nearest(arrays, regions, is_ac, one_voltage)
+    return _from_nearest(arrays, regions, is_ac, is_ac)

@@ -32,12 +32,14 @@ class Placement:
     names: pl.Series
     node: np.ndarray
     inferred: np.ndarray
+    """True for each row of nodes whose node the map lacks."""
     bus: np.ndarray
     branch_from: np.ndarray
     branch_to: np.ndarray
 
     def named(self, regions: np.ndarray, dtype: type[pl.DataType] = pl.String) -> pl.Series:
-        return self.names.cast(dtype).gather(pl.Series(regions).replace(-1, None))
+        """Positions as names, with null for no region."""
+        return self.names.cast(dtype).gather(pl.Series(regions).replace(NONE, None))
 
 
 def regions_by_name(nodes: pl.Series, region_map: pl.DataFrame) -> pl.DataFrame:
@@ -61,6 +63,7 @@ def regions_by_name(nodes: pl.Series, region_map: pl.DataFrame) -> pl.DataFrame:
 
 def _of_node_rows(net: Network, node_regions: pl.DataFrame, names: pl.Series) -> np.ndarray:
     """For each row of the network's nodes, the position in `names` of the region that the table gives it."""
+    # A node that the table lacks has the code -1, which picks out the NONE that is put last here.
     regions = np.append(codes(node_regions["region"], names), np.int32(NONE))
     return regions[codes(net.node_names, node_regions["node"])][net.arrays.node]
 
@@ -90,13 +93,13 @@ def place(net: Network, region_map: pl.DataFrame, inferred: pl.DataFrame | None 
 
 def hours_in_regions(net: Network, region_map: pl.DataFrame) -> pl.DataFrame:
     """The hours for which the grid puts each unmapped node in each region. A node's buses count by their shares."""
-    placed = place(net, region_map)
-    rows = np.flatnonzero(placed.inferred & (placed.node >= 0))
+    placement = place(net, region_map)
+    rows = np.flatnonzero(placement.inferred & (placement.node >= 0))
     hours = net.arrays.hours[net.interval_of(net.arrays.node_start)] * net.nodes["bus_share"].to_numpy()
     node_hours = pl.DataFrame(
         {
             "node": net.node_names.gather(net.arrays.node[rows]),
-            "region": placed.names.gather(placed.node[rows]),
+            "region": placement.names.gather(placement.node[rows]),
             "hours": hours[rows],
         }
     )
@@ -109,70 +112,86 @@ def usual_regions(hours: pl.DataFrame) -> pl.DataFrame:
     return ranked.unique("node", keep="first", maintain_order=True).select("node", "region")
 
 
-def in_several_regions(monthly: pl.DataFrame) -> pl.DataFrame:
-    """From a period's rows of node_regions, those of nodes on whose region the months disagree.
-
-    A month in which a node was cut off and idle says nothing about its region.
-    """
-    telling = monthly.filter(pl.col("region").is_not_null() | (pl.col("mwh") > 0))
-    return telling.filter(pl.col("region").n_unique().over("node") > 1)
+def nodes_with_energy(monthly: pl.DataFrame) -> pl.DataFrame:
+    """From a period's rows of node_regions, the total for each node that had energy, largest first."""
+    energy = totals(monthly.filter(pl.col("mwh") > 0), ["node", "region", "inferred"], "mwh")
+    return energy.sort("mwh", descending=True)
 
 
-def clashes(net: Network, placed: Placement) -> set[str]:
+def clashes(net: Network, placement: Placement) -> set[str]:
     """Nodes that share a bus with a node of another region, so that no branch parts the two regions."""
-    bus = buses_of_nodes(net)
-    shared = np.zeros(net.buses.height, bool)
-    shared[bus[placed.node != placed.bus[bus]]] = True
-    rows = shared[bus]
+    node_bus = buses_of_nodes(net)
+    has_two_regions = np.zeros(net.buses.height, bool)
+    has_two_regions[node_bus[placement.node != placement.bus[node_bus]]] = True
+    clashing = has_two_regions[node_bus]
     nodes = pl.DataFrame(
-        [net.node_names.gather(net.arrays.node[rows]), placed.named(placed.node[rows]).alias("region")]
+        {
+            "node": net.node_names.gather(net.arrays.node[clashing]),
+            "region": placement.named(placement.node[clashing]),
+        }
     )
     return {f"{node} ({region})" for node, region in nodes.unique().iter_rows()}
 
 
-def node_regions(net: Network, placed: Placement) -> pl.DataFrame:
+def node_regions(net: Network, placement: Placement) -> pl.DataFrame:
     """Each node's regions, with its MWh in each."""
-    a, width = net.arrays, len(placed.names) + 1
-    cell = a.node.astype(np.int64) * width + placed.node + 1
-    mwh = np.bincount(cell, (a.injection + a.offtake) * a.hours[net.interval_of(a.node_start)])
-    inferred, found = np.bincount(cell, placed.inferred) > 0, np.flatnonzero(np.bincount(cell))
+    arrays = net.arrays
+    # Each pair of a node and a region gets one number, so that numpy can sum millions of rows by pair quickly.
+    # Regions are moved up by 1 to make room for NONE.
+    width = len(placement.names) + 1
+    pair_of_row = arrays.node.astype(np.int64) * width + placement.node + 1
+    hours = arrays.hours[net.interval_of(arrays.node_start)]
+    mwh = np.bincount(pair_of_row, (arrays.injection + arrays.offtake) * hours)
+    inferred = np.bincount(pair_of_row, placement.inferred) > 0
+    pairs = np.flatnonzero(np.bincount(pair_of_row))
     return pl.DataFrame(
         {
-            "node": net.node_names.gather(found // width),
-            "region": placed.named(found % width - 1),
-            "inferred": inferred[found],
-            "mwh": mwh[found],
+            "node": net.node_names.gather(pairs // width),
+            "region": placement.named(pairs % width - 1),
+            "inferred": inferred[pairs],
+            "mwh": mwh[pairs],
         }
     )
 
 
 def with_regions(rows: pl.DataFrame, region_map: pl.DataFrame, inferred: pl.DataFrame) -> pl.DataFrame:
-    """Rows by node, from outside the cases, with a region: the map's, else the one that its name gives, else the
-    one that it has in the cases, else that of another node at the same point of connection."""
+    """Rows by node, from outside the cases, each with a region.
+
+    That is the map's, else the one that its name gives, else the one that it has in the cases, else that of
+    another node at the same point of connection.
+    """
     best_first = (region_map, regions_by_name(rows["node"].cast(pl.String), region_map), inferred)
-    known = pl.concat(table.select("node", "region") for table in best_first).drop_nulls("region")
-    known = known.unique("node", keep="first", maintain_order=True)
-    beside = known.group_by(point=POINT_OF_CONNECTION).agg(beside=pl.min("region"))
-    nodes = rows.select(pl.col("node").unique()).with_columns(point=POINT_OF_CONNECTION)
-    nodes = nodes.join(known, on="node", how="left").join(beside, on="point", how="left")
-    return rows.join(
-        nodes.select("node", region=pl.coalesce("region", "beside")), on="node", maintain_order="left"
+    by_node = pl.concat(table.select("node", "region") for table in best_first).drop_nulls("region")
+    by_node = by_node.unique("node", keep="first", maintain_order=True)
+    by_point = by_node.group_by(point=POINT_OF_CONNECTION).agg(region_of_point=pl.min("region"))
+    nodes = (
+        rows.select(pl.col("node").unique())
+        .with_columns(point=POINT_OF_CONNECTION)
+        .join(by_node, on="node", how="left")
+        .join(by_point, on="point", how="left")
+        .select("node", region=pl.coalesce("region", "region_of_point"))
     )
+    return rows.join(nodes, on="node", maintain_order="left")
 
 
-def branch_regions(net: Network, placed: Placement) -> pl.DataFrame:
-    a, mwh = net.arrays, net.arrays.flow * net.arrays.hours[net.interval_of(net.arrays.branch_start)]
-    width = len(placed.names) + 1
-    cell = (a.branch.astype(np.int64) * width + placed.branch_from + 1) * width + placed.branch_to + 1
-    found = pl.Series(cell).unique().sort().to_numpy()
-    row = np.searchsorted(found, cell)
+def branch_regions(net: Network, placement: Placement) -> pl.DataFrame:
+    """The regions at each branch's ends, with the MWh that it carried each way between them."""
+    arrays = net.arrays
+    mwh = arrays.flow * arrays.hours[net.interval_of(arrays.branch_start)]
+    # As in node_regions, one number stands for a branch and the regions at its two ends.
+    width = len(placement.names) + 1
+    key_of_row = (
+        (arrays.branch.astype(np.int64) * width + placement.branch_from + 1) * width + placement.branch_to + 1
+    )
+    keys = pl.Series(key_of_row).unique().sort().to_numpy()
+    result_row = np.searchsorted(keys, key_of_row)
     return pl.DataFrame(
         {
-            "branch": net.branch_names.gather(found // width**2),
-            "from_region": placed.named(found // width % width - 1),
-            "to_region": placed.named(found % width - 1),
-            "is_hvdc": np.bincount(row, net.branches["is_hvdc"].to_numpy()) > 0,
-            "forward_mwh": np.bincount(row, mwh.clip(0)),
-            "reverse_mwh": np.bincount(row, (-mwh).clip(0)),
+            "branch": net.branch_names.gather(keys // width**2),
+            "from_region": placement.named(keys // width % width - 1),
+            "to_region": placement.named(keys % width - 1),
+            "is_hvdc": np.bincount(result_row, net.branches["is_hvdc"].to_numpy()) > 0,
+            "forward_mwh": np.bincount(result_row, mwh.clip(0)),
+            "reverse_mwh": np.bincount(result_row, (-mwh).clip(0)),
         }
     )

@@ -3,22 +3,22 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.codes import AS_TEXT
-from tpm_pipeline.contracts.components import components
 from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.shift_factors import has_reactances, load_flows
-from tpm_pipeline.methods.sums import totals
 
-from . import high_voltage as hv
-from .graph import Branch, Graph, busiest_site, graph_of
-from .low_voltage import TEST_MW, LowVoltage, Transfer
+from . import high_voltage
+from .graph import Branch, Graph, busiest_site, flow_statistics, graph_of
+from .low_voltage import TEST_MW, LowVoltage, Split, SplitKind, Transfer
 
+# A branch that was in service for less of the period than this is remarked on.
 _WHOLE_TIME = 0.95
 
 
@@ -30,122 +30,176 @@ class Determination:
     notes: list[str]
 
 
-def _statistics(batches: Iterable[pl.DataFrame], hours: float) -> pl.DataFrame:
-    """Over each branch's own time in service, or a circuit that was renamed would look idle."""
-    flow, weight = pl.col("flow_mw"), pl.col("hours") / hours
-    values = {"mean_mw": flow.abs() * weight, "forward": weight * (flow > 0), "reverse": weight * (flow < 0)}
-    sums = (totals(rows, ["branch"], in_service=weight, **values) for rows in batches)
-    whole = totals(pl.concat(sums), ["branch"], "in_service", *values)
-    return whole.with_columns(pl.col(list(values)) / pl.col("in_service")).with_columns(
-        pl.exclude("branch").round(7)
+class RegionTest(NamedTuple):
+    """A row of region_tests."""
+
+    interface: str
+    kind: high_voltage.CandidateKind | SplitKind
+    branches: str
+    mean_mw: float
+    boundary: bool
+    remark: str | None
+    prevailing_share: float | None = None
+    prevailing: bool | None = None
+    isolated: bool | None = None
+    change_mw: float | None = None
+
+
+def _remark(branches: list[Branch], first: str | None) -> str | None:
+    remarks = [first] if first else []
+    part_time = [
+        f"{branch.name} ({branch.in_service:.0%})" for branch in branches if branch.in_service < _WHOLE_TIME
+    ]
+    if part_time:
+        remarks.append(f"in service by this name for only part of the period: {some(part_time)}")
+    return "; ".join(remarks) or None
+
+
+def _hv_test(verdict: high_voltage.Verdict) -> RegionTest:
+    candidate = verdict.candidate
+    return RegionTest(
+        interface=candidate.name,
+        kind=candidate.kind,
+        branches=", ".join(branch.name for branch in candidate.branches),
+        mean_mw=float(sum(branch.mean_mw for branch in candidate.branches)),
+        boundary=verdict.boundary,
+        remark=_remark(candidate.branches, candidate.remark),
+        prevailing_share=verdict.prevailing_share,
+        prevailing=verdict.prevailing_share >= high_voltage.PREVAILING,
+        isolated=verdict.isolated,
     )
 
 
+def _lv_test(split: Split) -> RegionTest:
+    untested = split.kind == "injection test" and split.change_mw is None
+    return RegionTest(
+        interface=f"{split.kind} at {split.branches[0].name}",
+        kind=split.kind,
+        branches=", ".join(branch.name for branch in split.branches),
+        mean_mw=float(sum(branch.mean_mw for branch in split.branches)),
+        boundary=split.boundary,
+        remark=_remark(split.branches, "no reactances" if untested else None),
+        change_mw=split.change_mw,
+    )
+
+
+def _refuse_without_hv_lines(lines: list[Branch]) -> None:
+    if not lines:
+        raise TpmError(
+            "No line is known to be at 220 kV or more, so regions cannot be determined. Give voltage_kv."
+        )
+
+
+def _possible_boundaries(interfaces: pl.DataFrame, lines: list[Branch]) -> list[high_voltage.Candidate]:
+    """The interfaces that the user listed, and then every other that the grid's shape suggests."""
+    branches_by_interface = interfaces.group_by("interface", maintain_order=True).agg("branch")
+    listed = [
+        high_voltage.candidate(name, "listed", branch_names, lines)
+        for name, branch_names in branches_by_interface.iter_rows()
+    ]
+    listed_branches = [each.branches for each in listed]
+    proposed = [each for each in high_voltage.propose(lines) if each.branches not in listed_branches]
+    return listed + proposed
+
+
 def _transfer(net: Network) -> Transfer:
-    at = next(load_flows(net)) if has_reactances(net) else None
-    position = {bus: i for i, bus in enumerate(net.buses["bus"])}
+    """The load flow of the injection test, on this one interval's grid."""
+    interval = next(load_flows(net)) if has_reactances(net) else None
+    row_of_bus = {bus: row for row, bus in enumerate(net.buses["bus"])}
 
     def transfer(source: str, sink: str) -> Mapping[str, float] | None:
-        if at is None:
+        if interval is None:
             return None
-        injections = np.zeros(len(at.place))
-        injections[at.place[[position[source], position[sink]]]] = (
-            TEST_MW,
-            -TEST_MW,
-        )
-        return dict(zip(net.branches["branch"], at.load_flow.flows(injections), strict=True))
+        injections = np.zeros(len(interval.place))
+        injections[interval.place[row_of_bus[source]]] = TEST_MW
+        injections[interval.place[row_of_bus[sink]]] = -TEST_MW
+        return dict(zip(net.branches["branch"], interval.load_flow.flows(injections).tolist(), strict=True))
 
     return transfer
 
 
-def _described(branches: list[Branch], remark: str | None) -> dict[str, Any]:
-    partly = [f"{b.name} ({b.in_service:.0%})" for b in branches if b.in_service < _WHOLE_TIME]
-    remarks = [remark, f"in service by this name for only part of the period: {some(partly)}" * bool(partly)]
-    return {
-        "remark": "; ".join(filter(None, remarks)) or None,
-        "branches": ", ".join(b.name for b in branches),
-        "mean_mw": float(sum(b.mean_mw for b in branches)),
-    }
-
-
-def _hv_tests(
-    candidates: list[hv.Candidate], lines: list[Branch], hours: float
-) -> tuple[list[dict[str, Any]], set[str]]:
-    """Listed candidates that pass are boundaries. With none listed, proposed ones are, busiest first, while apart."""
-    listed, rows, cut, taken = any(c.kind == "listed" for c in candidates), [], set[str](), set[str]()
-    for each in sorted(candidates, key=lambda c: (-abs(c.net_mwh), c.name)):
-        share = round(each.aligned_hours / hours, 9)
-        isolated = hv.isolated(each, lines) if share >= hv.PREVAILING else None
-        sites = {site for b in each.branches for site in (b.start, b.end)}
-        boundary = (
-            bool(isolated) and each.cuts and (each.kind == "listed" if listed else taken.isdisjoint(sites))
-        )
-        if boundary:
-            cut, taken = cut | {b.name for b in each.branches}, taken | sites
-        verdicts = {
-            "prevailing_share": share,
-            "prevailing": share >= hv.PREVAILING,
-            "isolated": isolated,
-            "boundary": boundary,
-        }
-        rows.append(
-            {"interface": each.name, "kind": each.kind} | _described(each.branches, each.remark) | verdicts
-        )
-    return rows, cut
-
-
-def _named(graph: Graph, regions: Iterable[frozenset[str]], level: str) -> dict[str, str]:
-    names, seen = dict[str, str](), Counter[str]()
+def _name_regions(graph: Graph, regions: Iterable[frozenset[str]], level: str) -> dict[str, str]:
+    """Each bus's region, named after its busiest site. If that names several, the smaller ones are numbered."""
+    region_of_bus: dict[str, str] = {}
+    regions_named_after: Counter[str] = Counter()
     for buses in sorted(regions, key=lambda buses: (-len(buses), sorted(graph.site[bus] for bus in buses))):
         site = busiest_site(graph, buses)
-        seen[site] += 1
-        names |= dict.fromkeys(buses, f"{site}{seen[site] if seen[site] > 1 else ''}_{level}")
-    return names
+        regions_named_after[site] += 1
+        count = regions_named_after[site]
+        name = f"{site}_{level}" if count == 1 else f"{site}{count}_{level}"
+        region_of_bus |= dict.fromkeys(buses, name)
+    return region_of_bus
+
+
+def _notes(tests: list[RegionTest], low_voltage: LowVoltage, region_of_bus: Mapping[str, str]) -> list[str]:
+    notes = []
+    if spurs := sorted(
+        region_of_bus[min(buses)] for buses in low_voltage.regions if low_voltage.is_spur(buses)
+    ):
+        notes.append(
+            f"Radial and fed at one site, so perhaps connection assets, which make no region: {some(spurs)}."
+        )
+    if doubtful := [test.interface for test in tests if test.boundary and test.remark]:
+        notes.append(f"See the remarks on these boundaries in region_tests: {some(doubtful)}.")
+    return notes
 
 
 def determine(
     last: Network, batches: Callable[[], Iterable[pl.DataFrame]], hours: float, interfaces: pl.DataFrame
 ) -> Determination:
-    """`last` is one interval; batches have hours beside each branch's flow."""
-    graph = graph_of(last, _statistics(batches(), hours), hv.TAIL)
-    if not (lines := hv.hv_lines(graph)):
-        raise TpmError(
-            "No line is known to be at 220 kV or more, so regions cannot be determined. Give voltage_kv."
-        )
-    listed = interfaces.group_by("interface", maintain_order=True).agg("branch").iter_rows()
-    candidates = [hv.candidate(name, "listed", names, lines) for name, names in listed]
-    candidates += [c for c in hv.propose(lines) if all(c.branches != own.branches for own in candidates)]
-    for rows in batches():
-        hv.observe(candidates, rows)
-    tests, cut = _hv_tests(candidates, lines, hours)
+    """`last` is the interval that stands for the grid. `batches` reads the period's flows, with hours beside each."""
+    graph = graph_of(last, flow_statistics(batches(), hours))
+    lines = high_voltage.hv_lines(graph)
+    _refuse_without_hv_lines(lines)
 
-    high = sorted(filter(graph.high, graph.site))
-    links = [
-        (b.start, b.end)
-        for b in graph.branches
-        if graph.high(b.start) and graph.high(b.end) and b.name not in cut
+    # Section 3.5.1.1: the HV regions.
+    candidates = _possible_boundaries(interfaces, lines)
+    for flows in batches():
+        high_voltage.observe(candidates, flows)
+    verdicts = high_voltage.judge(candidates, lines, hours)
+    hv_region = _name_regions(graph, high_voltage.hv_regions(graph, verdicts), "HV")
+
+    # Section 3.5.1.2: the LV regions. A site's own supply buses belong to the HV region that feeds them.
+    low_voltage = LowVoltage(graph, hv_region, _transfer(last))
+    supply_region = {bus: hv_region[feeder] for bus, feeder in low_voltage.supplies.items()}
+    region_of_bus = hv_region | supply_region | _name_regions(graph, low_voltage.regions, "LV")
+
+    tests = [_hv_test(verdict) for verdict in verdicts] + [_lv_test(split) for split in low_voltage.splits]
+    rows = pl.DataFrame([test._asdict() for test in tests], infer_schema_length=None)
+    return Determination(rows, region_of_bus, _notes(tests, low_voltage, region_of_bus))
+
+
+def fullest_interval(branch_flows: pl.DataFrame) -> datetime:
+    """The interval with the most branches in service, and the latest of those."""
+    counts = branch_flows.group_by("interval_start").len()
+    return counts.sort("len", "interval_start")["interval_start"][-1]
+
+
+def nodes_when_last_seen(
+    last: Network, all_nodes: set[str], newest_first: Iterable[pl.DataFrame]
+) -> pl.DataFrame:
+    """The nodes of `last`, and the latest rows of any that it lacks, since some sources leave out an idle node.
+
+    No more batches of node flows are read than it takes to find them.
+    """
+    seen = [last.nodes.cast(AS_TEXT)]
+    absent = all_nodes - set(last.node_names)
+    is_latest = pl.col("interval_start") == pl.col("interval_start").max().over("node")
+    batches = iter(newest_first)
+    while absent and (batch := next(batches, None)) is not None:
+        rows = batch.filter(pl.col("node").is_in(absent))
+        seen.append(rows.filter(is_latest))
+        absent -= set(rows["node"])
+    return pl.concat(seen)
+
+
+def _branch_ends(branches: pl.DataFrame) -> pl.DataFrame:
+    """Two rows for each branch: the bus at each `end`."""
+    ends = [
+        branches.select("interval_start", "branch", bus=end, end=pl.lit(end))
+        for end in ("from_bus", "to_bus")
     ]
-    first = {graph.site[bus]: bus for bus in high}
-    region = _named(
-        graph,
-        set(components(high, [*links, *((bus, first[graph.site[bus]]) for bus in high)]).values()),
-        "HV",
-    )
-    low = LowVoltage(graph, region, _transfer(last))
-    region |= {bus: region[feeder] for bus, feeder in low.supplies.items()} | _named(graph, low.regions, "LV")
-    for split in low.splits:
-        untested = split.kind == "injection test" and split.change_mw is None
-        tests.append(
-            {"interface": f"{split.kind} at {split.branches[0].name}", "kind": split.kind}
-            | _described(split.branches, "no reactances" if untested else None)
-            | {"boundary": split.boundary, "change_mw": split.change_mw}
-        )
-    spurs = sorted(region[min(buses)] for buses in low.regions if low.is_spur(buses))
-    doubts = [test["interface"] for test in tests if test["boundary"] and test["remark"]]
-    notes = [
-        f"Radial and fed at one site, so perhaps connection assets, which make no region: {some(spurs)}."
-    ] * bool(spurs) + [f"See the remarks on these boundaries in region_tests: {some(doubts)}."] * bool(doubts)
-    return Determination(pl.DataFrame(tests, infer_schema_length=None), region, notes)
+    return pl.concat(ends).cast(AS_TEXT)
 
 
 def node_regions(
@@ -156,20 +210,12 @@ def node_regions(
     `nodes` and `branches` may be of any intervals. Bus names hold for one only, so a bus in another is known by
     the ends of its branches.
     """
-    region = pl.col("bus").replace_strict(regions, default=None, return_dtype=pl.String).alias("region")
-
-    def ends(rows: pl.DataFrame) -> pl.DataFrame:
-        both = (
-            rows.select("interval_start", "branch", bus=end, end=pl.lit(end))
-            for end in ("from_bus", "to_bus")
-        )
-        return pl.concat(both).cast(AS_TEXT)
-
-    known = ends(last.branches).select("branch", "end", region).drop_nulls()
-    buses = ends(branches).join(known, on=["branch", "end"])
-    placed = nodes.join(buses, on=["interval_start", "bus"], how="left")
+    region = pl.col("bus").replace_strict(regions, default=None, return_dtype=pl.String)
+    end_regions = _branch_ends(last.branches).select("branch", "end", region=region).drop_nulls()
+    bus_regions = _branch_ends(branches).join(end_regions, on=["branch", "end"])
     return (
-        placed.sort("bus_share", "region", descending=True, nulls_last=True)
+        nodes.join(bus_regions, on=["interval_start", "bus"], how="left")
+        .sort("bus_share", "region", descending=True, nulls_last=True)
         .unique("node", keep="first")
         .select("node", "region")
     )
