@@ -36,6 +36,19 @@ def open_instance(study: Study) -> Iterator[dg.DagsterInstance]:
         yield instance
 
 
+@contextmanager
+def with_fast_log(instance: dg.DagsterInstance, study: Study) -> Iterator[dg.DagsterInstance]:
+    """The study's own instance opened again with the faster event log. Any other instance is left as it is."""
+    if (
+        instance.is_persistent
+        and Path(instance.root_directory).resolve() == (study.store / "dagster").resolve()
+    ):
+        with open_instance(study) as faster:
+            yield faster
+    else:
+        yield instance
+
+
 def add_periods(instance: dg.DagsterInstance, periods: list[str]) -> None:
     """Make Dagster's period partitions those of tpm.toml."""
     name = PERIODS.name or ""

@@ -8,17 +8,20 @@ from tpm_pipeline.assets.common import MONTHS, PERIODS
 from tpm_pipeline.assets.common.observation import observe_once
 from tpm_pipeline.contracts.errors import TpmError
 
+from .instance import with_fast_log
 from .refresh import Refresh
 
 ONE_AT_A_TIME = {"tpm/refresh": "study"}
 
 
 def _refresh(context: dg.OpExecutionContext, what_to_do: Callable[[Refresh], None]) -> None:
-    refresh = Refresh(context.resources.study, context.instance, context.run.run_id)
-    try:
-        what_to_do(refresh)
-    except TpmError as error:
-        refresh.refusals.append(str(error))
+    session = context.resources.study
+    with with_fast_log(context.instance, session.state.study) as instance:
+        refresh = Refresh(session, instance, context.run.run_id)
+        try:
+            what_to_do(refresh)
+        except TpmError as error:
+            refresh.refusals.append(str(error))
     links = {purpose: dg.MetadataValue.dagster_run(run_id) for purpose, run_id in refresh.runs.items()}
     for notice in refresh.notices:
         context.log.info(notice)

@@ -70,9 +70,12 @@ def _materialise(context: dg.AssetExecutionContext, work_out: WorkOut) -> Iterat
         nothing = Record(skipped="market/ has no files for this month")
         for month in empty_months:
             yield from reporter.events(Outcome(month, dict.fromkeys(steps, nothing)))
+    failures = failure_messages(outcomes)
     # The outputs come before any failure, so that the next steps run for the partitions that are sound.
-    yield from map(dagster_internals.output_without_materialisation, sorted(context.selected_asset_keys))
-    if failures := failure_messages(outcomes):
+    # The warehouse and the report show whatever there is, so they run even if nothing is.
+    if not failures or any(outcome.records for outcome in outcomes) or steps[0].scope == "study":
+        yield from map(dagster_internals.output_without_materialisation, sorted(context.selected_asset_keys))
+    if failures:
         raise dg.Failure("\n".join(failures), allow_retries=False)
 
 

@@ -13,7 +13,7 @@ from tpm_pipeline.contracts.simple_method import (
     CustomerAllocations,
     InvestmentRegions,
 )
-from tpm_pipeline.methods.investments.selection import cost_by_region, regions_of_branches
+from tpm_pipeline.methods.investments.placement import cost_by_region, regions_of_branches
 from tpm_pipeline.methods.simple_method import regional_benefits
 from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.storage.step import Check

@@ -39,6 +39,25 @@ def test_a_backfill_the_schedule_and_the_sensor(served):
     assert wait_for(ui.backfill(["2024-05", "2024-06"])) == "COMPLETED_SUCCESS"
     assert table(study, "mean_flow_allocations", asset="x")["mw"].to_list() == [20, 20]
 
+    # A run that `tpm run` started can be re-executed in the UI from its failure.
+    add_settings(study, '[periods.june]\nfrom = "2024-06"\nto = "2024-06"\nmin_coverage = 0.5')
+    tpm("run", study, "--period", "june", fails=True)
+    edit(study / "tpm.toml", "min_coverage = 0.5", "min_coverage = 0")
+    (failed,) = ui.ask("{runsOrError(filter: {statuses: [FAILURE]}) {... on Runs {results {id}}}}")["results"]
+    again = f'reexecutionParams: {{parentRunId: "{failed["id"]}", strategy: FROM_FAILURE}}'
+    assert (
+        ui.ask(f"mutation {{launchRunReexecution({again}) {{__typename}}}}")["__typename"]
+        == "LaunchRunSuccess"
+    )
+    assert wait_for(lambda: ui.finished("dagster/is_resume_retry")) == {"SUCCESS"}
+    assert table(study, "node_peaks", measurement_period="june", node="D")["amd_mw"].item() == 30
+
+    shown = "targetingInstigators {... on Schedule {name} ... on Sensor {name}}"
+    page = ui.ask(
+        f'{{assetNodeOrError(assetKey: {{path: ["flow_traces"]}}) {{... on AssetNode {{{shown}}}}}}}'
+    )
+    assert {each["name"] for each in page["targetingInstigators"]} == {"monthly", "inputs_changed"}
+
     add_settings(study, "[periods.rolling]\nlast_months = 1\nmin_coverage = 0")
     ui.ask(
         f'mutation {{startSchedule(scheduleSelector: {{{REPOSITORY}, scheduleName: "monthly"}}) {{__typename}}}}'
@@ -52,5 +71,5 @@ def test_a_backfill_the_schedule_and_the_sensor(served):
         f'mutation {{startSensor(sensorSelector: {{{REPOSITORY}, sensorName: "inputs_changed"}}) {{__typename}}}}'
     )
     assert wait_for(lambda: ui.finished("dagster/sensor_name")) == {"SUCCESS"}
-    assert table(study, "asset_recovery")["charged"].to_list() == [300, 300]
+    assert table(study, "asset_recovery")["charged"].to_list() == [300, 300, 300]
     assert "already up to date" in tpm("run", study)  # beside the daemon

@@ -22,8 +22,8 @@ from tests.investments.helpers import (
     write_register,
 )
 from tpm_pipeline.methods.investments.method_choice import choose_method
+from tpm_pipeline.methods.investments.placement import regions_of_branches
 from tpm_pipeline.methods.investments.register import Investment
-from tpm_pipeline.methods.investments.selection import regions_of_branches
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import polars as pl
 
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.methods.investments.selection import regions_of_branches
+from tpm_pipeline.methods.investments.placement import regions_of_branches
 from tpm_pipeline.methods.sums import share_of, to_cents, total, totals
 
 # The column of rental_allocators.csv that each pooled portion is shared by.
