@@ -48,6 +48,7 @@ class Period(Section):
     applies_from: Annotated[date, Field(strict=False)] | None = Field(
         None, description="From when it is the simple method period in force; by default, once it has ended."
     )
+    only_for_comparison: bool = Field(False, description="It is never the simple method period in force.")
     frozen: bool = Field(False, description="Keep the figures as they are, whatever changes.")
 
     @model_validator(mode="after")
@@ -323,6 +324,10 @@ class Frozen(Section):
     pricing_years: list[Annotated[int, Field(ge=1900, le=2200)]] = Field(
         [], description="Pricing years of the register's charges, each by the April in which it starts."
     )
+    investments: list[str] = Field(
+        [],
+        description="Investments in the register whose starting allocations are published. Events still apply.",
+    )
 
 
 class Settings(Section):
@@ -357,16 +362,17 @@ class Settings(Section):
         return self
 
     def period_in_force(self, day: date) -> str | None:
-        """The simple method period on a day: the last to have begun applying. A rolling period never does."""
+        """The simple method period on a day: the last to have begun applying. A rolling or comparison period never does."""
         starts = {
             name: period.applies_from or calendar.first_day(calendar.add_months(period.months[-1], 1))
             for name, period in self.periods.items()
-            if not period.last_months
+            if not (period.last_months or period.only_for_comparison)
         }
         begun = {name: start for name, start in starts.items() if start <= day}
         if len(latest := [name for name, start in begun.items() if start == max(begun.values())]) > 1:
             raise TpmError(
-                f"periods {' and '.join(latest)} both apply on {day}. Set applies_from in tpm.toml."
+                f"periods {' and '.join(latest)} both apply on {day}. In tpm.toml, set applies_from, "
+                "or only_for_comparison = true."
             )
         return latest[0] if latest else None
 

@@ -28,4 +28,4 @@ def benefits_of(work: Work, investment: Investment, method: Method, inputs: Inpu
     else:
         benefits = by_price_quantity_method(work, investment, inputs, allocators)
     allocators.review()
-    return benefits
+    return benefits._replace(last_month=months[-1])

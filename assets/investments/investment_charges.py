@@ -1,19 +1,28 @@
-"""The investment register: each investment by its own method, adjusted for new customers, by pricing year."""
+"""The investment register: each investment by its own method, adjusted by the ledger of events, by pricing year."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import dagster as dg
 import polars as pl
 
 from tpm_pipeline.assets.common import for_each_partition, reference, settings, stored_tables
 from tpm_pipeline.assets.common.inputs import ALL_PERIODS, VSPD_RUNS
-from tpm_pipeline.assets.investments.benefits import benefits_of
+from tpm_pipeline.assets.investments.adjustments import Ledger, ledger_problems, read_ledger
 from tpm_pipeline.assets.investments.inputs import (
     INPUT_FILES,
     inputs_of,
-    note_unused_rows,
     rows_for_unknown_investments,
+)
+from tpm_pipeline.assets.investments.starting_allocations import (
+    Tables,
+    as_start,
+    published_start,
+    starting_tables,
 )
 from tpm_pipeline.assets.simple_method.period_regions import with_settled
 from tpm_pipeline.contracts import investment_inputs as files
+from tpm_pipeline.contracts.adjustments import AdjustmentEvents, InvestmentAdjustments
 from tpm_pipeline.contracts.datasets import DatasetCustomerVolumes, DraftCustomers
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.investments import (
@@ -34,10 +43,11 @@ from tpm_pipeline.contracts.simple_method import (
     RegionalNpb,
     SimpleMethodFactors,
 )
-from tpm_pipeline.contracts.table import Contract, conform
-from tpm_pipeline.methods.investments import charges, method_choice
-from tpm_pipeline.methods.investments.adjustments import adjust_for_new_customers
-from tpm_pipeline.methods.investments.benefit_factors import benefit_factors
+from tpm_pipeline.contracts.table import conform, empty
+from tpm_pipeline.methods.investments import charges
+from tpm_pipeline.methods.investments.ledger.event_checks import unsized_newcomers
+from tpm_pipeline.methods.investments.ledger.history import as_frames, history_of
+from tpm_pipeline.methods.investments.ledger.start import Start
 from tpm_pipeline.methods.investments.register import Investment, investments_in
 from tpm_pipeline.methods.sums import worst_gap
 from tpm_pipeline.settings import StandardMethods, Volumes
@@ -45,7 +55,6 @@ from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.storage.step import Check
 from tpm_pipeline.storage.work import Work
 
-Tables = dict[Contract, pl.DataFrame]
 ALLOCATED = Check("shares_sum_to_1", "Each investment's allocations sum to 1 from each date.")
 CHARGED = Check("charges_sum_to_covered_cost", "Each year's charges sum to the covered cost, to the cent.")
 # A covered cost may have fractions of a cent, and charges do not.
@@ -60,6 +69,7 @@ _HALF_A_CENT = 0.00501
         InvestmentGroups,
         IndividualNpb,
         BenefitFactors,
+        InvestmentAdjustments,
         deps=[
             InvestmentRegions,
             RegionalNpb,
@@ -72,6 +82,7 @@ _HALF_A_CENT = 0.00501
             Nodes,
             reference(files.InvestmentRegister),
             *[reference(table) for table in INPUT_FILES],
+            reference(AdjustmentEvents),
             reference(Investments),
             reference(Customers),
             reference(Regions),
@@ -84,7 +95,7 @@ _HALF_A_CENT = 0.00501
         optional=True,
     ),
     group_name="investments",
-    code_version="2",
+    code_version="3",
 )
 @for_each_partition
 def investment_charges(work: Work) -> None:
@@ -101,40 +112,51 @@ def investment_charges(work: Work) -> None:
 
 def _tables_of_register(work: Work, register: Reference) -> Tables:
     """Every investment is tried, so that one run reports all of those that have a problem."""
-    investments = investments_in(register.rows)
+    investments, ledger = investments_in(register.rows), read_ledger(work)
     problems = rows_for_unknown_investments(work, investments)
+    by_row: dict[int, str] = {}
+    starts: dict[Investment, Start] = {}
     results: list[Tables] = []
     for investment in investments:
-        try:
-            results.append(_named(investment, _tables_of_investment(work, investment)))
-        except TpmError as error:
-            problems.append(f"{register.label}, row {investment.row}: {investment.name}: {error}")
-    refuse(problems)
-    return {table: pl.concat(result[table] for result in results) for table in results[0]}
-
-
-def _tables_of_investment(work: Work, investment: Investment) -> Tables:
-    inputs = inputs_of(work, investment)
-    choice = method_choice.choose_method(
-        investment,
-        work.settings(StandardMethods).high_value,
-        has_given_allocations=not inputs[files.GivenAllocations].is_empty(),
-    )
-    method_choice.check_clause_exists(investment)
-    charges.check_costs_are_given(inputs[files.CoveredCosts])
-    note_unused_rows(work, investment, choice.method, inputs)
-
-    benefits = benefits_of(work, investment, choice.method, inputs)
-    factors = benefit_factors(benefits)
-    allocations, notes = adjust_for_new_customers(investment, inputs[files.NewCustomers], benefits, factors)
-    work.note(notes)
+        with _problem_kept(by_row, register, investment):
+            charges.check_costs_are_given(inputs_of(work, investment)[files.CoveredCosts])
+            worked_out = starting_tables(work, investment)
+            starts[investment] = as_start(published_start(work, investment) or worked_out)
+            results.append(_named(investment, worked_out))
+    if not by_row:  # otherwise some customers are not known yet
+        refuse(problems + ledger_problems(work, ledger, starts.values(), {each.name for each in investments}))
+    for investment, start in starts.items():
+        with _problem_kept(by_row, register, investment):
+            results.append(_named(investment, _through_time(work, investment, start, ledger)))
+    refuse(problems + [by_row[row] for row in sorted(by_row)])
+    work.note(unsized_newcomers(ledger.implied, ledger.listed, list(starts.values())))
     return {
-        InvestmentCharges: charges.yearly_charges(allocations, inputs[files.CoveredCosts]),
+        table: pl.concat([empty(table), *(r[table] for r in results if table in r)])
+        for table in work.step.makes
+    }
+
+
+@contextmanager
+def _problem_kept(by_row: dict[int, str], register: Reference, investment: Investment) -> Iterator[None]:
+    try:
+        yield
+    except TpmError as error:
+        by_row[investment.row] = f"{register.label}, row {investment.row}: {investment.name}: {error}"
+
+
+def _through_time(work: Work, investment: Investment, start: Start, ledger: Ledger) -> Tables:
+    inputs = inputs_of(work, investment)
+    costs, estimated = inputs[files.CoveredCosts], set(inputs[files.SuppliedIras]["customer"])
+    first_day = charges.first_day_charged(costs, investment.commissioned)
+    history = history_of(
+        investment.name, start, ledger.events_for(investment.name), first_day, ledger.areas, estimated
+    )
+    work.note(history.notes)
+    allocations, adjustments = as_frames(history)
+    return {
+        InvestmentCharges: charges.yearly_charges(allocations, costs, investment.commissioned),
         InvestmentAllocations: allocations,
-        InvestmentMethods: method_choice.describe(choice, benefits.detail),
-        InvestmentGroups: benefits.groups,
-        IndividualNpb: benefits.individual_npb,
-        BenefitFactors: factors,
+        InvestmentAdjustments: adjustments,
     }
 
 

@@ -34,7 +34,7 @@ def by_simple_method(work: Work, investment: Investment) -> Benefits:
     cost_by_region = work.read(InvestmentRegions, _in_period(period), pl.col("investment") == investment.name)
     if cost_by_region.is_empty():
         cost_by_region = _place_in_regions(work, investment, period)
-    return simple_benefits(cost_by_region, _results_of(work, period, months))
+    return simple_benefits(cost_by_region, _results_of(work, period, months))._replace(last_month=months[-1])
 
 
 def _in_period(period: str) -> pl.Expr:

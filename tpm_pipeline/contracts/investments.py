@@ -45,6 +45,7 @@ class InvestmentMethods(_OfAnInvestment):
 
     method: str = column("The method.", isin=["simple", "resiliency", "price_quantity", "given"])
     reason: str = column("Why, with the simple method period or the clause that applies.")
+    measured_to: date = column("The last day of the data behind its allocators.", nullable=True)
 
 
 class InvestmentGroups(_OfAnInvestment):
@@ -58,6 +59,9 @@ class InvestmentGroups(_OfAnInvestment):
         "The group that it ends in; null where its benefit is not positive.", nullable=True
     )
     future: bool = column("Whether it has no members yet.")
+    measure: str = column(
+        "What its allocators are in: offtake, injection, peak_offtake or peak_kvar.", nullable=True
+    )
 
 
 class IndividualNpb(_OfAnInvestment):
@@ -87,6 +91,9 @@ class InvestmentAllocations(_OfAnInvestment):
     from_date: date = key("The first day on which they hold.")
     customer: str = key("The customer.")
     allocation: float = fraction("Its share of the covered cost.")
+    weight: float = column(
+        "Its starting allocation plus its adjustments. Allocations are in proportion.", nullable=True, ge=0
+    )
 
 
 class InvestmentCharges(_OfAnInvestment):

@@ -10,9 +10,44 @@ function byPricingYear(charges, down, title, format) {
   return table(largest(list, series.at(-1)[1]), [[title, down, format], ...series.map(([year, key]) => [pricingYear(year), key, money, true])]);
 }
 
+// The events that moved some allocations. A starting weight is the starting allocation.
+function adjustmentsTable(steps) {
+  const signed = (change) => `${change > 0 ? "+" : ""}${(100 * change).toFixed(4)}%`;
+  const columns = [
+    ["Customer", "customer"],
+    ["From", "from_date"],
+    ["Event", "event", words],
+    ["Change in weight", "weight_change", signed],
+    ["Working", "working"],
+    ["Source", "source"],
+  ];
+  return table(steps, columns, 10);
+}
+
+// One customer's allocation of each investment from each date, with the events of that day.
+function allocationSteps(customer) {
+  const allocations = all("investment_allocations");
+  const steps = [];
+  for (const investment of distinct(allocations.filter((r) => r.customer === customer), "investment")) {
+    const history = allocations.filter((r) => r.investment === investment);
+    let previous = null;
+    for (const day of [...distinct(history, "from_date")].sort()) {
+      const allocation = history.find((r) => r.from_date === day && r.customer === customer)?.allocation ?? 0;
+      const events = all("investment_adjustments")
+        .filter((r) => r.investment === investment && r.from_date === day && r.weight_change)
+        .map((r) => `${r.customer}: ${words(r.event).toLowerCase()}`);
+      const why = [...(previous === null ? ["Starting allocation"] : []), ...new Set(events)].join("; ");
+      if (allocation !== previous) steps.push({ investment, from_date: day, allocation, why });
+      previous = allocation;
+    }
+  }
+  return steps;
+}
+
 function registered(name) {
   const own = (source) => all(source).filter((r) => r.investment === name), { method, reason } = own("investment_methods")[0];
   const [shares, dates] = spread(own("investment_allocations"), "customer", "from_date", "allocation");
+  const steps = own("investment_adjustments");
   const kept = (r) => r.final_group && !r.future, gain = sum(own("investment_groups").filter(kept), "npb");
   const groups = own("investment_groups").map((r) => ({
     ...r, share: kept(r) ? r.npb / gain : null,
@@ -23,7 +58,10 @@ function registered(name) {
     el("h3", {}, "Customer groups"),
     table(groups, [["Group", "group_name", words], ["Benefit", "benefit", words], ["NPB", "npb", (x) => (method === "simple" || method === "given" ? three : whole)(x)], ["Allocator", "ira", whole], ["Share", "share", percent], ["Outcome", "outcome", words]], 10),
     el("h3", { style: "margin-top:1em" }, "Allocations"),
-    table(largest(shares, dates.at(-1)[1]), [["Customer", "customer"], ...dates.map(([day, key]) => [`From ${day}`, key, percent, true])], 10),
+    dates.length ? table(largest(shares, dates.at(-1)[1]), [["Customer", "customer"], ...dates.map(([day, key]) => [`From ${day}`, key, percent, true])], 10) : null,
+    steps.length ? el("h3", { style: "margin-top:1em" }, "Adjustments") : null,
+    steps.length ? el("p", {}, "Allocations are in proportion to weights, which start as the starting allocations. The formulas are our reading.") : null,
+    steps.length ? adjustmentsTable(steps) : null,
   ];
 }
 
@@ -42,6 +80,12 @@ VIEWS["Investments"].when = () => all("investment_methods").length > 0;
 CUSTOMER_CARDS.push((name) => {
   const own = all("investment_charges").filter((r) => r.customer === name);
   return own.length ? card("Investments in the register", REGISTER_NOTE, byPricingYear(own, "investment", "Investment")) : null;
+});
+
+CUSTOMER_CARDS.push((name) => {
+  const steps = allocationSteps(name);
+  const columns = [["Investment", "investment"], ["From", "from_date"], ["Allocation", "allocation", percent], ["Why", "why"]];
+  return steps.length ? card("Its allocations through time", null, table(steps, columns, 12)) : null;
 });
 
 REGION_CARDS.push(() => {

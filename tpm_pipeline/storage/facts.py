@@ -116,7 +116,9 @@ class Facts(StoredResults):
         if step.scope == "month":
             return [month for month in asked.rental_months if month == partition.name]
         by_month = any("month" in types_of(table) for table in step.makes)
-        return sorted(asked.rental_months if by_month else map(str, asked.pricing_years))
+        return sorted(
+            asked.rental_months if by_month else [*map(str, asked.pricing_years), *asked.investments]
+        )
 
     def _still_holds(self, name: str, record: Record, step: Step, partition: Partition) -> bool:
         then, now = record.made_from[name], self.fact(name, step, partition)

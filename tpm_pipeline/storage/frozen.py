@@ -1,6 +1,6 @@
 """Frozen figures: recording them as published, checking that they are whole, and keeping them as they are.
 
-A frozen period's steps never run. A frozen month of rentals or pricing year is only some rows of its tables,
+A frozen period's steps never run. A frozen month of rentals, pricing year or investment is only some rows of its tables,
 so their steps run as usual, and the published rows are then put back in place of the new ones.
 """
 
@@ -14,7 +14,13 @@ import polars as pl
 from tpm_pipeline.contracts import calendar, rentals
 from tpm_pipeline.contracts.codes import in_order
 from tpm_pipeline.contracts.errors import TpmError, refuse, some
-from tpm_pipeline.contracts.investments import InvestmentCharges
+from tpm_pipeline.contracts.investments import (
+    BenefitFactors,
+    IndividualNpb,
+    InvestmentCharges,
+    InvestmentGroups,
+    InvestmentMethods,
+)
 from tpm_pipeline.contracts.table import Contract, key_of, name_of
 
 from . import bundles, damage, evidence, ledger
@@ -35,11 +41,14 @@ FROZEN_TABLES: dict[Kind, list[Contract]] = {
         rentals.RegionalRentalAllocations,
     ],
     "pricing_year": [InvestmentCharges],
+    "investment": [InvestmentMethods, InvestmentGroups, IndividualNpb, BenefitFactors],
 }
 
 
 def _rows_of(kind: Kind, name: str) -> pl.Expr:
-    return pl.col("month") == name if kind == "rentals" else pl.col("pricing_year") == int(name)
+    if kind == "pricing_year":
+        return pl.col("pricing_year") == int(name)
+    return pl.col("month" if kind == "rentals" else "investment") == name
 
 
 def _partition_of(kind: Kind, name: str) -> Partition:
@@ -54,6 +63,8 @@ def asked_to_freeze(state: State) -> Iterator[tuple[Kind, str]]:
         yield "rentals", month
     for year in state.settings.frozen.pricing_years:
         yield "pricing_year", str(year)
+    for name in state.settings.frozen.investments:
+        yield "investment", name
 
 
 def next_version(state: State, kind: Kind, name: str) -> Publication:
@@ -194,6 +205,15 @@ def _publish(state: State, kind: Kind, name: str) -> list[str]:
         _write(state, *stored)
         return [f"Recorded {stored[0]} as published, in {stored[0].file}."]
     return []
+
+
+def published_rows(state: State, kind: Kind, name: str) -> dict[Contract, pl.DataFrame] | None:
+    """The frozen rows of each table; None unless they are published."""
+    publication = state.in_force(kind, name)
+    if publication is None:
+        return None
+    members = bundles.read_members(state.study.root / publication.file)
+    return {table: bundles.table_in(members, table) for table in FROZEN_TABLES[kind]}
 
 
 def _publications_in(state: State, table: Contract, partition: Partition) -> list[Publication]:

@@ -3,6 +3,7 @@
 The list is in store/ and the bundles are outside it, so that either alone shows that something was published.
 """
 
+import re
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -10,11 +11,16 @@ from typing import Literal
 from tpm_pipeline.contracts.errors import TpmError
 
 from . import bundles
-from .files import read_json, write_json
+from .files import digest, read_json, write_json
 from .study import Study
 
-Kind = Literal["period", "rentals", "pricing_year"]
-_TITLES = {"period": "period {}", "rentals": "rentals for {}", "pricing_year": "pricing year {}"}
+Kind = Literal["period", "rentals", "pricing_year", "investment"]
+_TITLES = {
+    "period": "period {}",
+    "rentals": "rentals for {}",
+    "pricing_year": "pricing year {}",
+    "investment": "starting allocations of {}",
+}
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,12 @@ class Publication:
 
     @property
     def file(self) -> str:
-        return f"published/{self.kind}-{self.name}.v{self.version}.zip"
+        name = self.name
+        if (
+            self.kind == "investment"
+        ):  # its name may hold anything, and may differ from another's only in case
+            name = f"{re.sub(r'[^A-Za-z0-9]+', '-', name)[:40]}-{digest(name)[:8]}"
+        return f"published/{self.kind}-{name}.v{self.version}.zip"
 
     def __str__(self) -> str:
         return _TITLES[self.kind].format(self.name)

@@ -1,10 +1,11 @@
 """A charge for an investment in the register, from its groups' benefits to dollars in each pricing year."""
 
-from itertools import pairwise
+from typing import Any
 
 import polars as pl
 
 from tpm_pipeline.contracts import investments as tables
+from tpm_pipeline.contracts.adjustments import InvestmentAdjustments
 from tpm_pipeline.contracts.table import Contract
 from tpm_pipeline.methods.investments.groups import GROUP
 from tpm_pipeline.methods.sums import total, totals
@@ -23,7 +24,8 @@ def names(subject: Subject) -> set[str]:
 
 
 def customers(subject: Subject) -> set[str]:
-    return set(subject.state.read(tables.InvestmentAllocations)["customer"])
+    naming = (tables.InvestmentAllocations, tables.BenefitFactors, InvestmentAdjustments)
+    return {customer for contract in naming for customer in subject.state.read(contract)["customer"]}
 
 
 def _read(subject: Subject, contract: Contract) -> pl.DataFrame:
@@ -37,6 +39,8 @@ def _figure(value: float) -> str:
 def _explain_method(subject: Subject) -> None:
     method, reason = _read(subject, tables.InvestmentMethods).select("method", "reason").row(0)
     say(f"Method: {method.replace('_', '-')} ({reason}). {_READINGS.get(method, '')}".strip())
+    if publication := subject.state.in_force("investment", subject.name):
+        say(f"Its starting allocations are as published on {publication.published}.")
 
 
 def _explain_starting_allocation(subject: Subject) -> None:
@@ -67,21 +71,31 @@ def _show_memberships(memberships: pl.DataFrame) -> None:
     )
 
 
+def _show_adjustment(step: dict[str, Any]) -> None:
+    event = step["event"].replace("_", " ")
+    say(f"  {step['customer']}, {event}: {step['weight_change']:+.6%} ({step['working']}; {step['source']})")
+
+
 def _explain_adjustments(subject: Subject) -> None:
-    history = _read(subject, tables.InvestmentAllocations).sort("from_date").partition_by("from_date")
-    for earlier, later in pairwise(history):
-        before, after = _by_customer(earlier), _by_customer(later)
-        # The divisor is not stored. Customers who gained nothing all shrank by it, and nobody shrank by more.
-        divisor = max(before[name] / after[name] for name in before if after[name])
-        added = {name: share * divisor - before.get(name, 0) for name, share in after.items()}
-        arrivals = ", ".join(f"{name} with {share:.6%}" for name, share in added.items() if share > 1e-12)
-        allocation = after.get(subject.customer, 0)
-        say(f"\nNew on {later['from_date'][0]}, by our reading of clause 83: {arrivals}.")
-        say(f"Allocation from then = {allocation * divisor:.6%} ÷ {divisor:.6%} = {allocation:.6%}")
-
-
-def _by_customer(allocations: pl.DataFrame) -> dict[str, float]:
-    return dict(allocations.select("customer", "allocation").iter_rows())
+    steps, allocations = _read(subject, InvestmentAdjustments), _read(subject, tables.InvestmentAllocations)
+    if steps.is_empty():
+        if allocations["from_date"].n_unique() > 1:
+            say("\nIt has been adjusted. Run `tpm run` to have the events behind each step recorded.")
+        return
+    say("\nAdjustments, by our reading of clause 83 and its kin. A weight starts as the starting allocation.")
+    for of_day in steps.sort("from_date", "step").partition_by("from_date", maintain_order=True):
+        day = of_day["from_date"][0]
+        say(f"From {day}:")
+        for step in of_day.iter_rows(named=True):
+            _show_adjustment(step)
+        so_far = allocations.filter(pl.col("from_date") <= day)
+        in_force = so_far.filter(pl.col("from_date") == pl.col("from_date").max())
+        weight, everyone = (
+            rows["weight"].sum() for rows in (in_force.filter(customer=subject.customer), in_force)
+        )
+        say(
+            f"  Allocation = its weight {weight:.6%} ÷ {everyone:.6%} = {float(weight) / float(everyone):.6%}"
+        )
 
 
 def _explain_charges(subject: Subject) -> None:
@@ -90,7 +104,7 @@ def _explain_charges(subject: Subject) -> None:
     years = costs.join(charges.filter(customer=subject.customer), on="pricing_year", how="left")
     years = years.select("pricing_year", "cost", "allocation", "charge").fill_null(0).sort("pricing_year")
     say(
-        "\nAllocation, averaged over the year's days, × covered cost. Odd cents go to the largest remainders."
+        "\nAllocation, averaged over the year's days in service, × covered cost. Odd cents go to the largest remainders."
     )
     for year, cost, allocation, charge in years.iter_rows():
         say(f"Charge from April {year}: {allocation:.6%} × {money(cost)} = {money(charge)}", "bold")

@@ -1,5 +1,7 @@
 """An investment's charges in each pricing year, from its allocations through time."""
 
+from datetime import date
+
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError
@@ -11,10 +13,16 @@ def check_costs_are_given(costs: pl.DataFrame) -> None:
         raise TpmError("covered_costs.csv has no rows for it. Add its cost in each pricing year.")
 
 
-def yearly_charges(allocations: pl.DataFrame, costs: pl.DataFrame) -> pl.DataFrame:
-    """Paragraph 362. An adjustment within a pricing year counts for the days from its date."""
+def first_day_charged(costs: pl.DataFrame, commissioned: date) -> date:
+    """The commissioning, unless an earlier pricing year has a cost too."""
+    first_year = min(costs["pricing_year"])
+    return date(first_year, 4, 1) if date(first_year + 1, 4, 1) <= commissioned else commissioned
+
+
+def yearly_charges(allocations: pl.DataFrame, costs: pl.DataFrame, commissioned: date) -> pl.DataFrame:
+    """Paragraph 362. Each day weighs alike. In the year of commissioning, only the days from then count."""
     mean_allocations = totals(
-        _parts_of_years(allocations, costs).join(allocations, on="from_date"),
+        _parts_of_years(allocations, costs, commissioned).join(allocations, on="from_date"),
         ["pricing_year", "covered_cost", "customer"],
         allocation=pl.col("allocation") * pl.col("part"),
     )
@@ -22,15 +30,14 @@ def yearly_charges(allocations: pl.DataFrame, costs: pl.DataFrame) -> pl.DataFra
     return unrounded.with_columns(to_cents("charge").over("pricing_year"))
 
 
-def _parts_of_years(allocations: pl.DataFrame, costs: pl.DataFrame) -> pl.DataFrame:
+def _parts_of_years(allocations: pl.DataFrame, costs: pl.DataFrame, commissioned: date) -> pl.DataFrame:
     """The `part` of each pricing year for which the allocations of each from_date hold."""
     dates = allocations.select(pl.col("from_date").unique().sort())
     spans = dates.with_columns(until=pl.col("from_date").shift(-1))
     year_start = pl.date(pl.col("pricing_year"), 4, 1)
     next_year_start = pl.date(pl.col("pricing_year") + 1, 4, 1)
-    # The starting allocations also cover any days before the commissioning, so that a whole year is paid for.
-    is_starting = pl.col("from_date") == pl.col("from_date").min()
-    start = pl.when(is_starting).then(year_start).otherwise(pl.max_horizontal("from_date", year_start))
+    in_service = pl.when(next_year_start > commissioned).then(pl.lit(commissioned))
+    start = pl.max_horizontal("from_date", year_start, in_service)
     end = pl.min_horizontal("until", next_year_start)
     days = costs.join(spans, how="cross").with_columns(days=(end - start).dt.total_days().clip(0))
     return days.with_columns(part=share_of("days", "pricing_year")).filter(pl.col("part") > 0)

@@ -8,7 +8,7 @@ from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.methods.sums import share_of, total, totals
 
 GROUP = ["benefit", "group_name"]
-GROUP_COLUMNS = [*GROUP, "npb", "ira", "final_group", "future"]
+GROUP_COLUMNS = [*GROUP, "npb", "ira", "final_group", "future", "measure"]
 MEMBER_COLUMNS = [*GROUP, "customer", "location", "ira"]
 NOBODY_BENEFITS = "no existing customer has a positive benefit, so it cannot be allocated. Check its inputs."
 
@@ -33,6 +33,8 @@ class Benefits(NamedTuple):
     """customer, location and annual_mwh, for benefit factors."""
     detail: str
     """The period, region or clause that applied, in words."""
+    last_month: str | None = None
+    """The last month of the data behind its allocators; None if they are given."""
 
 
 def existing_part(column: str) -> pl.Expr:

@@ -36,6 +36,7 @@ def with_members(group: ListedGroup, allocators_at: AllocatorsAt) -> Groups:
         "ira": float(allocators["ira"].sum()),
         "final_group": group.group_name,
         "future": False,
+        "measure": group.measure,
     }
     return Groups(pl.DataFrame([row]), members.select(MEMBER_COLUMNS))
 

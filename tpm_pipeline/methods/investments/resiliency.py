@@ -46,7 +46,8 @@ def resiliency_benefits(
     names = names_in(investment.regions)
     members = without_customers(offtake, batteries).with_columns(npb="ira")
     detail = f"the region is {', '.join(names)}"
-    return one_group(members, benefit="resiliency", name="; ".join(names), energy=energy, detail=detail)
+    benefits = one_group(members, benefit="resiliency", name="; ".join(names), energy=energy, detail=detail)
+    return benefits._replace(groups=benefits.groups.with_columns(measure=pl.lit("offtake")))
 
 
 def _check_areas_are_known(names: list[str], known: set[str]) -> None:

@@ -9,6 +9,8 @@ from tpm_pipeline.methods.sums import share_of, totals
 from .allocators import energy_by_location
 from .groups import Benefits, individual_npb
 
+ESTIMATED = "(estimated)"
+"""The location of a customer that has an allocator in ira_overrides.csv and no volumes."""
 _GROUP = ["region", "customer_group"]
 _MEMBER = [*_GROUP, "customer"]
 _GROUP_NAME = pl.format("{} {}", "region", "customer_group")
@@ -41,7 +43,11 @@ def _groups(cost_by_region: pl.DataFrame, period: PeriodResults) -> pl.DataFrame
     shares = totals(rows, _GROUP, npb=pl.col("part") * pl.col("npb") / pl.col("everyones_npb"))
     groups = shares.join(totals(period.factors, _GROUP, ira="ira_mwh"), on=_GROUP).filter(pl.col("npb") > 0)
     return groups.with_columns(
-        benefit=pl.lit("simple"), group_name=_GROUP_NAME, final_group=_GROUP_NAME, future=False
+        benefit=pl.lit("simple"),
+        group_name=_GROUP_NAME,
+        final_group=_GROUP_NAME,
+        future=False,
+        measure=pl.col("customer_group").replace({"demand": "offtake", "supply": "injection"}),
     )
 
 
@@ -49,7 +55,7 @@ def _members(period: PeriodResults) -> pl.DataFrame:
     """A customer's allocator is spread over its locations by its energy there. An estimate has no location."""
     locations = period.annual_energy.select(*_MEMBER, "location", part=share_of("ira_mwh", *_MEMBER))
     return period.factors.join(locations, on=_MEMBER, how="left").with_columns(
-        pl.col("location").fill_null("(estimated)"),
+        pl.col("location").fill_null(ESTIMATED),
         ira=pl.col("ira_mwh") * pl.col("part").fill_null(1),
         benefit=pl.lit("simple"),
         group_name=_GROUP_NAME,

@@ -3,6 +3,7 @@
 import polars as pl
 
 from tpm_pipeline.contracts import investments
+from tpm_pipeline.contracts.adjustments import InvestmentAdjustments
 from tpm_pipeline.contracts.table import Contract, name_of
 
 from . import Scan
@@ -11,6 +12,7 @@ TABLES: list[Contract] = [
     investments.InvestmentMethods,
     investments.InvestmentGroups,
     investments.InvestmentAllocations,
+    InvestmentAdjustments,
     investments.InvestmentCharges,
     investments.RegionTests,
 ]

@@ -63,4 +63,9 @@ def market_regional_npb(
     # 3.3.6.13: the final groups.
     groups = amalgamation.with_final_groups(groups, model)
     market = pl.lit("market").alias("benefit")
-    return Groups(groups.with_columns(market), members.with_columns(market).select(MEMBER_COLUMNS)), clause
+    measure = (
+        pl.col("side").replace({"supply": "injection", "demand": demand_measure(investment)}).alias("measure")
+    )
+    return Groups(
+        groups.with_columns(market, measure), members.with_columns(market).select(MEMBER_COLUMNS)
+    ), clause

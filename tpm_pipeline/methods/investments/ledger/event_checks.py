@@ -1,0 +1,170 @@
+"""What can be wrong with the ledger, whatever the investment. Each problem names its file and row."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from tpm_pipeline.contracts.errors import nearest, some
+
+from .events import Event, for_investment
+from .start import Start
+
+_ROUNDING = 1e-9
+_ADDS = ("arrives", "plant_connects")
+
+
+def _cell_faults(event: Event) -> list[str]:
+    is_sized = bool(event.allocators)
+    faults = {
+        "give its offtake_mwh or injection_mwh": event.kind in _ADDS and not is_sized,
+        "give its location, joins or comparators": event.kind in _ADDS
+        and not (event.location or event.joins or event.comparators),
+        "a sale needs a buyer other than the seller": event.kind == "sale"
+        and event.buyer in (None, event.customer),
+        "only a sale has a buyer. Empty that cell": event.kind != "sale" and event.buyer is not None,
+        "only a sale or a closure has a share. Empty that cell": event.share is not None
+        and event.kind not in ("sale", "plant_closes"),
+        "a sale or departure has no MWh. For part of a business, give a share or a location": is_sized
+        and event.kind in ("sale", "leaves"),
+        "a customer leaves with all of its plant. Use plant_closes": event.kind == "leaves"
+        and bool(event.plant),
+        "give the location of the plant": event.kind == "plant_closes"
+        and not (event.location or event.plant),
+        "give the plant's name, its MWh or its share of the location": event.kind == "plant_closes"
+        and not (event.plant or event.annual_mwh or event.share is not None),
+        "give either its MWh or its share": event.kind == "plant_closes"
+        and is_sized
+        and event.share is not None,
+    }
+    return [f"{event.source}: {fault}." for fault, applies in faults.items() if applies]
+
+
+def _unknown_customers(events: Sequence[Event], known: set[str]) -> list[str]:
+    """A customer is also known from the day that it arrives, connects plant or buys."""
+    known, problems = set(known), []
+    for event in events:
+        if event.kind in _ADDS:
+            known.add(event.customer)
+        elif event.customer not in known:
+            mend = nearest(event.customer, known) or " Correct the name or the date, or add its arrival."
+            problems.append(f"{event.source}: '{event.customer}' is not a customer on {event.day}.{mend}")
+        if event.buyer:
+            known.add(event.buyer)
+    return problems
+
+
+def _overlaps(events: Sequence[Event]) -> list[str]:
+    """Nothing happens where a customer has left, until it arrives again; and it cannot arrive twice."""
+    arrived: dict[tuple[str, str | None], Event] = {}
+    left: dict[tuple[str, str | None], Event] = {}
+    problems = []
+    for event in events:
+        place, everywhere = (event.customer, event.location), (event.customer, None)
+        if event.kind == "arrives":
+            # Rows of new_customers.csv have no location, and may add to a customer in stages.
+            if event.location and (earlier := arrived.get(place)):
+                problems.append(
+                    f"{event.source}: {event.customer} has been at {event.location} since {earlier.day} "
+                    f"({earlier.source}). Use plant_connects, or have it leave first."
+                )
+            arrived[place] = event
+            left = {where: departure for where, departure in left.items() if where not in (place, everywhere)}
+        elif departure := left.get(place) or left.get(everywhere) or left.get((event.buyer or "", None)):
+            problems.append(
+                f"{event.source}: {departure.customer} left on {departure.day} ({departure.source}). Correct the dates."
+            )
+        elif event.kind == "leaves":
+            left[place] = event
+            arrived = {where: arrival for where, arrival in arrived.items() if not _covers(event, *where)}
+        if event.buyer:
+            left.pop((event.buyer, event.location), None)
+    return problems
+
+
+def _covers(event: Event, customer: str, location: str | None) -> bool:
+    return event.customer == customer and event.location in (None, location)
+
+
+def _oversold(events: Sequence[Event]) -> list[str]:
+    """A day's sales are each a share of what the seller had that morning."""
+    by_seller = defaultdict(list)
+    for sale in (event for event in events if event.kind == "sale"):
+        by_seller[sale.day, sale.customer].append(sale)
+    problems = []
+    for sales in by_seller.values():
+        for sale in sales:
+            of_the_same = [
+                s for s in sales if s.location in (None, sale.location) and s.plant in (None, sale.plant)
+            ]
+            sold = sum(1 if other.share is None else other.share for other in of_the_same)
+            if sold > 1 + _ROUNDING:
+                problems.append(
+                    f"{sale.source}: {sale.customer}'s sales on {sale.day} come to {sold:.0%} of the business. "
+                    "Make their shares sum to 1 or less."
+                )
+    return problems
+
+
+def _unknown_plant(events: Sequence[Event]) -> list[str]:
+    """A name alone can stand only for plant that the ledger connected."""
+    connected, problems = set[str](), []
+    for event in (event for event in events if event.plant):
+        is_sized = (
+            event.kind == "plant_closes" and event.location and (event.annual_mwh or event.share is not None)
+        )
+        if event.kind in _ADDS:
+            connected.add(event.plant or "")
+        elif event.plant not in connected and not is_sized:
+            problems.append(
+                f"{event.source}: no earlier row connects the plant '{event.plant}'."
+                + (nearest(event.plant or "", connected) or " Give a location, with its share there.")
+            )
+    return problems
+
+
+def _unknown_locations(events: Sequence[Event], known: set[str]) -> list[str]:
+    """A row that names its groups or comparators may bring a new location."""
+    known = known | {
+        e.location for e in events if e.location and e.kind in _ADDS and (e.joins or e.comparators)
+    }
+    return [
+        f"{event.source}: the location {event.location} is not known."
+        + (
+            nearest(event.location, known)
+            or " Add a node there to regions.csv, or give joins or comparators."
+        )
+        for event in events
+        if event.location and event.location not in known
+    ]
+
+
+def ledger_problems(events: Sequence[Event], customers: set[str], locations: set[str]) -> list[str]:
+    """`events` are those that the user listed. Each investment with rows of its own has its own sequence."""
+    problems = [fault for event in events for fault in _cell_faults(event)]
+    problems += _unknown_locations(events, locations)
+    for investment in dict.fromkeys([None, *(event.investment for event in events)]):
+        ordered = for_investment(events, investment)
+        problems += _unknown_customers(ordered, customers) + _overlaps(ordered)
+        problems += _oversold(ordered) + _unknown_plant(ordered)
+    return list(dict.fromkeys(problems))
+
+
+def unsized_newcomers(
+    implied: Sequence[Event], listed: Sequence[Event], starts: Sequence[Start]
+) -> list[str]:
+    """A note on customers that customers.csv brings in after some allocators were measured, with no event."""
+    accounted_for = {event.customer for event in listed} | {event.buyer for event in [*listed, *implied]}
+    newcomers = {
+        event.customer
+        for event in implied
+        if event.kind == "arrives" and event.customer not in accounted_for
+        if any(
+            event.day > start.measured_to and event.customer not in start.factors["customer"]
+            for start in starts
+        )
+    }
+    if not newcomers:
+        return []
+    return [
+        f"New in customers.csv, and paying nothing for earlier investments: {some(sorted(newcomers))}. "
+        "Add their arrivals to adjustment_events.csv."
+    ]

@@ -1,0 +1,282 @@
+"""Applying the ledger to one investment."""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+from itertools import groupby
+from math import fsum
+from typing import NamedTuple
+
+import polars as pl
+
+from tpm_pipeline.contracts.errors import TpmError
+
+from .events import Event
+from .holdings import (
+    Holding,
+    Holdings,
+    Place,
+    add,
+    concerned,
+    starting_holdings,
+    take,
+    weight_of,
+    weights_by_customer,
+)
+from .start import Areas, Start, gain_of, without_estimates
+
+_ROUNDING = 1e-9
+
+
+class Adjustment(NamedTuple):
+    from_date: date
+    event: str
+    customer: str
+    weight_change: float
+    working: str
+    source: str
+
+
+class Allocation(NamedTuple):
+    from_date: date
+    customer: str
+    allocation: float
+    weight: float
+
+
+class History(NamedTuple):
+    allocations: list[Allocation]
+    adjustments: list[Adjustment]
+    notes: list[str]
+
+
+class _Ledger:
+    def __init__(
+        self, name: str, start: Start, first_day: date, areas: Areas, estimated: Collection[str]
+    ) -> None:
+        self.name, self.start, self.first_day, self.areas, self.estimated = (
+            name,
+            start,
+            first_day,
+            areas,
+            estimated,
+        )
+        self.holdings = starting_holdings(start.factors)
+        self.waiting: dict[str, Holdings] = {}
+        """Starting holdings of customers that have yet to connect, by the source of their arrival."""
+        self.history = History([], [], [])
+
+    def _record(self, event: Event, customer: str, change: float, working: str, kind: str = "") -> None:
+        day = self.first_day if kind else max(event.day, self.first_day)
+        self.history.adjustments.append(
+            Adjustment(day, kind or event.kind, customer, change, working, event.source)
+        )
+
+    # Before the first event
+
+    def take_out_estimates(self, arrivals: Sequence[Event]) -> None:
+        for arrival in (arrival for arrival in arrivals if not arrival.implied):
+            before = weights_by_customer(self.holdings)
+            self.start = without_estimates(self.start, [arrival.customer])
+            self.holdings = starting_holdings(self.start.factors)
+            after = weights_by_customer(self.holdings)
+            working = f"{arrival.customer}'s estimate in ira_overrides.csv gives way to its arrival"
+            for customer, weight in before.items():
+                if abs(change := after.get(customer, 0) - weight) > 1e-15:
+                    self._record(arrival, customer, change, working, "not_yet_connected")
+
+    def _is_in_the_start(self, arrival: Event) -> bool:
+        """Whether its starting holdings stand for this very arrival, and not for an earlier business."""
+        return arrival.implied or arrival.day <= self.start.measured_to or arrival.customer in self.estimated
+
+    def withhold_until_connected(self, arrivals: Sequence[Event]) -> None:
+        for arrival in sorted(arrivals, key=lambda arrival: arrival.implied):
+            holdings = concerned(self.holdings, arrival)
+            if holdings and self._is_in_the_start(arrival):
+                self.waiting[arrival.source] = holdings
+                if arrival.day > self.first_day:
+                    take(self.holdings, holdings, 1)
+                    working = f"it connects on {arrival.day}"
+                    self._record(
+                        arrival, arrival.customer, -weight_of(holdings), working, "not_yet_connected"
+                    )
+
+    # The events
+
+    def _is_measured_already(self, event: Event) -> bool:
+        if event.implied or event.day > self.start.measured_to:
+            return False
+        self._record(
+            event, event.customer, 0, f"the allocators run to {self.start.measured_to}, so they include it"
+        )
+        return True
+
+    def _gain(self, event: Event) -> None:
+        gain = gain_of(self.start, event, self.areas)
+        add(
+            self.holdings,
+            Place(event.customer, event.location, event.plant),
+            Holding(gain.weight, event.annual_mwh),
+        )
+        self._record(event, event.customer, gain.weight, gain.working)
+        if not gain.weight:
+            self.history.notes.append(f"{event.customer} gets no allocation of {self.name}: {gain.working}.")
+
+    def arrives(self, event: Event) -> None:
+        if (holdings := self.waiting.pop(event.source, None)) is not None:
+            if event.day > self.first_day:
+                for place, holding in holdings.items():
+                    add(self.holdings, place, holding)
+                self._record(
+                    event, event.customer, weight_of(holdings), "its starting allocation, not counted again"
+                )
+        elif event.implied:
+            return  # customers.csv gives the day on which a customer comes, but not its size
+        elif self.start.method == "given" and event.day <= self.start.measured_to:
+            self._leave_out_of_given(event)
+        else:
+            self._gain(event)
+
+    def _leave_out_of_given(self, event: Event) -> None:
+        if event.investment:
+            raise TpmError(
+                f"{event.source}: {event.customer} connects before it is commissioned. "
+                "Give its allocation in given_allocations.csv."
+            )
+        self.history.notes.append(
+            f"{event.customer} gets no allocation of {self.name}: it connects before the commissioning, "
+            "and is not in the given allocations."
+        )
+
+    def plant_connects(self, event: Event) -> None:
+        if not self._is_measured_already(event):
+            self._gain(event)
+
+    def sales(self, sales: Sequence[Event]) -> None:
+        """A day's sales are each a share of what the seller had before any of them."""
+        before, sold = dict(self.holdings), dict[Place, float]()
+        bought = []
+        for sale in sales:
+            holdings = concerned(before, sale)
+            if not holdings or (not sale.is_whole and self._is_measured_already(sale)):
+                continue
+            share, buyer = 1 if sale.share is None else sale.share, sale.buyer or ""
+            for place, holding in holdings.items():
+                sold[place] = sold.get(place, 0) + share
+                bought.append((place._replace(customer=buyer), holding.part(share)))
+            working = (
+                f"{share:.4%} of {sale.customer}'s {weight_of(holdings):.6%}{_where(sale)} goes to {buyer}"
+            )
+            self._record(sale, sale.customer, -share * weight_of(holdings), working)
+            self._record(sale, buyer, share * weight_of(holdings), working)
+        for place, share in sold.items():
+            take(self.holdings, {place: before[place]}, 1 if share > 1 - _ROUNDING else share)
+        for place, holding in bought:
+            add(self.holdings, place, holding)
+
+    def plant_closes(self, event: Event) -> None:
+        holdings = concerned(self.holdings, event)
+        if weight_of(holdings) and not self._is_measured_already(event):
+            share = _share_closed(event, holdings)
+            take(self.holdings, holdings, share)
+            working = f"{share:.4%} of its {weight_of(holdings):.6%}{_where(event)}"
+            self._record(event, event.customer, -share * weight_of(holdings), working)
+
+    def leaves(self, event: Event) -> None:
+        holdings = concerned(self.holdings, event)
+        take(self.holdings, holdings, 1)
+        if weight_of(holdings):
+            self._record(event, event.customer, -weight_of(holdings), f"all of its weight{_where(event)}")
+
+    def apply(self, events: Sequence[Event]) -> None:
+        one_at_a_time = {
+            "arrives": self.arrives,
+            "plant_connects": self.plant_connects,
+            "plant_closes": self.plant_closes,
+            "leaves": self.leaves,
+        }
+        for (_, _, kind), alike in groupby(events, lambda event: (event.day, event.implied, event.kind)):
+            if kind == "sale":
+                self.sales(list(alike))
+            else:
+                for event in alike:
+                    one_at_a_time[kind](event)
+
+    def close_day(self, day: date) -> None:
+        """Write down the allocations that hold from this day, if they are new."""
+        weights, allocations = weights_by_customer(self.holdings), self.history.allocations
+        if not weights:
+            raise TpmError(
+                f"from {day} no customer with a benefit is connected, so nobody can pay. Check the dates."
+            )
+        latest = {
+            row.customer: row.weight for row in allocations if row.from_date == allocations[-1].from_date
+        }
+        if weights != latest:
+            everyone = fsum(weights.values())
+            allocations += [
+                Allocation(day, customer, weight / everyone, weight) for customer, weight in weights.items()
+            ]
+
+
+def _where(event: Event) -> str:
+    if event.plant:
+        return f" in {event.plant}"
+    return f" at {event.location}" if event.location else ""
+
+
+def _share_closed(event: Event, holdings: Holdings) -> float:
+    if not event.annual_mwh:
+        return 1 if event.share is None else event.share
+    annual_mwh = fsum(holding.annual_mwh for holding in holdings.values())
+    if event.annual_mwh > annual_mwh * (1 + _ROUNDING):
+        raise TpmError(
+            f"{event.source}: {event.annual_mwh:,.0f} MWh close, but {event.customer} has {annual_mwh:,.0f} MWh"
+            f"{_where(event)}. Give the plant's share instead."
+        )
+    share = event.annual_mwh / annual_mwh
+    return 1 if share > 1 - _ROUNDING else share
+
+
+def _first_arrivals(events: Sequence[Event]) -> list[Event]:
+    """Less any by which a customer comes back, since its starting holdings are from its first stay."""
+    arrivals, gone = [], set[tuple[str, str | None]]()
+    for event in events:
+        if event.kind == "leaves":
+            gone.add((event.customer, event.location))
+        elif event.kind == "arrives" and not gone & {
+            (event.customer, event.location),
+            (event.customer, None),
+        }:
+            arrivals.append(event)
+    return arrivals
+
+
+def history_of(
+    name: str,
+    start: Start,
+    events: Sequence[Event],
+    first_day: date,
+    areas: Areas,
+    estimated: Collection[str] = (),
+) -> History:
+    """`events` are in order. Those before `first_day` count from it. `estimated` have supplied allocators."""
+    ledger, arrivals = _Ledger(name, start, first_day, areas, estimated), _first_arrivals(events)
+    ledger.take_out_estimates(arrivals)
+    ledger.withhold_until_connected(arrivals)
+    ledger.apply([event for event in events if event.day <= first_day])
+    ledger.close_day(first_day)
+    for day, of_day in groupby((event for event in events if event.day > first_day), lambda event: event.day):
+        ledger.apply(list(of_day))
+        ledger.close_day(day)
+    return ledger.history
+
+
+def as_frames(history: History) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Its rows of investment_allocations and of investment_adjustments."""
+    types = [pl.Date, pl.String, pl.String, pl.Float64, pl.String, pl.String]
+    adjustments = pl.DataFrame(
+        history.adjustments, dict(zip(Adjustment._fields, types, strict=True)), orient="row"
+    )
+    return pl.DataFrame(history.allocations, Allocation._fields, orient="row"), adjustments.with_row_index(
+        "step", 1
+    )
