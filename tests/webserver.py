@@ -46,11 +46,10 @@ class Ui:
 
     def backfill(self, months):
         """Launch a backfill of every asset. Returns a function that gives its status once it has ended."""
-        assets = " ".join(
-            f'{{path: ["{spec.key.path[0]}"]}}'
-            for spec in defs.resolve_all_asset_specs()
-            if len(spec.key.path) == 1
-        )
+        keys = [
+            spec.key for spec in defs.resolve_all_asset_specs() if len(spec.key.path) == 1
+        ]  # not the inputs
+        assets = " ".join(f'{{path: ["{key.path[0]}"]}}' for key in keys)
         launched = self.ask(
             f"""mutation {{launchPartitionBackfill(backfillParams: {{assetSelection: [{assets}],
             partitionNames: {json.dumps(months)}}}) {{... on LaunchBackfillSuccess {{backfillId}}}}}}"""
