@@ -362,7 +362,7 @@ class Settings(Section):
         return self
 
     def period_in_force(self, day: date) -> str | None:
-        """The simple method period on a day: the last to have begun applying. A rolling or comparison period never does."""
+        """The simple method period on a day: the last to begin applying. Rolling and comparison periods never do."""
         starts = {
             name: period.applies_from or calendar.first_day(calendar.add_months(period.months[-1], 1))
             for name, period in self.periods.items()

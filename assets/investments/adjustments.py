@@ -38,4 +38,4 @@ def ledger_problems(work: Work, ledger: Ledger, starts: Iterable[Start], investm
     known = pl.concat([connected, *(start.factors.select(connected.columns) for start in starts)])
     problems = work.reference(AdjustmentEvents).unknown("investment", investments, "the register")
     locations = {*known["location"], *ledger.areas}
-    return problems + event_checks.ledger_problems(ledger.listed, set(known["customer"]), locations)
+    return problems + event_checks.ledger_problems(ledger.listed, set(known.rows()), locations)

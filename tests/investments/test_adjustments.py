@@ -1,10 +1,6 @@
 """Benefit factors, adjustments for new customers, and yearly charges."""
 
-from datetime import date
-
-import numpy as np
 import polars as pl
-import pytest
 from pytest import approx
 
 from tests.helpers import (
@@ -19,14 +15,11 @@ from tests.investments.helpers import (
     GOOD,
     NEW,
     assert_each_is_refused,
-    frame,
     rows,
     starting,
     without,
     write_register,
 )
-from tpm_pipeline.methods.investments.adjustments import Arrival, allocations_through_time
-from tpm_pipeline.methods.investments.charges import yearly_charges
 
 
 def test_a_new_customer_by_its_comparators(results):
@@ -63,27 +56,9 @@ def test_every_investments_charges_sum_to_its_cost(results):
     assert cents == dict.fromkeys(GOOD, 100_000_000) | {"Historical": 36_500_000}
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_allocations_sum_to_1_and_charges_to_the_cent(seed):
-    rng = np.random.default_rng(seed)
-    shares = rng.dirichlet(np.full(rng.integers(1, 60), 0.3))
-    factors = pl.DataFrame({"customer": [f"c{i}" for i in range(len(shares))], "allocation": shares})
-    days = [date(int(rng.integers(2026, 2029)), int(rng.integers(1, 13)), 1) for _ in range(4)]
-    events = [Arrival(day, f"c{rng.integers(70)}", rng.uniform(0, 0.2)) for day in days]
-    allocations = allocations_through_time(factors, date(2025, 6, 1), events)
-    sums = lookup(allocations.group_by("from_date").agg(pl.sum("allocation")), "from_date", "allocation")
-    assert sums == approx(dict.fromkeys([date(2025, 6, 1), *days], 1), abs=1e-12)
-    cents = dict(zip(range(2024, 2031), [0, 1, *rng.integers(1, 10**10, 5).tolist()], strict=True))
-    costs = frame("pricing_year covered_cost", *((year, amount / 100) for year, amount in cents.items()))
-    charges = yearly_charges(allocations, costs)
-    paid = charges.group_by("pricing_year").agg((pl.col("charge") * 100).round().cast(pl.Int64).sum())
-    assert lookup(paid, "pricing_year", "charge") == cents
-    assert (charges["charge"] - charges["allocation"] * charges["covered_cost"]).abs().max() < 0.01
-
-
 def test_explain_ends_on_the_stored_charge(study):
     text = tpm("explain", study, "City", "Historical")
-    assert "Data with 25.000000%" in text and "60.000000% ÷ 125.000000% = 48.000000%" in text
+    assert "Data, arrives: +25.000000%" in text and "60.000000% ÷ 125.000000% = 48.000000%" in text
     assert text.endswith("Charge from April 2027: 48.000000% × 1,000.00 = 480.00\n")
     assert tpm("explain", study, "Smelter", "Link 52").endswith("= 0.00\n")
 

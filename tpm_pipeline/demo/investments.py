@@ -136,11 +136,21 @@ def _new_customers(grid: Grid) -> pl.DataFrame:
     )
 
 
+def _adjustment_events() -> pl.DataFrame:
+    """Part of a generator's business is sold, and later a paper mill leaves the grid."""
+    rows = [
+        (date(2026, 7, 1), "sale", "Kestrel Hydro", "Weka Power", 0.25),
+        (date(2027, 1, 1), "leaves", "Sorrel Paper", None, None),
+    ]
+    return pl.DataFrame(rows, ["from_date", "event", "customer", "buyer", "share"], orient="row")
+
+
 def reference_tables(grid: Grid, branches: pl.DataFrame, nodes: pl.DataFrame) -> dict[str, pl.DataFrame]:
     return {
         "interfaces": _interfaces(grid),
         "investment_register": _register(),
         "covered_costs": _covered_costs(),
         "new_customers": _new_customers(grid),
+        "adjustment_events": _adjustment_events(),
         **_market_model(grid),
     }

@@ -6,6 +6,12 @@ const periods = DATA.periods.filter((p) => rows("coverage", p.name).length).map(
 function show() {
   const [header, main] = ["header", "main"].map((tag) => document.querySelector(tag));
   const cautions = DATA.cautions.map((text) => el("div", { class: "warning" }, text));
+  // The register belongs to no period, so a study may have it alone.
+  if (!periods.length && VIEWS["Investments"].when()) {
+    state.period = { name: "" };
+    const stale = DATA.out_of_date.length ? el("div", { class: "warning" }, "Some results are out of date. Run tpm run before relying on them.") : null;
+    return main.replaceChildren(el("div", {}, el("h2", {}, DATA.title), cautions, stale, VIEWS["Investments"]()));
+  }
   if (!periods.length) return main.replaceChildren(el("h2", {}, DATA.title), ...cautions, el("p", {}, "No period has results yet. tpm status says why."));
   const [asked, wanted, name] = location.hash.slice(1).split("/").map(decodeURIComponent);
   const period = periods.find((p) => p.name === asked) || periods.at(-1);

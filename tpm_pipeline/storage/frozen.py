@@ -1,6 +1,6 @@
 """Frozen figures: recording them as published, checking that they are whole, and keeping them as they are.
 
-A frozen period's steps never run. A frozen month of rentals, pricing year or investment is only some rows of its tables,
+A frozen period's steps never run. A frozen month of rentals, pricing year or investment is some rows of its tables,
 so their steps run as usual, and the published rows are then put back in place of the new ones.
 """
 

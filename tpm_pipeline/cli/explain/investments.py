@@ -104,7 +104,7 @@ def _explain_charges(subject: Subject) -> None:
     years = costs.join(charges.filter(customer=subject.customer), on="pricing_year", how="left")
     years = years.select("pricing_year", "cost", "allocation", "charge").fill_null(0).sort("pricing_year")
     say(
-        "\nAllocation, averaged over the year's days in service, × covered cost. Odd cents go to the largest remainders."
+        "\nAllocation, averaged over the days in service, × covered cost. Odd cents go to the largest remainders."
     )
     for year, cost, allocation, charge in years.iter_rows():
         say(f"Charge from April {year}: {allocation:.6%} × {money(cost)} = {money(charge)}", "bold")

@@ -8,6 +8,8 @@ from tpm_pipeline.contracts.errors import nearest, some
 from .events import Event, for_investment
 from .start import Start
 
+Connections = set[tuple[str, str | None]]
+"""Pairs of a customer and a location."""
 _ROUNDING = 1e-9
 _ADDS = ("arrives", "plant_connects")
 
@@ -49,6 +51,25 @@ def _unknown_customers(events: Sequence[Event], known: set[str]) -> list[str]:
             problems.append(f"{event.source}: '{event.customer}' is not a customer on {event.day}.{mend}")
         if event.buyer:
             known.add(event.buyer)
+    return problems
+
+
+def _not_there(events: Sequence[Event], connections: Connections) -> list[str]:
+    """A closure, sale or departure at a location where the customer never was would do nothing, in silence."""
+    connections, problems = set(connections), []
+    for event in events:
+        locations = {location for customer, location in connections if customer == event.customer}
+        if event.kind in _ADDS:
+            connections.add((event.customer, event.location))
+        elif event.location and locations and event.location not in locations:
+            known = some(sorted(location for location in locations if location)) or "no stated location"
+            problems.append(
+                f"{event.source}: {event.customer} has nothing at {event.location}. It is at {known}."
+            )
+        if event.buyer:
+            connections |= {
+                (event.buyer, location) for location in locations if event.location in (None, location)
+            }
     return problems
 
 
@@ -137,13 +158,14 @@ def _unknown_locations(events: Sequence[Event], known: set[str]) -> list[str]:
     ]
 
 
-def ledger_problems(events: Sequence[Event], customers: set[str], locations: set[str]) -> list[str]:
+def ledger_problems(events: Sequence[Event], connections: Connections, locations: set[str]) -> list[str]:
     """`events` are those that the user listed. Each investment with rows of its own has its own sequence."""
     problems = [fault for event in events for fault in _cell_faults(event)]
     problems += _unknown_locations(events, locations)
     for investment in dict.fromkeys([None, *(event.investment for event in events)]):
         ordered = for_investment(events, investment)
-        problems += _unknown_customers(ordered, customers) + _overlaps(ordered)
+        problems += _unknown_customers(ordered, {customer for customer, _ in connections})
+        problems += _not_there(ordered, connections) + _overlaps(ordered)
         problems += _oversold(ordered) + _unknown_plant(ordered)
     return list(dict.fromkeys(problems))
 
