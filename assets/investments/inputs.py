@@ -27,12 +27,15 @@ INPUT_FILES: dict[Contract, list[Method]] = {
     files.GivenAllocations: ["given"],
     files.NewCustomers: _EVERY_METHOD,
 }
+# The files whose rows keep their `row`, so that the methods' errors can name it.
+_NUMBERED = (files.ScenarioWeights, files.Outages, files.DurationCurves, files.SuppliedBenefits)
 
 
 def inputs_of(work: Work, investment: Investment) -> Inputs:
     """Its rows in each file. A row that names no investment is for all of them."""
     applies = (pl.col("investment") == investment.name).fill_null(True)
-    return {table: work.reference(table).rows.filter(applies).drop("row") for table in INPUT_FILES}
+    inputs = {table: work.reference(table).rows.filter(applies) for table in INPUT_FILES}
+    return {table: rows if table in _NUMBERED else rows.drop("row") for table, rows in inputs.items()}
 
 
 def rows_for_unknown_investments(work: Work, investments: list[Investment]) -> list[str]:

@@ -8,7 +8,7 @@ from tpm_pipeline.methods.investments.groups import Benefits, individual_npb
 from tpm_pipeline.methods.investments.market.model import named_constraints
 from tpm_pipeline.methods.investments.market.self_supply import SelfSupply
 from tpm_pipeline.methods.investments.price_quantity import price_quantity
-from tpm_pipeline.methods.investments.register import Inputs, Investment
+from tpm_pipeline.methods.investments.register import Inputs, Investment, standard_method_rate
 from tpm_pipeline.settings import StandardMethods
 from tpm_pipeline.sources import vspd_pair
 from tpm_pipeline.storage.work import Work
@@ -19,7 +19,7 @@ def by_price_quantity_method(
 ) -> Benefits:
     if investment.vspd_runs:
         inputs = _with_vspd_results(work, investment.vspd_runs, inputs)
-    self_supply = _self_supply(work.settings(StandardMethods))
+    self_supply = _self_supply(work.settings(StandardMethods), investment)
     industrial = set(customers_of_class(work, "industrial")["customer"])
     groups, members, detail = price_quantity(
         investment, inputs, allocators.at_locations, industrial, self_supply
@@ -27,12 +27,12 @@ def by_price_quantity_method(
     return Benefits(groups, individual_npb(groups, members), allocators.energy_by_location(), detail)
 
 
-def _self_supply(settings: StandardMethods) -> SelfSupply:
+def _self_supply(settings: StandardMethods, investment: Investment) -> SelfSupply:
     return SelfSupply(
         energy_deficit_cost=settings.energy_deficit_cost,
         capacity_deficit_cost=settings.capacity_deficit_cost,
         carbon_price=settings.carbon_price,
-        discount_rate=settings.discount_rate,
+        discount_rate=standard_method_rate(investment, settings.discount_rate),
     )
 
 

@@ -30,3 +30,10 @@ def test_a_year_is_given_exactly_once():
         horizon.weighted(rows, ["name"], "f.csv")
     with pytest.raises(TpmError, match="has nothing for n s 2027"):
         horizon.weighted(rows[:1], ["name"], "f.csv")
+
+
+def test_the_other_scenarios_make_up_the_weight_of_those_left_out():
+    horizon = Horizon.of(date(2025, 6, 1), 1, 0.25, {"a": 3, "b": 1, "exit": 4})
+    weights = lookup(horizon.without(["exit"]).weights, "scenario", "weight")
+    assert weights == approx({"a": 0.75 / 1.25, "b": 0.25 / 1.25, "exit": 0})
+    assert horizon.without(["a", "b", "exit"]) is None

@@ -32,7 +32,9 @@ def reliability(curve=((150, 1000), (110, 2000), (50, 5760)), **outage):
         **outage,
     )
     curves = of(files.DurationCurves, "mw hours", *curve, outage="o")
-    return reliability_benefits(outages, curves, ONE_YEAR, "offtake")["npb"].item()
+    return reliability_benefits(
+        outages.with_row_index("row"), curves.with_row_index("row"), ONE_YEAR, "offtake"
+    )["npb"].item()
 
 
 def test_reliability_is_the_fall_in_curtailed_energy():
@@ -40,6 +42,21 @@ def test_reliability_is_the_fall_in_curtailed_energy():
     assert reliability(loses_all=True) == approx(110 * 2000 * 0.1 * 20_000)
     with pytest.raises(TpmError, match="more than a year's hours"):
         reliability([(150, 8760), (110, 2000)])
+
+
+def test_each_case_has_its_own_probability():
+    before_mwh, after_mwh = 50 * 1000 + 10 * 2000, 30 * 1000
+    assert reliability(probability_after=0.02) == approx((before_mwh * 0.1 - after_mwh * 0.02) * 20_000)
+    assert reliability(probability_after=0.0) == approx(before_mwh * 0.1 * 20_000)
+    assert reliability(probability_after=0.02, limit_after_mw=100) == approx(before_mwh * 0.08 * 20_000)
+    assert reliability(probability_after=0.5) == approx((7000 - 15_000) * 20_000)
+
+
+def test_a_protection_scheme_sheds_only_the_excess():
+    saved_mwh = 100 * 1000 + 100 * 2000
+    assert reliability(limit_after_mw=100, loses_all=True, loses_all_after=False) == approx(
+        saved_mwh * 0.1 * 20_000
+    )
 
 
 def test_paragraph_267():

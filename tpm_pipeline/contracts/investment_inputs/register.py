@@ -25,12 +25,16 @@ class InvestmentRegister(Table):
     )
     unserved_gwh: float = column("That event's unserved energy.", nullable=True, ge=0)
     regions: str = column(
-        "For resiliency: connection regions or islands, separated by semicolons.", nullable=True
+        "For resiliency: connection regions, islands or grid exit points, separated by semicolons.",
+        nullable=True,
     )
     life_years: int = column("Its useful life, if under 20 years.", nullable=True, ge=1)
     peak: bool = column("Whether demand groups are shared by coincident peak offtake.", nullable=True)
     clause: int = column("51 or 52, where neither test decides (paragraph 300).", nullable=True)
     vspd_runs: str = column("The name that a pair of vSPD runs in reference/ starts with.", nullable=True)
+    discount_rate: float = fraction(
+        "The rate of its investment test, as 0.07 or 7%; blank means the study's.", nullable=True
+    )
 
 
 class CoveredCosts(OfAnInvestment):

@@ -10,20 +10,25 @@ class ScenarioWeights(OfAnInvestment):
 
     scenario: str = key("The market scenario.")
     weight: float = column("Its weight.", ge=0)
+    closes: str = column(
+        "Customers that close in it, separated by semicolons. It weighs zero for them.", nullable=True
+    )
 
 
 class Outages(OfAnInvestment):
     """Outage scenarios, for reliability benefits (Assumptions Book 3.3.3)."""
 
-    outage: str = key("Its name, which is also its customer group's.")
+    outage: str = key("Its name. Outages with the same customer_group and locations are one group's.")
     customer_group: str = column("supply or demand.", isin=GROUPS)
     locations: str = column(LOCATIONS)
-    probability: float = fraction("The part of the time that the outage is on.")
+    probability: float = fraction("The part of the time that the outage is on, without the investment.")
     limit_before_mw: float = column("The system limit without the investment.", ge=0)
     limit_after_mw: float = column("The system limit with it.", ge=0)
     value_per_mwh: float = column("The value of lost load or lost generation.", ge=0)
     loses_all: bool = column("Whether all is lost above the limit, and not just the excess.", nullable=True)
     new_share: float = fraction(NEW_PART, nullable=True)
+    probability_after: float = fraction("The probability with the investment, if it differs.", nullable=True)
+    loses_all_after: bool = column("loses_all with the investment, if it differs.", nullable=True)
 
 
 class DurationCurves(OfAnInvestment):

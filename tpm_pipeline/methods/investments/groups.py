@@ -42,6 +42,11 @@ def existing_part(column: str) -> pl.Expr:
     return pl.col(column) * (1 - pl.col("new_share").fill_null(0))
 
 
+def remove_groups_without_benefit(groups: pl.DataFrame) -> pl.DataFrame:
+    """Paragraphs 270, 282 and 342. Their rows stay, so that the user can see them, but end in no final group."""
+    return groups.with_columns(final_group=pl.when(pl.col("npb") > 0).then("final_group"))
+
+
 def individual_npb(groups: pl.DataFrame, members: pl.DataFrame) -> pl.DataFrame:
     """Paragraph 359. Groups without a positive benefit have no final group, and future ones no members."""
     paying = groups.drop_nulls("final_group").filter(~pl.col("future"))
@@ -59,7 +64,7 @@ def individual_npb(groups: pl.DataFrame, members: pl.DataFrame) -> pl.DataFrame:
 
 
 def _check_groups_have_allocators(groups: pl.DataFrame) -> None:
-    if (lacking := groups.filter(pl.col("ira") == 0)).height:
+    if (lacking := groups.filter(total("ira").over("benefit", "final_group") == 0)).height:
         raise TpmError(
             f"its group '{lacking['group_name'][0]}' has a benefit but no allocator. Give one in supplied_iras.csv."
         )

@@ -40,17 +40,31 @@ class Horizon:
         """For results that are the same in every year and scenario: one year that weighs as much as all."""
         return Horizon(self.weights.select(pl.first("scenario", "year"), total("weight")))
 
-    def weighted(self, rows: pl.DataFrame, by: Sequence[str], file: str) -> pl.DataFrame:
+    def without(self, scenarios: Sequence[str]) -> "Horizon | None":
+        """Paragraphs 269 and 281: these scenarios weigh zero. None if no weight is left.
+
+        Paragraphs 268 and 280 divide by the sum of the weights, so the others grow to weigh as much as all did.
+        """
+        kept = pl.when(pl.col("scenario").is_in(scenarios)).then(0.0).otherwise("weight")
+        kept_part = self.weights.select(total(kept) / total("weight")).item()
+        if not kept_part:
+            return None
+        return Horizon(self.weights.with_columns(weight=kept / kept_part))
+
+    def weighted(
+        self, rows: pl.DataFrame, by: Sequence[str], file: str, added_by: Sequence[str] = ()
+    ) -> pl.DataFrame:
         """Paragraphs 268, 280 and 327: the rows with their weights. A blank scenario or year stands for all.
 
-        Each thing that the columns `by` name must have every scenario and year, and have it once.
+        Each thing that the columns `by` name must have every scenario and year, and have it once. Rows that
+        differ in the columns `added_by` are separate amounts, and so may be for the same year.
         """
         blanks = pl.col(_SCENARIO_YEAR).is_null().name.suffix("_blank")
         batches = [self._fill_blanks(batch) for _, batch in rows.group_by(blanks, maintain_order=True)]
         key = [*by, *_SCENARIO_YEAR]
-        covered = pl.concat(batch.select(key).unique() for batch in batches)
+        covered = pl.concat(batch.select(*key, *added_by).unique() for batch in batches)
         needed = rows.select(by).unique().join(self.weights.filter(pl.col("weight") > 0), how="cross")
-        _check_no_year_is_given_twice(covered, file)
+        _check_no_year_is_given_twice(covered, key, file)
         _check_no_year_is_missing(needed.select(key), covered, file)
         return pl.concat(batches)
 
@@ -65,8 +79,8 @@ class Horizon:
         return filled.select(*rows.columns, "weight")
 
 
-def _check_no_year_is_given_twice(covered: pl.DataFrame, file: str) -> None:
-    if (twice := covered.filter(covered.is_duplicated())).height:
+def _check_no_year_is_given_twice(covered: pl.DataFrame, key: Sequence[str], file: str) -> None:
+    if (twice := covered.filter(covered.is_duplicated()).select(key)).height:
         raise TpmError(
             f"{file} gives {_in_words(twice)} both by name and by a blank, which stands for all. Keep one."
         )

@@ -1,21 +1,25 @@
 """The price-quantity method for one investment, in the order of the Assumptions Book's section 3.3."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import polars as pl
 
 from tpm_pipeline.contracts import investment_inputs as files
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.table import name_of
 
+from . import closures
 from .allocators import AllocatorsAt, demand_measure
-from .groups import GROUP_COLUMNS, Groups
+from .groups import GROUP_COLUMNS, Groups, remove_groups_without_benefit
 from .horizon import Horizon
 from .listed_groups import ListedGroup, listed_groups, with_members
+from .market.clause import Clause
 from .market.model import market_model
 from .market.regional_npb import Customers, market_regional_npb
 from .market.self_supply import SelfSupply
 from .other_benefits import supplied_benefits
-from .register import Inputs, Investment, check_names_are_known
+from .register import Inputs, Investment, check_names_are_known, check_rows_name_what_is_known
 from .reliability import check_curves_have_outages, reliability_benefits
 
 
@@ -36,38 +40,82 @@ def price_quantity(
     """The potential groups for every kind of benefit, and their members' allocators."""
     scenarios = _market_scenarios(inputs)
     horizon = Horizon.of(investment.commissioned, investment.life_years, self_supply.discount_rate, scenarios)
+    customers = Customers(allocators_at, industrial_customers, inputs[files.SuppliedIras])
+    shared, clause = _groups(investment, inputs, horizon, self_supply, customers)
+    detail = f"clause {clause.number} ({clause.reason})" if clause else "no market benefits"
+    closing = closures.closing_scenarios(inputs[files.ScenarioWeights])
+    if not closing:
+        return PriceQuantity(*shared, detail)
+
+    def groups_at(weights: Horizon) -> Groups:
+        # Clauses 51 and 52 have different units, so one clause must hold for every customer.
+        same_clause = investment._replace(clause=clause.number if clause else None)
+        return _groups(same_clause, inputs, weights, self_supply, customers)[0]
+
+    closures.check_closing_customers_are_members(inputs[files.ScenarioWeights], shared.members)
+    by_customer = {
+        customer: _groups_if_it_stays(customer, horizon.without(closes_in), shared, groups_at)
+        for customer, closes_in in closing.items()
+    }
+    detail = "; ".join([detail, *closures.describe_closures(closing)])
+    return PriceQuantity(*closures.with_own_groups(shared, by_customer), detail)
+
+
+def _groups(
+    investment: Investment, inputs: Inputs, horizon: Horizon, self_supply: SelfSupply, customers: Customers
+) -> tuple[Groups, Clause | None]:
+    """Sections 3.3.3 to 3.3.6, at one set of scenario weights. There is a clause if there are market benefits."""
     listed = [*_reliability_groups(investment, inputs, horizon), *_supplied_groups(inputs, horizon)]
-    every_kind = [with_members(group, allocators_at) for group in listed]
-    detail = "no market benefits"
+    every_kind = [with_members(group, customers.allocators_at) for group in listed]
+    clause = None
     if inputs[files.ModelResults].height:
         market_groups, clause = market_regional_npb(
             investment,
             market_model(inputs),
             horizon,
             self_supply,
-            Customers(allocators_at, industrial_customers, inputs[files.SuppliedIras]),
+            customers,
             has_other_benefits=bool(listed),
         )
         every_kind.append(market_groups)
-        detail = f"clause {clause.number} ({clause.reason})"
     _check_there_are_benefits(every_kind)
     groups = pl.concat(kind.groups.select(GROUP_COLUMNS) for kind in every_kind)
     members = pl.concat(kind.members for kind in every_kind)
-    return PriceQuantity(_remove_groups_without_benefit(groups), members, detail)
+    return Groups(remove_groups_without_benefit(groups), members), clause
+
+
+def _groups_if_it_stays(
+    customer: str, horizon: Horizon | None, shared: Groups, groups_at: Callable[[Horizon], Groups]
+) -> Groups:
+    """Paragraphs 269 and 281: the groups at a closing customer's weights. With none left, it has no benefit."""
+    if horizon is None:
+        return shared._replace(groups=shared.groups.with_columns(npb=0.0))
+    try:
+        return groups_at(horizon)
+    except TpmError as error:
+        raise TpmError(f"without the scenarios in which {customer} closes, {error}") from None
 
 
 def _market_scenarios(inputs: Inputs) -> dict[str, float]:
     """Section 3.3.2: each scenario's weight. Without scenario_weights.csv they weigh the same."""
-    tables = (files.ModelResults, files.DurationCurves, files.SuppliedBenefits)
-    scenarios = pl.concat(inputs[table]["scenario"] for table in tables)
     weights = inputs[files.ScenarioWeights]
     if weights.is_empty():
+        tables = (files.ModelResults, files.DurationCurves, files.SuppliedBenefits)
+        scenarios = pl.concat(inputs[table]["scenario"] for table in tables)
         names = scenarios.drop_nulls().unique().sort().to_list()
         return dict.fromkeys(names or ["all"], 1.0)
-    check_names_are_known(
-        scenarios, weights["scenario"], used_in="its results", listed_in="scenario_weights.csv"
-    )
+    _check_scenarios_have_weights(inputs, weights["scenario"])
     return dict(weights.select("scenario", "weight").iter_rows())
+
+
+def _check_scenarios_have_weights(inputs: Inputs, weighted: pl.Series) -> None:
+    listed_in = "scenario_weights.csv"
+    modelled = inputs[files.ModelResults]["scenario"]
+    check_names_are_known(modelled, weighted, used_in="its results", listed_in=listed_in)
+    for table in (files.DurationCurves, files.SuppliedBenefits):
+        check_rows_name_what_is_known(
+            inputs[table], "scenario", weighted, used_in=f"{name_of(table)}.csv", listed_in=listed_in
+        )
 
 
 def _reliability_groups(investment: Investment, inputs: Inputs, horizon: Horizon) -> list[ListedGroup]:
@@ -85,11 +133,6 @@ def _supplied_groups(inputs: Inputs, horizon: Horizon) -> list[ListedGroup]:
     if amounts.is_empty():
         return []
     return listed_groups(supplied_benefits(amounts, horizon))
-
-
-def _remove_groups_without_benefit(groups: pl.DataFrame) -> pl.DataFrame:
-    """Paragraph 342. Their rows stay, so that the user can see them, but they end in no final group."""
-    return groups.with_columns(final_group=pl.when(pl.col("npb") > 0).then("final_group"))
 
 
 def _check_there_are_benefits(every_kind: list[Groups]) -> None:

@@ -12,6 +12,9 @@ from tpm_pipeline.contracts.table import Contract
 Inputs = Mapping[Contract, pl.DataFrame]
 """One investment's rows in each of the register's other reference files."""
 
+# No real discount rate is this high: 1 is a slip for 1%, and 0.7 for 0.07.
+_IMPLAUSIBLE_RATE = 0.5
+
 
 class Investment(NamedTuple):
     """A row of investment_register.csv. The contract InvestmentRegister describes its columns."""
@@ -30,6 +33,7 @@ class Investment(NamedTuple):
     peak: bool | None = None
     clause: int | None = None
     vspd_runs: str | None = None
+    discount_rate: float | None = None
 
 
 def investments_in(register: pl.DataFrame) -> list[Investment]:
@@ -37,9 +41,34 @@ def investments_in(register: pl.DataFrame) -> list[Investment]:
     return [Investment(*row) for row in rows.iter_rows()]
 
 
+def standard_method_rate(investment: Investment, default: float) -> float:
+    """Paragraph 24: the rate of its investment test, if the register gives one, and otherwise the study's."""
+    if investment.discount_rate is None:
+        return default
+    _check_rate_is_plausible(investment.discount_rate)
+    return investment.discount_rate
+
+
+def _check_rate_is_plausible(rate: float) -> None:
+    if rate >= _IMPLAUSIBLE_RATE:
+        raise TpmError(f"its discount_rate reads as {rate:.0%} a year. Write seven percent as 0.07 or 7%.")
+
+
 def names_in(cell: str | None) -> list[str]:
     """The names in a cell that separates them by semicolons."""
     return [name.strip() for name in (cell or "").split(";") if name.strip()]
+
+
+def check_rows_name_what_is_known(
+    rows: pl.DataFrame, column: str, known: pl.Series, *, used_in: str, listed_in: str
+) -> None:
+    """As check_names_are_known, for rows that have their `row` in the file."""
+    if (unknown := rows.filter(~pl.col(column).is_in(known.to_list()))).height:
+        row, name = unknown.select("row", column).row(0)
+        raise TpmError(
+            f"{used_in}, row {row}: {column} '{name}' is not in {listed_in}. "
+            f"Correct the name, or add it there.{nearest(name, known)}"
+        )
 
 
 def check_names_are_known(names: pl.Series, known: pl.Series, *, used_in: str, listed_in: str) -> None:
