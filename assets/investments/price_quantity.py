@@ -5,7 +5,11 @@ from tpm_pipeline.assets.investments.inputs import customers_of_class
 from tpm_pipeline.contracts import investment_inputs as files
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.methods.investments.groups import Benefits, individual_npb
-from tpm_pipeline.methods.investments.market.model import named_constraints
+from tpm_pipeline.methods.investments.market.lce import check_lce_inputs
+from tpm_pipeline.methods.investments.market.model import (
+    check_each_point_has_one_connection_location,
+    named_constraints,
+)
 from tpm_pipeline.methods.investments.market.self_supply import SelfSupply
 from tpm_pipeline.methods.investments.price_quantity import price_quantity
 from tpm_pipeline.methods.investments.register import Inputs, Investment, standard_method_rate
@@ -17,6 +21,7 @@ from tpm_pipeline.storage.work import Work
 def by_price_quantity_method(
     work: Work, investment: Investment, inputs: Inputs, allocators: Allocators
 ) -> Benefits:
+    _check_rows_of_market_model(work, investment)
     if investment.vspd_runs:
         inputs = _with_vspd_results(work, investment.vspd_runs, inputs)
     self_supply = _self_supply(work.settings(StandardMethods), investment)
@@ -34,6 +39,14 @@ def _self_supply(settings: StandardMethods, investment: Investment) -> SelfSuppl
         carbon_price=settings.carbon_price,
         discount_rate=standard_method_rate(investment, settings.discount_rate),
     )
+
+
+def _check_rows_of_market_model(work: Work, investment: Investment) -> None:
+    """The checks that name a row, and so need the files as they were read."""
+    results = work.reference(files.ModelResults).rows.filter(investment=investment.name)
+    nodes = work.reference(files.ModelNodes).rows.filter(investment=investment.name)
+    check_each_point_has_one_connection_location(nodes)
+    check_lce_inputs(results, nodes)
 
 
 def _with_vspd_results(work: Work, stem: str, inputs: Inputs) -> Inputs:

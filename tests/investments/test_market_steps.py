@@ -1,5 +1,7 @@
 """The steps of market benefits, one at a time, with the Assumptions Book's own examples."""
 
+from random import Random
+
 import polars as pl
 import pytest
 from pytest import approx
@@ -15,10 +17,19 @@ from tests.investments.helpers import (
 from tpm_pipeline.contracts import investment_inputs as files
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.methods.investments.market.amalgamation import amalgamate
+from tpm_pipeline.methods.investments.market.blocks import paired_blocks
 from tpm_pipeline.methods.investments.market.clause import choose_clause
 from tpm_pipeline.methods.investments.market.customer_benefits import attribute_to_customers, remove_new_plant
-from tpm_pipeline.methods.investments.market.node_benefits import node_benefits, periods_of_benefit
-from tpm_pipeline.methods.investments.market.potential_groups import in_dollars, offset_load_and_generation
+from tpm_pipeline.methods.investments.market.lce import with_lce_change
+from tpm_pipeline.methods.investments.market.model import with_locations
+from tpm_pipeline.methods.investments.market.netting import offset_load_and_generation
+from tpm_pipeline.methods.investments.market.node_benefits import (
+    periods_of_benefit,
+    present_values,
+    yearly_benefits,
+)
+from tpm_pipeline.methods.investments.market.potential_groups import in_dollars
+from tpm_pipeline.methods.investments.market.prices import with_adjusted_prices
 from tpm_pipeline.methods.investments.market.self_supply import SelfSupply
 
 SUPPLY = SelfSupply(600, 10_000, 0, 0.07)
@@ -66,7 +77,8 @@ def benefits(hours, *results, new_share=0.0):
         region="R",
     )
     relief = frame("scenario year block region relief", ("s", 2026, "b", "R", 1))
-    return node_benefits(rows, nodes, relief, ONE_YEAR, SUPPLY)
+    blocks = with_adjusted_prices(paired_blocks(rows, with_locations(nodes), ONE_YEAR), SUPPLY)
+    return present_values(yearly_benefits(with_lce_change(blocks, "not_needed"), nodes, relief), nodes)
 
 
 def shortage(hours, kind="capacity", **more):
@@ -119,6 +131,9 @@ def test_paragraphs_328_and_329():
         "node location customer side type new_share mwh dollars in_shortage volume",
         ("D", "D", None, "demand", "non_industrial", 0.1, 100.0, 0.0, 0.0, 2000 / 0.9),
     ).cast({"customer": pl.String})
+    node = node.with_columns(
+        connection_location="location", region=pl.lit("R"), scenario=pl.lit("s"), year=2026
+    )
     iras = frame("customer ira", ("Mill", 400.0), ("A", 450.0), ("B", 150.0))
     iras = iras.with_columns(location=pl.lit("D"), measure=pl.lit("offtake"))
     assert lookup(attribute_to_customers(remove_new_plant(node), iras, set()), "customer", "mwh") == approx(
@@ -136,7 +151,13 @@ def test_paragraph_335():
         "customer side type dollars",
         *((name, "demand", "industrial", value) for name, value in loads.items()),
         *((name, "supply", "wind", value) for name, value in plants.items()),
-    ).with_columns(location=pl.lit("ABC"), region=pl.lit("R"), mwh=0.0, volume=pl.col("dollars").abs())
+    ).with_columns(
+        location="side",
+        connection_location=pl.lit("ABC"),
+        region=pl.lit("R"),
+        mwh=0.0,
+        volume=pl.col("dollars").abs(),
+    )
     assert lookup(offset_load_and_generation(rows, "dollars"), "customer", "side", "dollars") == {
         ("1", "demand"): 300,
         ("2", "supply"): -100,
@@ -144,6 +165,65 @@ def test_paragraph_335():
         ("4", "demand"): 50,
         ("5", "supply"): -50,
     }
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_offsetting_keeps_each_substations_benefit_and_leaves_it_on_one_side(seed):
+    random = Random(seed)
+    nodes = [
+        (
+            random.choice("ABC"),
+            site,
+            f"{site}{random.randrange(3)}",
+            side,
+            kind,
+            random.choice([0.0, random.uniform(-9, 9)]),
+        )
+        for site in "XYZ" * 5
+        for side, kind in random.sample(
+            [("demand", "industrial"), ("supply", "wind"), ("supply", "solar")], 2
+        )
+    ]
+    before = frame("customer connection_location location side type dollars", *nodes).with_columns(
+        region=pl.lit("R"), mwh=2 * pl.col("dollars"), volume=1.0
+    )
+    after = offset_load_and_generation(before, "dollars")
+
+    def by_site(benefits):
+        return benefits.group_by("customer", site=pl.col("location").str.head(1))
+
+    for unit in ("dollars", "mwh"):
+        sums = [lookup(by_site(each).agg(pl.sum(unit)), "customer", "site", unit) for each in (before, after)]
+        assert sums[1] == approx(sums[0])
+    assert by_site(after).agg(pl.n_unique("side"))["side"].max() == 1
+    assert after.select("customer", "location").is_unique().all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_mill_has_the_benefit_of_its_own_load_however_the_rest_grows(seed):
+    random = Random(seed)
+    years = [
+        (node, scenario, year, random.uniform(500, 2000), gain_per_mwh)
+        for scenario in "ab"
+        for year in range(2026, 2030)
+        for gain_per_mwh in [random.uniform(-1, 5)]
+        for node in ("homes", "shops")
+    ]
+    yearly = frame("node scenario year volume gain_per_mwh", *years).with_columns(
+        **{name: pl.lit("D") for name in ("location", "connection_location", "region")},
+        **dict.fromkeys(["mwh", "dollars", "in_shortage"], pl.col("volume") * pl.col("gain_per_mwh")),
+        customer=pl.lit(None, pl.String),
+        side=pl.lit("demand"),
+        type=pl.lit("non_industrial"),
+    )
+    iras = frame(
+        "customer location measure ira", ("Mill", "D", "offtake", 400.0), ("Lines", "D", "offtake", 600.0)
+    )
+    shared = attribute_to_customers(yearly, iras, {"Mill"})
+    assert shared.filter(customer="Mill")["mwh"].sum() == approx(
+        400 * yearly.filter(node="homes")["gain_per_mwh"].sum()
+    )
+    assert shared["mwh"].sum() == approx(yearly["mwh"].sum())
 
 
 def test_paragraph_344():

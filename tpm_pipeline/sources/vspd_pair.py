@@ -71,6 +71,7 @@ def _model_results(stem: str, case: str, rows_of: RowsOf) -> pl.DataFrame:
         shortage=pl.when(pl.col("deficit_mw") > 0).then(pl.lit("capacity")),
         case=pl.lit(case),
         cost=pl.lit(None, pl.Float64),
+        lce=pl.lit(None, pl.Float64),
     )
 
 

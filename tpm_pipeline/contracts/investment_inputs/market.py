@@ -28,6 +28,10 @@ class ModelResults(OfAnInvestment):
     shortage: str = column(
         "energy or capacity, where load goes unsupplied.", nullable=True, isin=["energy", "capacity"]
     )
+    lce: float = column(
+        "Loss and constraint excess allocated to it over the block's hours, outside the FTR market.",
+        nullable=True,
+    )
 
 
 class BindingConstraints(OfAnInvestment):
@@ -73,3 +77,10 @@ class ModelNodes(OfAnInvestment):
     new_share: float = fraction(NEW_PART, nullable=True)
     future: bool = column("Whether its new part forms a future customer group.", nullable=True)
     cost_per_mwh: float = column("Fuel and carbon cost, where the results give none.", nullable=True)
+    connection_location: str = column(
+        "Where load and plant are offset; blank means its location's substation, as GLN for GLN0331.",
+        nullable=True,
+    )
+    lce_share: float = fraction(
+        "Its part of the model's loss and constraint excess, outside the FTR market.", nullable=True
+    )

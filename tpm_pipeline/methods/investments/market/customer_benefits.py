@@ -5,10 +5,14 @@ import polars as pl
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.methods.investments.allocators import AllocatorsAt
 from tpm_pipeline.methods.investments.groups import existing_part
-from tpm_pipeline.methods.sums import share_of, total
+from tpm_pipeline.methods.sums import share_of, total, totals
 
-_BENEFITS = ["mwh", "dollars", "in_shortage"]
+from .node_benefits import BENEFITS
+
 _NODE_SIDE = ["node", "side"]
+_YEAR = ["scenario", "year"]
+_NODE_IN_YEAR = [*_NODE_SIDE, *_YEAR]
+_CUSTOMER_AT_NODE = ["customer", *_NODE_SIDE, "location", "connection_location", "region", "type"]
 
 
 def annual_allocators(nodes: pl.DataFrame, allocators_at: AllocatorsAt) -> pl.DataFrame:
@@ -19,39 +23,48 @@ def annual_allocators(nodes: pl.DataFrame, allocators_at: AllocatorsAt) -> pl.Da
     return pl.concat([offtake, injection])
 
 
-def remove_new_plant(by_node: pl.DataFrame) -> pl.DataFrame:
+def remove_new_plant(yearly: pl.DataFrame) -> pl.DataFrame:
     """Paragraph 328: without the customers and large plant that do not yet exist."""
-    existing = by_node.filter(pl.col("new_share") < 1)
-    return existing.with_columns(existing_part(column) for column in [*_BENEFITS, "volume"])
+    existing = yearly.filter(pl.col("new_share") < 1)
+    return existing.with_columns(existing_part(column) for column in [*BENEFITS, "volume"])
 
 
-def attribute_to_customers(by_node: pl.DataFrame, iras: pl.DataFrame, industrial: set[str]) -> pl.DataFrame:
-    """Paragraph 329: a node for which the model names no customer is shared among those at its location."""
+def attribute_to_customers(yearly: pl.DataFrame, iras: pl.DataFrame, industrial: set[str]) -> pl.DataFrame:
+    """Paragraph 329: each customer's present values at each node. One that names no customer is shared."""
+    shared = _split_shared_nodes(yearly.filter(pl.col("customer").is_null()), iras, industrial)
+    by_year = pl.concat([yearly.drop_nulls("customer"), shared.select(yearly.columns)])
+    return totals(by_year, _CUSTOMER_AT_NODE, *BENEFITS, "volume")
+
+
+def _split_shared_nodes(shared_nodes: pl.DataFrame, iras: pl.DataFrame, industrial: set[str]) -> pl.DataFrame:
+    """Among the customers at the location, in each scenario and year, because the load grows differently in each."""
     is_demand = pl.col("side") == "demand"
-    measure = pl.when(is_demand).then(pl.lit("offtake")).otherwise(pl.lit("injection"))
-    shared_nodes = by_node.filter(pl.col("customer").is_null()).drop("customer").with_columns(measure=measure)
+    shared_nodes = shared_nodes.drop("customer").with_columns(
+        measure=pl.when(is_demand).then(pl.lit("offtake")).otherwise(pl.lit("injection")),
+        # The allocators are those of the whole location, so growth is judged on all of its shared nodes.
+        volume_at_location=total("volume").over("location", "side", *_YEAR),
+    )
     sharers = shared_nodes.join(iras.filter(pl.col("ira") > 0), on=["location", "measure"])
     _check_shared_nodes_have_customers(shared_nodes, sharers)
     sharers = sharers.with_columns(is_industrial=pl.col("customer").is_in(sorted(industrial)) & is_demand)
-    sharers = _with_shares(sharers).with_columns(
-        pl.col(_BENEFITS) * pl.col("share"),
+    return _with_shares(sharers).with_columns(
+        pl.col(BENEFITS) * pl.col("share"),
         type=pl.when("is_industrial").then(pl.lit("industrial")).otherwise("type"),
     )
-    return pl.concat([by_node.drop_nulls("customer"), sharers.select(by_node.columns)])
 
 
 def _with_shares(sharers: pl.DataFrame) -> pl.DataFrame:
     """Each customer's `share` of its node. Shares go by allocator, but industry gets none of a load's growth."""
     ira, is_industrial = pl.col("ira"), pl.col("is_industrial")
-    grown_volume = pl.max_horizontal(total(ira).over(_NODE_SIDE), "volume")
+    grown_volume = pl.max_horizontal(total(ira).over(_NODE_IN_YEAR), "volume_at_location")
     sharers = sharers.with_columns(share_without_growth=ira / grown_volume)
-    left_by_industry = 1 - total(pl.col("share_without_growth") * is_industrial).over(_NODE_SIDE)
+    left_by_industry = 1 - total(pl.col("share_without_growth") * is_industrial).over(_NODE_IN_YEAR)
     share = (
-        pl.when(is_industrial.all().over(_NODE_SIDE))
-        .then(share_of(ira, *_NODE_SIDE))
+        pl.when(is_industrial.all().over(_NODE_IN_YEAR))
+        .then(share_of(ira, *_NODE_IN_YEAR))
         .when(is_industrial)
         .then("share_without_growth")
-        .otherwise(left_by_industry * share_of(ira * ~is_industrial, *_NODE_SIDE))
+        .otherwise(left_by_industry * share_of(ira * ~is_industrial, *_NODE_IN_YEAR))
     )
     return sharers.with_columns(share=share)
 

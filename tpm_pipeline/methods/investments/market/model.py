@@ -12,6 +12,8 @@ from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
 
 BLOCK = ["scenario", "year", "block"]
 IS_ON_HVDC_LINK = pl.col("constraint_name").str.contains("^(HVDC|BEN_HAY|HAY_BEN)")
+# New Zealand names a point of connection by its substation, its voltage and a number, as in GLN0331.
+_SUBSTATION = pl.col("location").str.extract(r"^([A-Z]{3})\d{4}$")
 
 
 class MarketModel(NamedTuple):
@@ -23,16 +25,34 @@ class MarketModel(NamedTuple):
 
 
 def market_model(inputs: Inputs) -> MarketModel:
-    nodes = inputs[files.ModelNodes].with_columns(
-        pl.col("location").fill_null(POINT_OF_CONNECTION), pl.col("new_share").fill_null(0)
-    )
     return MarketModel(
         results=inputs[files.ModelResults],
-        nodes=nodes,
+        nodes=with_locations(inputs[files.ModelNodes]).with_columns(pl.col("new_share").fill_null(0)),
         binding=inputs[files.BindingConstraints],
         sides=inputs[files.ConstraintSides],
         regions=inputs[files.ModelledRegions],
     )
+
+
+def with_locations(nodes: pl.DataFrame) -> pl.DataFrame:
+    """Paragraph 416: each node's point of connection, and the connection location that holds that point."""
+    nodes = nodes.with_columns(pl.col("location").fill_null(POINT_OF_CONNECTION))
+    return nodes.with_columns(connection_location=pl.coalesce("connection_location", _SUBSTATION, "location"))
+
+
+def check_each_point_has_one_connection_location(nodes: pl.DataFrame) -> None:
+    """`nodes` are one investment's rows of model_nodes.csv, each with its `row`."""
+    located = with_locations(nodes).with_columns(
+        pl.first("row", "connection_location").over("location").name.prefix("first_")
+    )
+    differs = pl.col("connection_location") != pl.col("first_connection_location")
+    if (conflicts := located.filter(differs)).height:
+        conflict = conflicts.row(0, named=True)
+        raise TpmError(
+            f"model_nodes.csv, row {conflict['row']}: {conflict['location']} is in the connection location "
+            f"{conflict['connection_location']}, but row {conflict['first_row']} has it in "
+            f"{conflict['first_connection_location']}. Give both the same connection_location."
+        )
 
 
 def named_constraints(sides: pl.DataFrame) -> pl.Series:

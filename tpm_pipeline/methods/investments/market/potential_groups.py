@@ -14,28 +14,10 @@ from tpm_pipeline.methods.investments.allocators import (
 from tpm_pipeline.methods.investments.groups import NOBODY_BENEFITS
 from tpm_pipeline.methods.sums import total, totals
 
-from .clause import Clause, Unit
+from .clause import Clause
 
 _GROUP = ["group_name", "region", "side"]
 _GROUP_NAME = pl.format("{} {}", "region", "type")
-
-
-def offset_load_and_generation(by_customer: pl.DataFrame, unit: Unit) -> pl.DataFrame:
-    """Paragraph 335: a customer's load and generation at one location are offset, in the group of the larger."""
-    sized = by_customer.with_columns(size_of_side=total(unit).over("customer", "location", "side").abs())
-    # After the sizes of the side and of the row's own benefit, the other keys only settle ties.
-    largest_first = sized.sort(
-        ["size_of_side", pl.col(unit).abs(), "volume", "side", "type"], descending=True
-    )
-    netted = largest_first.group_by("customer", "location").agg(
-        pl.first("region", "side", "type"), total("mwh"), total("dollars")
-    )
-    is_load_type = pl.col("type").is_in(LOAD_TYPES)
-    type_suits_side = is_load_type == (pl.col("side") == "demand")
-    mixed_type = (
-        pl.when(is_load_type).then(pl.lit("generation_with_load")).otherwise(pl.lit("load_with_generation"))
-    )
-    return netted.with_columns(type=pl.when(type_suits_side).then("type").otherwise(mixed_type))
 
 
 def members_of_groups(
@@ -65,8 +47,14 @@ def members_of_groups(
 
 def future_groups(by_node: pl.DataFrame, supplied_iras: pl.DataFrame) -> pl.DataFrame:
     """Paragraphs 338 and 339: groups of customers that do not yet exist, each with a notional allocator."""
+    # Paragraph 335: a new plant's own load is offset against its generation, so that its type has one group.
+    side_of_type = (
+        pl.when(pl.col("type").is_in(LOAD_TYPES)).then(pl.lit("demand")).otherwise(pl.lit("supply"))
+    )
     new_plant = by_node.filter("future").with_columns(
-        pl.col("mwh", "dollars") * pl.col("new_share"), group_name=_GROUP_NAME + " (future)"
+        pl.col("mwh", "dollars") * pl.col("new_share"),
+        group_name=_GROUP_NAME + " (future)",
+        side=side_of_type,
     )
     notional_iras = supplied_iras.filter(customer=FUTURE_CUSTOMER).select("ira", group_name="location")
     groups = totals(new_plant, _GROUP, "mwh", "dollars").join(notional_iras, on="group_name", how="left")

@@ -9,10 +9,12 @@ from tpm_pipeline.methods.investments.groups import MEMBER_COLUMNS, Groups
 from tpm_pipeline.methods.investments.horizon import Horizon
 from tpm_pipeline.methods.investments.register import Investment
 
-from . import amalgamation, customer_benefits, potential_groups
+from . import amalgamation, customer_benefits, lce, netting, potential_groups
+from .blocks import paired_blocks
 from .clause import Clause, check_clause_51_has_periods_of_benefit, choose_clause
 from .model import MarketModel, check_model, with_binding_in_every_year
-from .node_benefits import node_benefits, periods_of_benefit
+from .node_benefits import periods_of_benefit, present_values, yearly_benefits
+from .prices import with_adjusted_prices
 from .self_supply import SelfSupply
 
 
@@ -38,19 +40,27 @@ def market_regional_npb(
         horizon = horizon.as_one_year()
         model = with_binding_in_every_year(model, horizon)
 
+    # 3.3.6.8: clause 49(6) adjusts prices. Paragraph 325: loss and constraint excess counts unless it does.
+    blocks = with_adjusted_prices(paired_blocks(model.results, model.nodes, horizon), self_supply)
+    lce_treatment = lce.treatment_of_lce(blocks, investment.commissioned)
+    blocks = lce.with_lce_change(blocks, lce_treatment)
+
     # 3.3.6.7: clause 51 or 52. Its tests compare benefits, so each node's are first found under both.
     periods = periods_of_benefit(model.binding, model.sides)
-    by_node = node_benefits(model.results, model.nodes, periods, horizon, self_supply)
+    yearly = yearly_benefits(blocks, model.nodes, periods)
+    by_node = present_values(yearly, model.nodes)
     clause = choose_clause(by_node, investment.clause)
     check_clause_51_has_periods_of_benefit(clause, periods, horizon)
+    is_in_dollars = clause.unit == "dollars" or has_other_benefits
+    clause = lce.with_remark_on_lce(clause, lce_treatment, is_in_dollars)
 
     # 3.3.6.10: the present value of each customer's benefit at each location.
     annual_iras = customer_benefits.annual_allocators(model.nodes, customers.allocators_at)
-    existing = customer_benefits.remove_new_plant(by_node)
+    existing = customer_benefits.remove_new_plant(yearly)
     by_customer = customer_benefits.attribute_to_customers(existing, annual_iras, customers.industrial)
 
     # 3.3.6.11: potential regional customer groups.
-    netted = potential_groups.offset_load_and_generation(by_customer, clause.unit)
+    netted = netting.offset_load_and_generation(by_customer, clause.unit)
     members = potential_groups.members_of_groups(
         netted, model.nodes, annual_iras, customers.allocators_at, demand_measure(investment)
     )
