@@ -21,11 +21,12 @@ def benefits_of(work: Work, investment: Investment, method: Method, inputs: Inpu
     check_not_charged_twice(investment, method, work.reference(Investments).rows["investment"])
     if method == "given":
         return given_benefits(inputs[files.GivenAllocations], SHARE_TOLERANCE)
-    months = years_before(decision_date(investment))
-    allocators = Allocators(work, investment.name, months, inputs[files.SuppliedIras])
+    allocators = Allocators(
+        work, investment, years_before(decision_date(investment)), inputs[files.SuppliedIras]
+    )
     if method == "resiliency":
         benefits = by_resiliency_method(work, investment, allocators)
     else:
         benefits = by_price_quantity_method(work, investment, inputs, allocators)
     allocators.review()
-    return benefits._replace(last_month=months[-1])
+    return benefits._replace(last_month=allocators.months[-1])

@@ -9,10 +9,10 @@ from tpm_pipeline.assets.simple_method.period_regions import of_period, period_r
 from tpm_pipeline.assets.tracing.volumes import from_source
 from tpm_pipeline.contracts.datasets import DatasetCustomerVolumes
 from tpm_pipeline.contracts.errors import TpmError, refuse
-from tpm_pipeline.contracts.reference import IraOverrides, Regions
+from tpm_pipeline.contracts.reference import Customers, IraOverrides, Regions
 from tpm_pipeline.contracts.simple_method import CustomerVolumes, RegionalNpb, SimpleMethodFactors
 from tpm_pipeline.contracts.tracing import NodePeaks
-from tpm_pipeline.methods.simple_method import regional_benefits
+from tpm_pipeline.methods.simple_method import own_months, regional_benefits
 from tpm_pipeline.methods.sums import worst_gap
 from tpm_pipeline.settings import Volumes
 from tpm_pipeline.sources.reference import Reference
@@ -53,6 +53,15 @@ def _overrides_of_period(work: Work, overrides: Reference, volumes: pl.DataFrame
     return regional_benefits.most_specific_overrides(applicable.rows)
 
 
+def _measured_allocators(work: Work, volumes: pl.DataFrame, overrides: pl.DataFrame) -> pl.DataFrame:
+    """Paragraphs 419 to 421. A customer that connects during the period is measured over its own months."""
+    customers = work.reference(Customers).rows
+    overridden = set(overrides.select("region", "customer").iter_rows())
+    work.note(own_months.notes_on_part_periods(volumes, customers, overridden))
+    filled = own_months.with_earlier_months_filled(volumes, own_months.stays_at_new_nodes(volumes, customers))
+    return regional_benefits.intra_regional_allocators(filled, work.period.months)
+
+
 @dg.multi_asset(
     **stored_tables(
         SimpleMethodFactors,
@@ -63,6 +72,7 @@ def _overrides_of_period(work: Work, overrides: Reference, volumes: pl.DataFrame
             *with_settled(CustomerVolumes, DatasetCustomerVolumes),
             settings(Volumes),
             reference(IraOverrides),
+            reference(Customers),
             PERIOD,
             PERIOD_REGIONS,
             reference(Regions),
@@ -71,7 +81,7 @@ def _overrides_of_period(work: Work, overrides: Reference, volumes: pl.DataFrame
         checks=[FACTORS_SUM_TO_1],
     ),
     group_name="simple_method",
-    code_version="2",
+    code_version="3",
 )
 @for_each_partition
 def simple_method_factors(work: Work) -> None:
@@ -82,7 +92,7 @@ def simple_method_factors(work: Work) -> None:
     _refuse_without_volumes(volumes)
     overrides = _overrides_of_period(work, overrides_file, volumes)
 
-    allocators = regional_benefits.intra_regional_allocators(volumes, work.period.months)
+    allocators = _measured_allocators(work, volumes, overrides)
     factors = regional_benefits.simple_method_factors(allocators, overrides)
 
     work.check_sums(FACTORS_SUM_TO_1, worst_gap(factors, ["region", "customer_group"], "smf"))

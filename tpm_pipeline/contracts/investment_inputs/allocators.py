@@ -6,7 +6,7 @@ from .register import OfAnInvestment
 
 
 class SuppliedIras(OfAnInvestment):
-    """Intra-regional allocators that are not measured: peak kVAr, new and recent customers, future groups."""
+    """Intra-regional allocators for peak kVAr and future groups, and any that replace measured or estimated ones."""
 
     location: str = key("A point of connection; for a future group, the group's name.")
     customer: str = key("The customer; for a future group, (future).")

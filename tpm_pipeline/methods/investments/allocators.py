@@ -7,13 +7,15 @@ from typing import Literal
 import polars as pl
 
 from tpm_pipeline.contracts import calendar
-from tpm_pipeline.contracts.codes import AS_TEXT
-from tpm_pipeline.contracts.errors import TpmError, nearest, some
+from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.methods.simple_method import regional_benefits
+from tpm_pipeline.methods.simple_method.own_months import Stay, with_earlier_months_filled
 from tpm_pipeline.methods.sums import totals
-from tpm_pipeline.methods.tracing import volumes as traced_volumes
+from tpm_pipeline.methods.tracing.customers import UNMAPPED
 
+from .connections import Place
 from .register import Investment
+from .stays import CustomerHistory, note_on_departure, note_on_hand_over, note_on_stay
 
 Measure = Literal["offtake", "injection", "peak_offtake", "peak_kvar"]
 AllocatorsAt = Callable[[Measure, Sequence[str]], pl.DataFrame]
@@ -22,7 +24,6 @@ AllocatorsAt = Callable[[Measure, Sequence[str]], pl.DataFrame]
 FUTURE_CUSTOMER = "(future)"
 """The customer that supplied_iras.csv names for a future group's notional allocator (paragraph 358)."""
 MEASURED_YEARS = 5
-RECENT_YEARS = 2
 CUSTOMER_AT_LOCATION = ["location", "customer"]
 _GROUP_OF_MEASURE = {"offtake": "demand", "injection": "supply"}
 
@@ -50,29 +51,19 @@ def annual_allocators(annual: pl.DataFrame, measure: Measure, locations: Sequenc
     return totals(energy, CUSTOMER_AT_LOCATION, ira="ira_mwh")
 
 
-def half_hourly_offtake(
-    month: str, intervals: pl.DataFrame, node_flows: pl.DataFrame, customers: pl.DataFrame
-) -> pl.DataFrame:
-    """Each customer's net offtake at each location in each half-hour of a month."""
-    half_hours = traced_volumes.half_hours(traced_volumes.node_volumes(intervals, node_flows))
-    netted = regional_benefits.netted(half_hours.with_columns(region=pl.lit("")), customers)
-    return netted.cast(AS_TEXT).select(
-        "interval_start",
-        "customer",
-        location="point_of_connection",
-        mwh=pl.col("offtake_mw") / 2,
-        capacity_year=pl.lit(calendar.capacity_year(month)),
-    )
+def mean_annual_energy(history: CustomerHistory, stays: Sequence[Stay]) -> pl.DataFrame:
+    """Paragraphs 356 and 357: as annual_energy for the five years, but over each of these stays' own months."""
+    volumes = with_earlier_months_filled(history.volumes, stays)
+    return annual_energy(volumes.filter(pl.col("month").is_in(history.months)), history.months)
 
 
-def coincident_peak(offtake: pl.DataFrame, periods: int) -> pl.DataFrame:
-    """Paragraphs 353 and 354: mean MWh in each capacity year's highest half-hours of the region's offtake."""
-    half_hour = ["capacity_year", "interval_start"]
-    highest_first = totals(offtake, half_hour, "mwh").sort("mwh", descending=True, maintain_order=True)
-    peaks = highest_first.group_by("capacity_year", maintain_order=True).head(periods).drop("mwh")
-    weight = 1 / pl.len().over("capacity_year") / pl.col("capacity_year").n_unique()
-    at_peaks = offtake.join(peaks.with_columns(weight=weight), on=half_hour)
-    return totals(at_peaks, CUSTOMER_AT_LOCATION, ira=pl.col("mwh") * pl.col("weight"))
+def has_gone(history: CustomerHistory) -> pl.Expr:
+    """Whether a row's customer had left its location by the decision."""
+    each_place = [
+        (pl.col("location") == location) & (pl.col("customer") == customer)
+        for location, customer in sorted(history.gone)
+    ]
+    return pl.any_horizontal(pl.lit(False), *each_place)
 
 
 def years_before(decided: date) -> list[str]:
@@ -147,27 +138,32 @@ def check_estimates_are_used(supplied: pl.DataFrame, group_locations: set[str]) 
         )
 
 
-def notes_on_new_customers(supplied: pl.DataFrame, annual: pl.DataFrame) -> list[str]:
+def notes_on_new_customers(supplied: pl.DataFrame, volumes: pl.DataFrame) -> list[str]:
     """A supplied name with no volumes may be a new customer, or a slip that makes one customer pay twice."""
-    known = set(annual["customer"])
+    known = set(volumes["customer"])
     return [
         f"'{name}' of supplied_iras.csv has no volumes, so it counts as a new customer.{nearest(name, known)}"
         for name in sorted(set(_of_real_customers(supplied)["customer"]) - known)
     ]
 
 
-def notes_on_recent_customers(
-    volumes: pl.DataFrame, months: Sequence[str], group_locations: set[str], measured_customers: set[str]
+def _places(allocators: pl.DataFrame) -> set[Place]:
+    return {Place(*row) for row in allocators.select(CUSTOMER_AT_LOCATION).iter_rows()}
+
+
+def notes_on_estimates(
+    history: CustomerHistory, stays: Sequence[Stay], measured: pl.DataFrame, supplied: pl.DataFrame
 ) -> list[str]:
-    """Paragraph 357: customers who were measured, though they were connected for under two capacity years."""
-    in_groups = volumes.filter(pl.col("point_of_connection").is_in(sorted(group_locations)))
-    first_months = in_groups.group_by("customer").agg(pl.min("month"))
-    # A customer that is there when the study's data begin may have been connected long before.
-    cutoff = max(months[-12 * RECENT_YEARS], min(volumes["month"], default=""))
-    recent = measured_customers.intersection(first_months.filter(pl.col("month") > cutoff)["customer"])
-    if not recent:
-        return []
-    return [
-        "connected for under two capacity years, so the measured allocator is "
-        f"too low: {some(sorted(recent))}. Give estimates in supplied_iras.csv (Assumptions Book 357)."
-    ]
+    """Paragraph 357: each of a group's allocators that is not a plain mean of the five years, or is missing."""
+    with_allocator, with_estimate = _places(measured.filter(pl.col("ira") > 0)), _places(supplied)
+    notes = [note_on_hand_over(each) for each in history.late_hand_overs if each.taker in with_allocator]
+    for stay in stays:
+        place = Place(stay.location, stay.customer)
+        needs_estimate = place not in with_estimate and not stay.customer.startswith(UNMAPPED)
+        if place in with_allocator or (needs_estimate and not history.has_volumes(stay)):
+            notes.append(note_on_stay(history, stay))
+    return notes
+
+
+def notes_on_departures(history: CustomerHistory, allocators: pl.DataFrame) -> list[str]:
+    return [note_on_departure(place) for place in sorted(history.gone & _places(allocators))]
