@@ -3,6 +3,8 @@
 A period's rows are those of its months, unless settled_nodes worked the months out again for it.
 """
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from tpm_pipeline.contracts import simple_method as tables
@@ -35,6 +37,18 @@ def month_region_maps(work: Work) -> dict[str, pl.DataFrame]:
 def period_region_map(work: Work) -> Reference:
     """The regions file that the period names, or else the default."""
     return work.reference(Regions, work.period.region_map)
+
+
+def months_with(work: Work, table: Contract) -> Iterator[Work]:
+    """A view of each of the period's months that has the table, for the monthly code to read through."""
+    work.files(table)
+    for partition in work.state.partitions("month", work.partition, stored=True):
+        month = Work(work.state, work.step, partition)
+        if month.files(table):
+            yield month
+            # The month's own record is not kept, so the period's must list whatever was read.
+            for fact in month.record.made_from:
+                work.fact(fact)
 
 
 def with_settled(*monthly: Contract) -> list[Contract]:

@@ -15,6 +15,8 @@ from tpm_pipeline.contracts.simple_method import (
     RegionalContributions,
     RegionalFlows,
     RegionalNpb,
+    WeightedContributions,
+    WeightedSpells,
 )
 from tpm_pipeline.contracts.tracing import Coverage
 from tpm_pipeline.methods.simple_method import regional_benefits, regions
@@ -52,6 +54,12 @@ def _note_unknown_mapped_nodes(work: Work, node_regions: pl.DataFrame, region_ma
         work.note(region_map.unknown("node", set(node_regions["node"]), "the period's cases", unmapped))
 
 
+def _contributions(work: Work) -> pl.DataFrame:
+    if work.files(WeightedSpells):
+        return work.read(WeightedContributions)
+    return of_period(work, RegionalContributions)
+
+
 @dg.multi_asset(
     **stored_tables(
         RegionalNpb,
@@ -59,6 +67,8 @@ def _note_unknown_mapped_nodes(work: Work, node_regions: pl.DataFrame, region_ma
         deps=[
             Coverage,
             *with_settled(RegionalContributions, RegionalFlows, NodeRegions),
+            WeightedContributions,
+            WeightedSpells,
             settings(SimpleMethod),
             PERIOD,
             PERIOD_REGIONS,
@@ -77,7 +87,7 @@ def regional_npb(work: Work) -> None:
     scaling = work.settings(SimpleMethod)
     region_map = period_region_map(work)
     node_regions = of_period(work, NodeRegions)
-    contributions = of_period(work, RegionalContributions)
+    contributions = _contributions(work)
     _skip_if_no_node_has_a_region(node_regions, region_map)
 
     active_nodes = regions.nodes_with_energy(node_regions)

@@ -21,7 +21,7 @@ from tpm_pipeline.assets.common import (
 )
 from tpm_pipeline.assets.common.inputs import PERIOD_REGIONS
 from tpm_pipeline.assets.raw.grid import GRID, networks
-from tpm_pipeline.assets.simple_method.period_regions import SETTLED, period_region_map
+from tpm_pipeline.assets.simple_method.period_regions import SETTLED, months_with, period_region_map
 from tpm_pipeline.assets.simple_method.regional_contributions import (
     BUSES_HAVE_ONE_REGION,
     CONTRIBUTIONS_SUM_TO_1,
@@ -39,7 +39,7 @@ from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.contracts.market import Nodes
 from tpm_pipeline.contracts.reference import Customers, Regions
 from tpm_pipeline.contracts.simple_method import NodeRegions, SettledNodes
-from tpm_pipeline.contracts.table import Contract, empty
+from tpm_pipeline.contracts.table import empty
 from tpm_pipeline.contracts.tracing import Coverage, NodeDays
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.simple_method import settling
@@ -49,26 +49,14 @@ from tpm_pipeline.storage.step import Skip
 from tpm_pipeline.storage.work import Work
 
 
-def _months_with(work: Work, table: Contract) -> Iterator[Work]:
-    """A view of each of the period's months that has the table, for the monthly code to read through."""
-    work.files(table)
-    for partition in work.state.partitions("month", work.partition, stored=True):
-        month = Work(work.state, work.step, partition)
-        if month.files(table):
-            yield month
-            # The month's own record is not kept, so the period's must list whatever was read.
-            for fact in month.record.made_from:
-                work.fact(fact)
-
-
 def _networks_of_period(work: Work) -> Iterator[Network]:
-    for month in _months_with(work, NodeRegions):
+    for month in months_with(work, NodeRegions):
         yield from networks(month)
 
 
 def _work_months_again(work: Work, region_map: pl.DataFrame) -> RegionalResults:
     by_month = {}
-    for month in _months_with(work, NodeRegions):
+    for month in months_with(work, NodeRegions):
         month_totals = start_regional_totals(month, {work.period.region_map: region_map})
         for net in networks(month):
             month_totals.add(net)
@@ -103,7 +91,7 @@ def _dataset_volumes_again(work: Work, region_map: pl.DataFrame, node_regions: p
     map_name = work.period.region_map
     default_map = region_map if map_name == "regions" else work.reference(Regions).rows
     by_month = []
-    for month in _months_with(work, DatasetCustomerVolumes):
+    for month in months_with(work, DatasetCustomerVolumes):
         half_hours = dataset_half_hours(month, default_map)
         inferred = node_regions.filter(month=month.partition.name)
         volumes = dataset_customer_volumes(month, half_hours, map_name, region_map, inferred)

@@ -1,6 +1,8 @@
 """The simple method's tables (Assumptions Book 3.5.2 to 3.5.4)."""
 
-from .table import GROUPS, MonthTable, PeriodTable, column, fraction, key
+from datetime import date
+
+from .table import GROUPS, MonthTable, PeriodTable, Table, column, fraction, key
 
 HVDC = "HVDC"
 _INVESTMENT_REGION = "The region that an investment lies in; the link is HVDC."
@@ -87,6 +89,39 @@ class SettledCustomerVolumes(CustomerVolumes, PeriodTable):
     """As customer_volumes, worked out again for a period that has settled_nodes."""
 
 
+class TradingPeriodWeights(Table):
+    """Spells that weigh more or less in the simple method's mean contributions (Assumptions Book 410)."""
+
+    from_date: date = key("The spell's first day.")
+    to_date: date = column("Its last day.")
+    weight: float = column("The weight of each half-hour in it; 0 leaves it out. Others weigh 1.", ge=0)
+    from_trading_period: int = key("Where on from_date it starts; blank means 1.", ge=1, nullable=True)
+    to_trading_period: int = column(
+        "Its last half-hour on to_date; blank means the day's last.", ge=1, nullable=True
+    )
+    measurement_period: str = key("The period that the row is for; blank means all.", nullable=True)
+
+
+class WeightedSpells(PeriodTable):
+    """The spells of trading_period_weights.csv that weigh a period's mean contributions."""
+
+    from_date: date = key("The spell's first day.")
+    from_trading_period: int = key("Its first half-hour on that day.", ge=1)
+    to_date: date = column("Its last day.")
+    to_trading_period: int = column("Its last half-hour on that day.", ge=1)
+    weight: float = column("The weight of each half-hour in it.", ge=0)
+    traced_hours: float = column("The period's traced hours that are in it.", gt=0)
+
+
+class WeightedContributions(MonthTable, PeriodTable):
+    """As regional_contributions, for a period that has weighted_spells."""
+
+    investment_region: str = key(_INVESTMENT_REGION)
+    region: str = key("The benefiting group's region.")
+    customer_group: str = key(_GROUP, isin=GROUPS)
+    smc_hours: float = column("The sum of contribution × hours × weight.", gt=0)
+
+
 class InterfaceFlows(PeriodTable):
     """The mean flow across each interface between regions, each way."""
 
@@ -103,7 +138,9 @@ class RegionalNpb(PeriodTable):
     investment_region: str = key(_INVESTMENT_REGION)
     region: str = key("The benefiting group's region.")
     customer_group: str = key(_GROUP, isin=GROUPS)
-    mean_smc: float = fraction("The time-weighted mean contribution (our reconstruction of clause 64(5)).")
+    mean_smc: float = fraction(
+        "The mean contribution (our reconstruction of clause 64(5)), weighted by time and any weighted_spells."
+    )
     npb: float = column("mean_smc, times the demand factor for a demand group.", ge=0)
 
 

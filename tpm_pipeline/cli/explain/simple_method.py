@@ -7,6 +7,8 @@ from tpm_pipeline.contracts import simple_method as tables
 from ..terminal import money, say, table
 from .subject import Subject
 
+_MOST_SPELLS = 12
+
 
 def names(subject: Subject) -> set[str]:
     return set(subject.read(tables.InvestmentRegions)["investment"])
@@ -69,6 +71,25 @@ def allocation_in(subject: Subject, region: str) -> float:
     return allocation
 
 
+def _show_weights(subject: Subject) -> None:
+    spells = subject.read(tables.WeightedSpells)
+    if not spells.height:
+        return
+    say("The mean contributions weigh these spells as shown, and other half-hours 1 (Assumptions Book 410).")
+    rows = [
+        [
+            f"{spell['from_date']} TP{spell['from_trading_period']}",
+            f"{spell['to_date']} TP{spell['to_trading_period']}",
+            f"{spell['weight']:g}",
+            f"{spell['traced_hours']:,.1f}",
+        ]
+        for spell in spells.head(_MOST_SPELLS).iter_rows(named=True)
+    ]
+    table(["From", "To", "Weight", "Traced hours"], rows)
+    if spells.height > _MOST_SPELLS:
+        say(f"The table weighted_spells has all {spells.height:,}.")
+
+
 def explain(subject: Subject) -> None:
     say(f"\n{subject.customer}'s benefit-based charge for {subject.name}, {subject.period}", "bold")
     scaling = subject.settings("regional_npb", "simple_method")
@@ -76,6 +97,7 @@ def explain(subject: Subject) -> None:
     say(
         f"Demand groups' contributions are scaled by {scaling['demand_factor']:g} ({scaling['demand_scaling']})."
     )
+    _show_weights(subject)
     costs = subject.read(tables.InvestmentRegions, investment=subject.name)
     for region, cost in costs.select("region", "covered_cost").iter_rows():
         say(f"\nIn {region}", "bold")

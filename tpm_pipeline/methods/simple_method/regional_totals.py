@@ -1,8 +1,10 @@
 """A month's regional tables under each region map, summed a few days at a time so that any month fits in memory."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.simple_method import (
@@ -63,13 +65,30 @@ def infer_regions(
     return inferred
 
 
+def _netted(net: Network, placement: regions.Placement, customers: pl.DataFrame) -> pl.DataFrame:
+    nodes = net.nodes.with_columns(region=placement.named(placement.node, pl.Categorical))
+    return regional_benefits.netted(node_volumes(net.intervals, nodes, "region"), customers)
+
+
+def weighted_contributions_of(
+    net: Network,
+    region_map: pl.DataFrame,
+    inferred: pl.DataFrame,
+    customers: pl.DataFrame,
+    weight: np.ndarray,
+) -> pl.DataFrame:
+    """Assumptions Book paragraph 410: a few days' contributions, with each interval's hours times its weight."""
+    placement = regions.place(net, region_map, inferred)
+    flows = regional_benefits.regional_flows(net, placement, _netted(net, placement, customers))
+    return regional_benefits.contributions(replace(flows, hours=flows.hours * weight))
+
+
 def _results_of_batch(
     net: Network, region_map: pl.DataFrame, inferred: pl.DataFrame, customers: pl.DataFrame
 ) -> RegionalResults:
     """Assumptions Book paragraphs 403 to 409, for a few days under one map."""
     placement = regions.place(net, region_map, inferred)
-    nodes = net.nodes.with_columns(region=placement.named(placement.node, pl.Categorical))
-    netted = regional_benefits.netted(node_volumes(net.intervals, nodes, "region"), customers)
+    netted = _netted(net, placement, customers)
     flows = regional_benefits.regional_flows(net, placement, netted)
     contributions = regional_benefits.contributions(flows)
     tables: dict[Contract, pl.DataFrame] = {
