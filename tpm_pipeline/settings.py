@@ -251,6 +251,9 @@ class RegionDetermination(Section):
     enabled: bool = Field(
         False, description="Do so from proposed boundaries, even without reference/interfaces.csv."
     )
+    book_interfaces: bool = Field(
+        False, description="Do so from the Assumptions Book's interfaces, and show its verdicts beside ours."
+    )
 
 
 class StandardMethods(Section):

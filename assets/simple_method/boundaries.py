@@ -1,6 +1,7 @@
 """Determining the connection regions from a period's flows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import dagster as dg
@@ -22,7 +23,7 @@ from tpm_pipeline.contracts.investments import ProposedRegions, RegionTests
 from tpm_pipeline.contracts.market import BranchFlows, Intervals, NodeFlows, Nodes
 from tpm_pipeline.contracts.tracing import Coverage
 from tpm_pipeline.methods.network import Network
-from tpm_pipeline.methods.simple_method.boundaries import determination
+from tpm_pipeline.methods.simple_method.boundaries import book, determination
 from tpm_pipeline.settings import RegionDetermination
 from tpm_pipeline.storage.files import write_csv
 from tpm_pipeline.storage.step import Skip
@@ -65,6 +66,39 @@ def _note_nodes_without_region(work: Work, node_regions: pl.DataFrame) -> None:
         work.note([f"Not on the grid at the period's end, so in no proposed region: {names}."])
 
 
+def _determine(
+    work: Work, grid: Network, interfaces: pl.DataFrame, lv_names: set[str]
+) -> determination.Determination:
+    return determination.determine(
+        grid, lambda: _flow_batches(work), traced_hours(work), interfaces, lv_names
+    )
+
+
+def _note_departures_from_book(work: Work, grid: Network, listed: pl.DataFrame) -> None:
+    if replaced := some(sorted(set(listed["interface"]) & set(book.interfaces()["interface"]))):
+        work.note([f"The Book's interfaces that take their branches from your own list: {replaced}."])
+    if absent := some(sorted(set(book.not_replaced_by(listed)["branch"]) - set(grid.branch_names))):
+        work.note(
+            [
+                f"The Book's branches that are not in service at the period's end, and so are left out: {absent}. "
+                "To give an interface other branches, list it under the same name in reference/interfaces.csv."
+            ]
+        )
+
+
+def _determine_beside_book(work: Work, grid: Network, listed: pl.DataFrame) -> determination.Determination:
+    """Test the Book's interfaces as well as the user's, and put its verdicts beside ours."""
+    if set(book.interfaces()["branch"]).isdisjoint(grid.branch_names):
+        work.note(["book_interfaces is on, but the grid has none of the Book's branches, so none is tested."])
+        return _determine(work, grid, listed, set())
+    _note_departures_from_book(work, grid, listed)
+    interfaces = pl.concat([listed, book.not_replaced_by(listed)])
+    proposal = _determine(work, grid, interfaces, book.lv_interface_names())
+    tests = book.beside_verdicts(proposal.tests)
+    work.note(book.describe_agreement(tests))
+    return replace(proposal, tests=tests)
+
+
 @dg.multi_asset(
     **stored_tables(
         RegionTests,
@@ -81,12 +115,17 @@ def region_tests(work: Work) -> None:
     """Test the possible boundaries between regions, and propose a region for each node."""
     work.skip_without(Coverage, *GRID, Nodes)
     interfaces = work.reference(Interfaces)
-    if not (work.settings(RegionDetermination).enabled or interfaces.rows.height):
+    options = work.settings(RegionDetermination)
+    if not (options.enabled or options.book_interfaces or interfaces.rows.height):
         raise Skip("[region_determination] is off, and reference/interfaces.csv has no rows")
     grid = _grid_at_period_end(work)
     work.note(interfaces.unknown("branch", set(grid.branch_names), "service at the period's end"))
 
-    proposal = determination.determine(grid, lambda: _flow_batches(work), traced_hours(work), interfaces.rows)
+    listed = interfaces.rows.select("interface", "branch")
+    if options.book_interfaces:
+        proposal = _determine_beside_book(work, grid, listed)
+    else:
+        proposal = _determine(work, grid, listed, set())
     node_regions = _regions_of_nodes(work, grid, proposal.regions)
 
     work.note(proposal.notes)

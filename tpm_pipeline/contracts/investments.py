@@ -13,7 +13,7 @@ class RegionTests(PeriodTable):
 
     interface: str = key("Its name.")
     kind: str = column(
-        "Where it came from.", isin=["listed", "proposed", "minimum transfer", "injection test"]
+        "Where it came from.", isin=["listed", "listed LV", "proposed", "minimum transfer", "injection test"]
     )
     branches: str = column("Its branches.")
     mean_mw: float = column("The sum of its branches' mean flows, whatever their direction.", nullable=True)
@@ -27,6 +27,16 @@ class RegionTests(PeriodTable):
     change_mw: float = column("The mean change in its flow in the 10 MW injection tests.", nullable=True)
     boundary: bool = column("Whether it parts two of the proposed regions.")
     remark: str = column("What stood in the way of a test, or makes it doubtful.", nullable=True)
+    book_paragraph: int = column(
+        "The Assumptions Book's paragraph on it. The book_ columns need book_interfaces.", nullable=True
+    )
+    book_prevailing: bool = column("Whether it passes the prevailing flow test in the Book.", nullable=True)
+    book_isolated: bool = column("Whether it passes the isolation test in the Book.", nullable=True)
+    book_boundary: bool = column("Whether it parts two of the Book's regions.", nullable=True)
+    book_basis: str = column(
+        "Why it bounds an LV region in the Book: change of voltage, minimum transfer or injection test.",
+        nullable=True,
+    )
 
 
 class ProposedRegions(PeriodTable):

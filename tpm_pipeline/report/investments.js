@@ -95,3 +95,14 @@ REGION_CARDS.push(() => {
     table([...tests].sort((a, b) => b.boundary - a.boundary), [["Interface", "interface"], ["Kind", "kind"], ["Mean MW", "mean_mw", one], ["One way", "prevailing_share", percent], ["Prevailing", "prevailing", verdict],
       ["Isolated", "isolated", verdict], ["Injection test, MW", "change_mw", one], ["Boundary", "boundary", verdict], ["Remark", "remark"]], 10));
 });
+
+REGION_CARDS.push(() => {
+  // An interface with no branch in service was not tested, so it neither agrees nor differs.
+  const tests = rows("region_tests").filter((r) => r.book_paragraph).map((r) => ({ ...r, agrees: r.branches ? r.boundary === r.book_boundary : null }));
+  if (!tests.length) return null;
+  const columns = [["Interface", "interface"], ["Paragraph", "book_paragraph"], ["Prevailing", "prevailing", verdict], ["Book: prevailing", "book_prevailing", verdict],
+    ["Isolated", "isolated", verdict], ["Book: isolated", "book_isolated", verdict], ["Boundary", "boundary", verdict], ["Book: boundary", "book_boundary", verdict],
+    ["Book: LV basis", "book_basis"], ["Agrees", "agrees", verdict], ["Remark", "remark"]];
+  return card("Beside the Assumptions Book's verdicts", "Its tables 4.2.3 to 4.2.5 rest on five years of flows, so a shorter period may well differ. Those that do not agree on the boundary come first.",
+    table(tests.sort((a, b) => a.agrees - b.agrees || a.book_paragraph - b.book_paragraph), columns, 15));
+});

@@ -1,5 +1,7 @@
 """Why an interface is, or is not, a boundary between the proposed regions."""
 
+from typing import Any
+
 from tpm_pipeline.contracts.investments import RegionTests
 from tpm_pipeline.methods.simple_method.boundaries.high_voltage import PREVAILING
 from tpm_pipeline.methods.simple_method.boundaries.low_voltage import LOW_MW, TEST_MW
@@ -18,13 +20,33 @@ def customers(subject: Subject) -> set[str]:
     return set(subject.read(RegionTests)["interface"]) if subject.name == "regions" else set()
 
 
+def _show_book_verdict(test: dict[str, Any]) -> None:
+    if test["book_basis"]:
+        working = f"it bounds an LV region ({test['book_basis']})"
+    elif test["book_prevailing"]:
+        working = (
+            f"its flow prevails, and it {'passes' if test['book_isolated'] else 'fails'} the isolation test"
+        )
+    else:
+        working = "its flow does not prevail"
+    say(f"In the Assumptions Book (paragraph {test['book_paragraph']}), {working}.")
+    if not test["branches"]:
+        comparison = "This period cannot test that"
+    elif test["boundary"] == test["book_boundary"]:
+        comparison = "This period agrees"
+    else:
+        comparison = "This period differs"
+    say(f"There it is {'a' if test['book_boundary'] else 'no'} boundary. {comparison}.", "bold")
+
+
 def explain(subject: Subject) -> None:
     tests = subject.read(RegionTests, interface=subject.customer)
     if not tests.height:
         say(f"{subject.customer} is no interface. The table region_tests lists them.")
     for test in tests.iter_rows(named=True):
         say(f"\n{test['interface']} ({test['kind']}), {subject.period}", "bold")
-        say(f"Its branches are {test['branches']}. They carry {test['mean_mw']:,.1f} MW on average.")
+        if test["branches"]:
+            say(f"Its branches are {test['branches']}. They carry {test['mean_mw']:,.1f} MW on average.")
         if (share := test["prevailing_share"]) is not None:
             say(f"They all flow one way for {share:.1%} of the time; prevailing needs {PREVAILING:.0%}.")
         if test["isolated"] is not None:
@@ -36,3 +58,5 @@ def explain(subject: Subject) -> None:
         if test["remark"]:
             say(f"Note: {test['remark']}.")
         say(f"It is {'a' if test['boundary'] else 'no'} boundary of the proposed regions.", "bold")
+        if test["book_paragraph"]:
+            _show_book_verdict(test)

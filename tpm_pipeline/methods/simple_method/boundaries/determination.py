@@ -1,10 +1,10 @@
 """The steps of Assumptions Book 3.5.1 in order, from a period's flows to a region for each node."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -34,7 +34,7 @@ class RegionTest(NamedTuple):
     """A row of region_tests."""
 
     interface: str
-    kind: high_voltage.CandidateKind | SplitKind
+    kind: high_voltage.CandidateKind | SplitKind | Literal["listed LV"]
     branches: str
     mean_mw: float
     boundary: bool
@@ -83,6 +83,36 @@ def _lv_test(split: Split) -> RegionTest:
     )
 
 
+def _parts_regions(branch: Branch, graph: Graph, region_of_bus: Mapping[str, str]) -> bool:
+    """A transformer counts as a whole, since the boundary may be drawn across any of its windings."""
+    return len({region_of_bus[bus] for bus in graph.buses_joined_by(branch) if bus in region_of_bus}) > 1
+
+
+def _listed_lv_test(
+    name: str, branch_names: list[str], graph: Graph, region_of_bus: Mapping[str, str]
+) -> RegionTest:
+    """LV boundaries follow from the flows, so a listed one is only compared with the regions that they gave."""
+    branches = [branch for branch in graph.branches if branch.name in branch_names]
+    inside = [branch.name for branch in branches if not _parts_regions(branch, graph, region_of_bus)]
+    remarks = []
+    if absent := sorted(set(branch_names) - {branch.name for branch in branches}):
+        remarks.append(f"not in service at the period's end: {some(absent)}")
+    if inside:
+        remarks.append(f"not between two proposed regions: {some(inside)}")
+    return RegionTest(
+        interface=name,
+        kind="listed LV",
+        branches=", ".join(branch.name for branch in branches),
+        mean_mw=float(sum(branch.mean_mw for branch in branches)),
+        boundary=bool(branches) and not inside,
+        remark=_remark(branches, "; ".join(remarks)),
+    )
+
+
+def _branches_by_interface(interfaces: pl.DataFrame) -> dict[str, list[str]]:
+    return dict(interfaces.group_by("interface", maintain_order=True).agg("branch").iter_rows())
+
+
 def _refuse_without_hv_lines(lines: list[Branch]) -> None:
     if not lines:
         raise TpmError(
@@ -92,10 +122,9 @@ def _refuse_without_hv_lines(lines: list[Branch]) -> None:
 
 def _possible_boundaries(interfaces: pl.DataFrame, lines: list[Branch]) -> list[high_voltage.Candidate]:
     """The interfaces that the user listed, and then every other that the grid's shape suggests."""
-    branches_by_interface = interfaces.group_by("interface", maintain_order=True).agg("branch")
     listed = [
         high_voltage.candidate(name, "listed", branch_names, lines)
-        for name, branch_names in branches_by_interface.iter_rows()
+        for name, branch_names in _branches_by_interface(interfaces).items()
     ]
     listed_branches = [each.branches for each in listed]
     proposed = [each for each in high_voltage.propose(lines) if each.branches not in listed_branches]
@@ -145,15 +174,23 @@ def _notes(tests: list[RegionTest], low_voltage: LowVoltage, region_of_bus: Mapp
 
 
 def determine(
-    last: Network, batches: Callable[[], Iterable[pl.DataFrame]], hours: float, interfaces: pl.DataFrame
+    last: Network,
+    batches: Callable[[], Iterable[pl.DataFrame]],
+    hours: float,
+    interfaces: pl.DataFrame,
+    lv_names: Collection[str] = (),
 ) -> Determination:
-    """`last` is the interval that stands for the grid. `batches` reads the period's flows, with hours beside each."""
+    """`last` is the interval that stands for the grid. `batches` reads the period's flows, with hours beside each.
+
+    The interfaces are candidates for HV boundaries, except those in `lv_names`.
+    """
+    is_lv = pl.col("interface").is_in(list(lv_names))
     graph = graph_of(last, flow_statistics(batches(), hours))
     lines = high_voltage.hv_lines(graph)
     _refuse_without_hv_lines(lines)
 
     # Section 3.5.1.1: the HV regions.
-    candidates = _possible_boundaries(interfaces, lines)
+    candidates = _possible_boundaries(interfaces.filter(~is_lv), lines)
     for flows in batches():
         high_voltage.observe(candidates, flows)
     verdicts = high_voltage.judge(candidates, lines, hours)
@@ -165,6 +202,10 @@ def determine(
     region_of_bus = hv_region | supply_region | _name_regions(graph, low_voltage.regions, "LV")
 
     tests = [_hv_test(verdict) for verdict in verdicts] + [_lv_test(split) for split in low_voltage.splits]
+    tests += [
+        _listed_lv_test(name, branch_names, graph, region_of_bus)
+        for name, branch_names in _branches_by_interface(interfaces.filter(is_lv)).items()
+    ]
     rows = pl.DataFrame([test._asdict() for test in tests], infer_schema_length=None)
     return Determination(rows, region_of_bus, _notes(tests, low_voltage, region_of_bus))
 

@@ -1,5 +1,6 @@
 """The grid at the end of a period, as a graph with each branch's flow statistics."""
 
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
@@ -52,6 +53,14 @@ class Graph:
 
     def is_hv(self, bus: str) -> bool:
         return self.kv.get(bus, 0) >= HV_KV
+
+    def buses_joined_by(self, branch: Branch) -> set[str]:
+        """Its two ends or, for a transformer's winding, the ends of all of that transformer's windings."""
+        windings = [branch]
+        if re.match(_TRANSFORMER_NAME, branch.name):
+            transformer = branch.name.partition(".")[0]
+            windings = [other for other in self.branches if other.name.partition(".")[0] == transformer]
+        return {bus for winding in windings for bus in (winding.start, winding.end)}
 
 
 def flow_statistics(batches: Iterable[pl.DataFrame], hours: float) -> pl.DataFrame:
