@@ -66,7 +66,7 @@ def write_register(folder, investments):
             for name, files in investments.items()
             if file in files
         ]
-        pl.concat(parts, how="diagonal").write_csv(folder / f"reference/{file}.csv")
+        pl.concat(parts, how="diagonal_relaxed").write_csv(folder / f"reference/{file}.csv")
 
 
 def write_pair(folder, name, flow):

@@ -25,7 +25,7 @@ class InvestmentRegister(Table):
     )
     unserved_gwh: float = column("That event's unserved energy.", nullable=True, ge=0)
     regions: str = column(
-        "For resiliency: connection regions, islands or grid exit points, separated by semicolons.",
+        "For resiliency: connection regions, islands or points of connection, separated by semicolons.",
         nullable=True,
     )
     life_years: int = column("Its useful life, if under 20 years.", nullable=True, ge=1)

@@ -49,8 +49,7 @@ def price_quantity(
 
     def groups_at(weights: Horizon) -> Groups:
         # Clauses 51 and 52 have different units, so one clause must hold for every customer.
-        same_clause = investment._replace(clause=clause.number if clause else None)
-        return _groups(same_clause, inputs, weights, self_supply, customers)[0]
+        return _groups(investment, inputs, weights, self_supply, customers, clause)[0]
 
     closures.check_closing_customers_are_members(inputs[files.ScenarioWeights], shared.members)
     by_customer = {
@@ -62,12 +61,16 @@ def price_quantity(
 
 
 def _groups(
-    investment: Investment, inputs: Inputs, horizon: Horizon, self_supply: SelfSupply, customers: Customers
+    investment: Investment,
+    inputs: Inputs,
+    horizon: Horizon,
+    self_supply: SelfSupply,
+    customers: Customers,
+    clause: Clause | None = None,
 ) -> tuple[Groups, Clause | None]:
     """Sections 3.3.3 to 3.3.6, at one set of scenario weights. There is a clause if there are market benefits."""
     listed = [*_reliability_groups(investment, inputs, horizon), *_supplied_groups(inputs, horizon)]
     every_kind = [with_members(group, customers.allocators_at) for group in listed]
-    clause = None
     if inputs[files.ModelResults].height:
         market_groups, clause = market_regional_npb(
             investment,
@@ -76,6 +79,7 @@ def _groups(
             self_supply,
             customers,
             has_other_benefits=bool(listed),
+            clause=clause,
         )
         every_kind.append(market_groups)
     _check_there_are_benefits(every_kind)

@@ -228,7 +228,9 @@ def note_on_stay(history: CustomerHistory, stay: Stay) -> str:
         since = f"{name} counts from {stay.first_day}"
     else:
         first_month = month_of(stay.first_day)
-        since = f"{name} has no from_date in customers.csv, and counts from its first volumes in {first_month}"
+        since = (
+            f"{name} has no from_date in customers.csv, and counts from its first volumes in {first_month}"
+        )
     if not history.is_recent(stay):
         return f"{since}, so its allocator is the mean over its own years."
     return (

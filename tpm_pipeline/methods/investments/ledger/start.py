@@ -10,6 +10,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError, nearest, some
 from tpm_pipeline.methods.investments.benefit_factors import comparator_factor, group_factor
+from tpm_pipeline.methods.investments.closures import shared_group
 from tpm_pipeline.methods.investments.groups import GROUP
 from tpm_pipeline.methods.investments.register import names_in
 from tpm_pipeline.methods.investments.simple import ESTIMATED
@@ -73,7 +74,7 @@ def without_estimates(start: Start, newcomers: Collection[str]) -> Start:
 def _groups_at(start: Start, location: str, areas: Areas) -> pl.DataFrame:
     """The groups with a benefit that have a member at the location, or whose region it is in."""
     in_areas = {location, *areas.get(location, ())}
-    names = set(start.members.filter(location=location)["group_name"])
+    names = {shared_group(name) for name in start.members.filter(location=location)["group_name"]}
     if start.method == "simple":
         names |= {f"{area} {side}" for area in in_areas for side in ("demand", "supply")}
     elif start.method == "resiliency":

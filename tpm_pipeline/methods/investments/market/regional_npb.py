@@ -33,6 +33,7 @@ def market_regional_npb(
     self_supply: SelfSupply,
     customers: Customers,
     has_other_benefits: bool,
+    clause: Clause | None = None,
 ) -> tuple[Groups, Clause]:
     # 3.3.6.4 to 3.3.6.6, and 3.3.6.9: the constraints, the model's runs and its regions are the user's.
     check_model(model, from_vspd=bool(investment.vspd_runs))
@@ -49,7 +50,7 @@ def market_regional_npb(
     periods = periods_of_benefit(model.binding, model.sides)
     yearly = yearly_benefits(blocks, model.nodes, periods)
     by_node = present_values(yearly, model.nodes)
-    clause = choose_clause(by_node, investment.clause)
+    clause = clause or choose_clause(by_node, investment.clause)
     check_clause_51_has_periods_of_benefit(clause, periods, horizon)
     is_in_dollars = clause.unit == "dollars" or has_other_benefits
     clause = lce.with_remark_on_lce(clause, lce_treatment, is_in_dollars)
