@@ -138,10 +138,13 @@ CASES = {
     "battery": battery(),
     "future plant with load": with_columns(
         FUTURE, "model_results", load_mw=pl.when(node="HYD").then(pl.lit("10")).otherwise("load_mw")
-    ),
+    )
+    | {"supplied_iras": pl.concat([FUTURE["supplied_iras"], rows(IRAS, "HYD,Hydro,offtake,1")])},
     "lce amounts": with_lce(LINK_52, "5000000", "1000000"),
     "lce shares": with_shares(LINK_52, "0.1", None, "0.5", None),
-    "lce of a pair": with_shares(PAIR, "0.1", None, "0.5", None),
+    "lce of a pair": with_shares(
+        PAIR | {"supplied_iras": EXAMPLE["supplied_iras"]}, "0.1", None, "0.5", None
+    ),
     "lce under 51": with_lce(link(), "5000000", "1000000"),
     "lce and a cap": with_columns(
         with_lce(LINK_52, "5000000", "1000000"), "model_results", price=pl.col("price").replace("120", "900")
