@@ -28,7 +28,7 @@ def read_ledger(work: Work) -> Ledger:
     customers = work.reference(Customers)
     listed = events.listed_events(adjustments.rows, adjustments.label)
     listed += events.new_customer_events(newcomers.rows, newcomers.label)
-    implied = events.implied_events(customers.rows, customers.label, listed)
+    implied = events.implied_events(customers.rows, customers.label)
     return Ledger(listed, implied, areas_by_location(work.reference(Regions).rows))
 
 

@@ -93,9 +93,14 @@ class Allocators:
         self._check_coverage("volumes", in_five_years.select("month", "hours").unique())
         # Drafted customers are left out, because their dates are only those of the months that were drafted.
         customers = self.work.reference(Customers).rows
-        return CustomerHistory(self.months, decided, customers, volumes, self._left_to_ledger(customers))
+        applies = (pl.col("investment") == self.investment.name).fill_null(True)
+        events = self.work.reference(AdjustmentEvents).rows.filter(applies)
+        plant_changes = stays.first_plant_changes(events, self.months)
+        return CustomerHistory(
+            self.months, decided, customers, volumes, self._left_to_ledger(customers), plant_changes
+        )
 
-    def _left_to_ledger(self, customers: pl.DataFrame) -> set[str]:
+    def _left_to_ledger(self, customers: pl.DataFrame) -> set[tuple[str, str | None]]:
         applies = (pl.col("investment") == self.investment.name).fill_null(True)
         return stays.brought_in_by_events(
             self.work.reference(AdjustmentEvents).rows.filter(applies),

@@ -124,6 +124,36 @@ def commissioned_in_2023(day):
     return investment
 
 
+def while_binding(results, nodes, iras, **files):
+    """Under clause 51: one block of 1,000 hours in which N is downstream and S upstream."""
+    scenarios = sorted({line.split(",")[0] for line in results})
+    lines = [
+        f"{case},{scenario},2026,b,{node},1000,50,{load},{generation},"
+        for case in ("counterfactual", "factual")
+        for scenario, node, load, generation in (line.split(",") for line in results)
+    ]
+    return (
+        plain(life_years="1")
+        | files
+        | {
+            "model_results": rows(RESULTS, *lines),
+            "model_nodes": rows(NODES, "WND,S,wind,,,", *nodes),
+            "binding_constraints": rows(
+                "scenario,year,block,constraint_name", *(f"{s},2026,b,AC" for s in scenarios)
+            ),
+            "constraint_sides": rows("constraint_name,region,side", "AC,N,downstream", "AC,S,upstream"),
+            "supplied_iras": rows(IRAS, "WND,Wind,injection,100000", *iras),
+        }
+    )
+
+
+def charging_under_51():
+    """The battery draws 50 MW more with the investment."""
+    case = while_binding(["s,WND,0,100", "s,BAT,0,0"], ["BAT,N,battery,,,"], ["BAT,Store,injection,1"])
+    load = pl.when(node="BAT", case="factual").then(pl.lit("50")).otherwise("load_mw")
+    return with_columns(case, "model_results", load_mw=load)
+
+
 LINK_52 = link(clause="52")
 CASES = {
     "one substation": steel("GLN0331,,", "GLN0332,,"),
@@ -136,6 +166,29 @@ CASES = {
     "growth in one scenario": growth("high,2027", {"low": (100, 100), "high": (100, 400)}),
     "shortage": shortage(),
     "battery": battery(),
+    "charging under 51": charging_under_51(),
+    "own node": while_binding(
+        ["s,WND,0,200", "s,GXP mill,100,0", "s,GXP town,100,0"],
+        ["GXP mill,N,industrial,GXP,Mill,", "GXP town,N,non_industrial,GXP,,"],
+        ["GXP,Mill,offtake,100000", "GXP,Lines,offtake,100000"],
+    ),
+    "idle plant": while_binding(
+        ["s,WND,0,100", "s,IDL,0,0", "s,NOBODY,0,0"],
+        ["IDL,S,wind,,,", "NOBODY,N,solar,,,"],
+        ["IDL,Idle,injection,100000"],
+    ),
+    "closure at a shared node": while_binding(
+        ["stays,WND,0,100", "stays,GXP,400,0", "goes,WND,0,100", "goes,GXP,100,0"],
+        ["GXP,N,non_industrial,,,"],
+        ["GXP,Mill,offtake,300000", "GXP,Lines,offtake,100000"],
+        scenario_weights=rows("scenario,weight,closes", "stays,1,", "goes,1,Mill"),
+    ),
+    "a year missing": link()
+    | {
+        "model_results": EXAMPLE["model_results"].filter(
+            (pl.col("node") != "SML") | (pl.col("year") == "2026")
+        )
+    },
     "future plant with load": with_columns(
         FUTURE, "model_results", load_mw=pl.when(node="HYD").then(pl.lit("10")).otherwise("load_mw")
     )
@@ -260,6 +313,23 @@ def test_a_batterys_load_is_a_cost_of_production(cases):
     assert benefits(cases, "battery")["N battery"] == approx(50 * 1000 - 30 * 2000)
 
 
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("charging under 51", {"Wind": 666_666.67, "Store": 333_333.33}),
+        ("own node", {"Wind": 500_000, "Mill": 250_000, "Lines": 250_000}),
+        ("idle plant", {"Wind": 500_000, "Idle": 500_000}),
+        ("closure at a shared node", {"Wind": 200_000, "Mill": 600_000, "Lines": 200_000}),
+    ],
+)
+def test_who_shares_in_a_benefit_under_clause_51(cases, name, expected):
+    assert charges(cases, name) == expected
+
+
+def test_a_node_that_lacks_a_year_is_named(cases):
+    assert "SML has no rows in some scenarios or years" in reason(cases, "a year missing")
+
+
 def test_future_plant_with_a_load_is_one_group(cases):
     yearly = benefits(cases, "future plant with load", TWO_YEARS)
     assert yearly["South controlled_hydro (future)"] == approx((400_000 - 10_000) / 4)
@@ -296,6 +366,7 @@ def test_bad_rows_are_named(tmp_path):
         "row 15: GLN0331 is in the connection location Kilns, but row 14": steel(
             "GLN0331,,", "GLN0331,,Kilns"
         ),
+        "Spell them alike": with_columns(link(), "binding_constraints", constraint_name=pl.lit("HVDC North")),
         "needs results for the whole market": with_shares(idle_city, "1", None, None, None),
         "CTY is allocated loss and constraint excess": with_lce(idle_city, "5", "1"),
         "CTY has lce but is not in model_nodes.csv": with_lce(idle_city, "5", "1")

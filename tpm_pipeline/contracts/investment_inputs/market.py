@@ -73,7 +73,9 @@ class ModelNodes(OfAnInvestment):
     location: str = column(
         "Its point of connection; blank means its name up to the first space.", nullable=True
     )
-    customer: str = column("Blank shares it among the customers at the location.", nullable=True)
+    customer: str = column(
+        "Blank shares it among the location's customers that have no node of their own.", nullable=True
+    )
     new_share: float = fraction(NEW_PART, nullable=True)
     future: bool = column("Whether its new part forms a future customer group.", nullable=True)
     cost_per_mwh: float = column("Fuel and carbon cost, where the results give none.", nullable=True)

@@ -40,10 +40,10 @@ def price_quantity(
     """The potential groups for every kind of benefit, and their members' allocators."""
     scenarios = _market_scenarios(inputs)
     horizon = Horizon.of(investment.commissioned, investment.life_years, self_supply.discount_rate, scenarios)
-    customers = Customers(allocators_at, industrial_customers, inputs[files.SuppliedIras])
+    closing = closures.closing_scenarios(inputs[files.ScenarioWeights])
+    customers = Customers(allocators_at, industrial_customers, inputs[files.SuppliedIras], closing)
     shared, clause = _groups(investment, inputs, horizon, self_supply, customers)
     detail = f"clause {clause.number} ({clause.reason})" if clause else "no market benefits"
-    closing = closures.closing_scenarios(inputs[files.ScenarioWeights])
     if not closing:
         return PriceQuantity(*shared, detail)
 

@@ -5,8 +5,8 @@ our reading.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
 from itertools import groupby
@@ -22,6 +22,7 @@ from tpm_pipeline.methods.simple_method.own_months import (
     month_of,
     own_hours,
 )
+from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
 
 from .connections import Connection, HandOver, Place, hand_overs, latest_connections, with_history_handed_over
 
@@ -41,17 +42,30 @@ def brought_in_by_events(
     customers: pl.DataFrame,
     months: Sequence[str],
     decided: date,
-) -> set[str]:
-    """The customers to which adjustment_events.csv or new_customers.csv gives a weight after the five years."""
+) -> set[tuple[str, str | None]]:
+    """The customers, by location, to which a listed event gives a weight after the five years."""
     is_later = pl.col("from_date") >= calendar.first_day(calendar.add_months(months[-1], 1))
     arrivals = events.filter(is_later, pl.col("event").is_in(["arrives", "plant_connects"]))
     # A seller that has gone by the decision has no weight for the ledger to move.
     staying = customers.filter((pl.col("to_date") >= decided).fill_null(True))
-    part_sales = events.filter(is_later, pl.col("share") < 1, event="sale").join(
-        staying, on="customer", how="semi"
-    )
+    places = set(staying.select("customer", POINT_OF_CONNECTION).rows())
+    places |= {(customer, None) for customer, _ in places}
+    part_sales = events.filter(is_later, pl.col("share") < 1, event="sale")
+    sales = part_sales.select("customer", "location", "buyer").rows()
     newcomers = arrivals.filter((pl.col("event") == "arrives") | (pl.col("from_date") <= decided))
-    return {*newcomers["customer"], *part_sales["buyer"], *new_customers.filter(is_later)["customer"]}
+    return {
+        *newcomers.select("customer", "location").rows(),
+        *((buyer, location) for seller, location, buyer in sales if (seller, location) in places),
+        *((customer, None) for customer in new_customers.filter(is_later)["customer"]),
+    }
+
+
+def first_plant_changes(events: pl.DataFrame, months: Sequence[str]) -> dict[Place, date]:
+    """When listed plant first connects or closes after the five years. The ledger counts that."""
+    is_later = pl.col("from_date") >= calendar.first_day(calendar.add_months(months[-1], 1))
+    changes = events.filter(is_later, pl.col("event").is_in(["plant_connects", "plant_closes"]))
+    firsts = changes.group_by("location", "customer").agg(pl.min("from_date"))
+    return {Place(location, customer): day for location, customer, day in firsts.rows()}
 
 
 def _months_with_energy(volumes: pl.DataFrame) -> dict[Place, list[str]]:
@@ -79,8 +93,9 @@ class CustomerHistory:
     """The rows of customers.csv."""
     metered: pl.DataFrame
     """Monthly customer volumes as they were measured, in the five years and in `later_months`."""
-    left_to_ledger: Collection[str] = ()
+    left_to_ledger: Collection[tuple[str, str | None]] = ()
     """Customers that a listed event brings in after the five years. An estimate would count them twice."""
+    plant_changes: Mapping[Place, date] = field(default_factory=dict)
 
     @cached_property
     def hours(self) -> dict[str, float]:
@@ -160,7 +175,8 @@ class CustomerHistory:
         return relevant
 
     def _is_left_to_ledger(self, place: Place, day: date) -> bool:
-        return place.customer in self.left_to_ledger and month_of(day) > self.months[-1]
+        is_listed = any((place.customer, at) in self.left_to_ledger for at in (place.location, None))
+        return is_listed and month_of(day) > self.months[-1]
 
     def _is_in_last_year_or_later(self, day: date) -> bool:
         return day > calendar.first_day(self.months[-12])
@@ -211,6 +227,8 @@ class CustomerHistory:
         if not self._is_in_last_year_or_later(first_day):
             return self.months[-1]
         last_month = calendar.add_months(month_of(first_day), RECENT_MONTHS)
+        if changed := self.plant_changes.get(place):
+            last_month = min(last_month, calendar.add_months(month_of(changed), -1))
         if place in self._connections and self._connections[place].last_day < date.max:
             day_after = self._connections[place].last_day + timedelta(days=1)
             last_month = min(last_month, calendar.add_months(month_of(day_after), -1))

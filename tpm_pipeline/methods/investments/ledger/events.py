@@ -9,6 +9,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.adjustments import EVENTS
 from tpm_pipeline.methods.investments.register import names_in
+from tpm_pipeline.methods.investments.simple import ESTIMATED
 from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
 
 Kind = Literal["arrives", "plant_connects", "sale", "plant_closes", "leaves"]
@@ -118,9 +119,7 @@ def _last_day(rows: pl.DataFrame) -> date | None:
     return None if last_day == date.max else last_day
 
 
-def _events_at_location(
-    customers: pl.DataFrame, rows: pl.DataFrame, label: str, listed: list[Event]
-) -> list[Event]:
+def _events_at_location(customers: pl.DataFrame, rows: pl.DataFrame, label: str) -> list[Event]:
     customer, location = rows.select("customer", "location").row(0)
     events = []
     if not rows["from_date"].has_nulls():
@@ -138,18 +137,15 @@ def _events_at_location(
     if last_day := _last_day(rows):
         ending, day = rows.filter(to_date=last_day), last_day + ONE_DAY
         source = f"{label}, row {ending['row'][0]}"
-        # A successor whose own arrival is listed gets its weight from that, and must not get this as well.
-        arriving = {e.customer for e in listed if e.kind in ("arrives", "plant_connects") and e.day == day}
         for buyer, share in _successors(customers, ending, last_day).items():
-            if buyer not in arriving:
-                events.append(
-                    Event(day, "sale", customer, source, location, buyer=buyer, share=share, implied=True)
-                )
+            events.append(
+                Event(day, "sale", customer, source, location, buyer=buyer, share=share, implied=True)
+            )
         events.append(Event(day, "leaves", customer, source, location, implied=True))
     return events
 
 
-def implied_events(customers: pl.DataFrame, label: str, listed: list[Event]) -> list[Event]:
+def implied_events(customers: pl.DataFrame, label: str) -> list[Event]:
     """From the dates in customers.csv. A location that changes hands is sold, and one that does not is left."""
     customers = customers.with_columns(location=POINT_OF_CONNECTION)
     dated = customers.filter(
@@ -157,8 +153,12 @@ def implied_events(customers: pl.DataFrame, label: str, listed: list[Event]) -> 
     )
     events = []
     for rows in dated.partition_by("customer", "location", maintain_order=True):
-        events += _events_at_location(customers, rows, label, listed)
+        events += _events_at_location(customers, rows, label)
     for rows in dated.partition_by("customer", maintain_order=True):
+        if not rows["from_date"].has_nulls():
+            day, customer, row = rows.sort("from_date").select("from_date", "customer", "row").row(0)
+            source = f"{label}, row {row} (its estimate)"
+            events.append(Event(day, "arrives", customer, source, ESTIMATED, implied=True))
         if last_day := _last_day(
             rows
         ):  # this takes away any weight that rests on an estimate, which has no location

@@ -1,6 +1,7 @@
 """Applying the ledger to one investment."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from datetime import date
 from itertools import groupby
 from math import fsum
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.methods.investments.simple import ESTIMATED
 
 from .events import Event
 from .holdings import (
@@ -64,6 +66,9 @@ class _Ledger:
         self.waiting: dict[str, Holdings] = {}
         """Starting holdings of customers that have yet to connect, by the source of their arrival."""
         self.history = History([], [], [])
+        self.sized: set[tuple[date, str, str | None]] = set()
+        """Listed arrivals that brought their own weight, and so inherit none."""
+        self.listed_sales: list[Event] = []
 
     def _record(self, event: Event, customer: str, change: float, working: str, kind: str = "") -> None:
         day = self.first_day if kind else max(event.day, self.first_day)
@@ -75,6 +80,10 @@ class _Ledger:
 
     def take_out_estimates(self, arrivals: Sequence[Event]) -> None:
         for arrival in (arrival for arrival in arrivals if not arrival.implied):
+            if Place(arrival.customer, ESTIMATED) not in self.holdings:
+                continue
+            if not gain_of(self.start, arrival, self.areas).weight:
+                continue  # the estimate is for some other business of this customer
             before = weights_by_customer(self.holdings)
             self.start = without_estimates(self.start, [arrival.customer])
             self.holdings = starting_holdings(self.start.factors)
@@ -112,6 +121,7 @@ class _Ledger:
 
     def _gain(self, event: Event) -> None:
         gain = gain_of(self.start, event, self.areas)
+        self.sized.add((event.day, event.customer, event.location))
         add(
             self.holdings,
             Place(event.customer, event.location, event.plant),
@@ -123,6 +133,8 @@ class _Ledger:
 
     def arrives(self, event: Event) -> None:
         if (holdings := self.waiting.pop(event.source, None)) is not None:
+            if not event.implied and event.day > self.start.measured_to:
+                self.sized.add((event.day, event.customer, event.location))
             if event.day > self.first_day:
                 for place, holding in holdings.items():
                     add(self.holdings, place, holding)
@@ -151,14 +163,46 @@ class _Ledger:
         if not self._is_measured_already(event):
             self._gain(event)
 
+    def _still_to_pass(self, sale: Event) -> float:
+        """A successor's share of a location, less what a listed sale gave it that day."""
+        given = fsum(
+            each.share or 1
+            for each in self.listed_sales
+            if (each.day, each.customer, each.buyer) == (sale.day, sale.customer, sale.buyer)
+            and each.location in (None, sale.location)
+            and not each.plant
+        )
+        return max((sale.share or 1) - given, 0)
+
+    def _inherited(self, sales: Sequence[Event]) -> list[Event]:
+        """The sales that customers.csv implies, less what listed events have done already."""
+        inherited = []
+        for sale in sales:
+            is_sized = any((sale.day, sale.buyer, at) in self.sized for at in (sale.location, None))
+            if not is_sized and (share := self._still_to_pass(sale)) > _ROUNDING:
+                alike = [s for s in sales if (s.customer, s.location) == (sale.customer, sale.location)]
+                inherited.append(replace(sale, share=share / fsum(map(self._still_to_pass, alike))))
+        return inherited
+
+    def _check_plant_is_held(self, event: Event) -> None:
+        is_lost = event.plant and not concerned(self.holdings, event) and event.day > self.start.measured_to
+        if is_lost and weight_of(concerned(self.holdings, replace(event, plant=None))):
+            raise TpmError(
+                f"{event.source}: {event.plant} has no weight of its own, since the allocators include it. "
+                "Give a closure its location and MWh, and a sale a location and share in place of the plant."
+            )
+
     def sales(self, sales: Sequence[Event]) -> None:
         """A day's sales are each a share of what the seller had before any of them."""
         before, sold = dict(self.holdings), dict[Place, float]()
         bought = []
-        for sale in sales:
+        for sale in self._inherited(sales) if sales[0].implied else sales:
+            self._check_plant_is_held(sale)
             holdings = concerned(before, sale)
             if not holdings or (not sale.is_whole and self._is_measured_already(sale)):
                 continue
+            if not sale.implied:
+                self.listed_sales.append(sale)
             share, buyer = 1 if sale.share is None else sale.share, sale.buyer or ""
             for place, holding in holdings.items():
                 sold[place] = sold.get(place, 0) + share
@@ -174,6 +218,7 @@ class _Ledger:
             add(self.holdings, place, holding)
 
     def plant_closes(self, event: Event) -> None:
+        self._check_plant_is_held(event)
         holdings = concerned(self.holdings, event)
         if weight_of(holdings) and not self._is_measured_already(event):
             share = _share_closed(event, holdings)

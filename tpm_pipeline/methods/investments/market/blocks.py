@@ -22,13 +22,21 @@ def paired_blocks(results: pl.DataFrame, nodes: pl.DataFrame, horizon: Horizon) 
     return _cases_side_by_side(_with_fuel_cost(_with_energy(blocks)))
 
 
+def nodes_with_gaps(blocks: pl.DataFrame, nodes: pl.DataFrame) -> list[str]:
+    """Existing nodes with no rows in some scenario or year. Retired plant has none, but so has a file cut short."""
+    years = blocks.filter(pl.col("weight") > 0).select("node", "scenario", "year").unique()
+    is_short = pl.len().over("node") < years.select("scenario", "year").n_unique()
+    short = years.filter(is_short).join(nodes.filter(pl.col("new_share") < 1), on="node", how="semi")
+    return short["node"].unique().sort().to_list()
+
+
 def has_energy(energy: str) -> pl.Expr:
     """Whether the row's node has any `load`, or any `generation`, in any block of either case."""
     return ((pl.col(energy + COUNTERFACTUAL) != 0) | (pl.col(energy + FACTUAL) != 0)).any().over("node")
 
 
 def _with_energy(blocks: pl.DataFrame) -> pl.DataFrame:
-    """Each block's MWh of `load` and `generation`.
+    """Each block's MWh of `load` and `generation`, and of a battery's `charging`.
 
     A plant's negative load is generation. Paragraph 324: all of a battery's load is negative generation.
     """
@@ -41,7 +49,9 @@ def _with_energy(blocks: pl.DataFrame) -> pl.DataFrame:
         .then(load_mw)
         .otherwise(load_mw.clip(upper_bound=0))
     )
+    drawn_mw = load_mw.clip(lower_bound=0) - generation_mw.clip(upper_bound=0)
     return blocks.with_columns(
+        charging=pl.when(pl.col("type") == "battery").then(drawn_mw).otherwise(0) * pl.col("hours"),
         load=(load_mw - load_that_is_generation_mw) * pl.col("hours"),
         generation=(generation_mw - load_that_is_generation_mw) * pl.col("hours"),
     )

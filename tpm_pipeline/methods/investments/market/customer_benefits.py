@@ -1,5 +1,7 @@
 """From the nodes' benefits to existing customers' (Assumptions Book 3.3.6.10, paragraphs 328 and 329)."""
 
+from collections.abc import Collection, Mapping
+
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError
@@ -11,8 +13,13 @@ from .node_benefits import BENEFITS
 
 _NODE_SIDE = ["node", "side"]
 _YEAR = ["scenario", "year"]
+_POINT = ["location", "measure"]
+_MEASURE = pl.when(pl.col("side") == "demand").then(pl.lit("offtake")).otherwise(pl.lit("injection"))
 _NODE_IN_YEAR = [*_NODE_SIDE, *_YEAR]
 _CUSTOMER_AT_NODE = ["customer", *_NODE_SIDE, "location", "connection_location", "region", "type"]
+
+Closing = Mapping[str, Collection[str]]
+"""The scenarios in which each customer closes."""
 
 
 def annual_allocators(nodes: pl.DataFrame, allocators_at: AllocatorsAt) -> pl.DataFrame:
@@ -29,23 +36,50 @@ def remove_new_plant(yearly: pl.DataFrame) -> pl.DataFrame:
     return existing.with_columns(existing_part(column) for column in [*BENEFITS, "volume"])
 
 
-def attribute_to_customers(yearly: pl.DataFrame, iras: pl.DataFrame, industrial: set[str]) -> pl.DataFrame:
+def attribute_to_customers(
+    yearly: pl.DataFrame, iras: pl.DataFrame, industrial: set[str], closing: Closing | None = None
+) -> pl.DataFrame:
     """Paragraph 329: each customer's present values at each node. One that names no customer is shared."""
-    shared = _split_shared_nodes(yearly.filter(pl.col("customer").is_null()), iras, industrial)
-    by_year = pl.concat([yearly.drop_nulls("customer"), shared.select(yearly.columns)])
+    iras = iras.filter(pl.col("ira") > 0)
+    yearly = _without_idle_nodes_of_nobody(yearly.with_columns(measure=_MEASURE), iras)
+    named = yearly.drop_nulls("customer")
+    shared = _split_shared_nodes(
+        yearly.filter(pl.col("customer").is_null()), _of_sharers(iras, named), industrial, closing or {}
+    )
+    by_year = pl.concat([named, shared.select(yearly.columns)])
     return totals(by_year, _CUSTOMER_AT_NODE, *BENEFITS, "volume")
 
 
-def _split_shared_nodes(shared_nodes: pl.DataFrame, iras: pl.DataFrame, industrial: set[str]) -> pl.DataFrame:
+def _without_idle_nodes_of_nobody(yearly: pl.DataFrame, iras: pl.DataFrame) -> pl.DataFrame:
+    """Paragraph 333: plant that the model never runs is in its group all the same, if it has an allocator."""
+    is_idle = pl.all_horizontal(pl.col(*BENEFITS, "volume") == 0).all().over(_NODE_SIDE)
+    idle = yearly.filter(is_idle)
+    shared = idle.filter(pl.col("customer").is_null()).join(iras, on=_POINT, how="semi")
+    named = idle.join(iras, on=[*_POINT, "customer"], how="semi")
+    return pl.concat([yearly.filter(~is_idle), shared, named])
+
+
+def _of_sharers(iras: pl.DataFrame, named_nodes: pl.DataFrame) -> pl.DataFrame:
+    """A customer with a node of its own has no part in the shared node beside it, unless nobody else is there."""
+    others = iras.join(named_nodes, on=[*_POINT, "customer"], how="anti")
+    return pl.concat([others, iras.join(others, on=_POINT, how="anti")])
+
+
+def _split_shared_nodes(
+    shared_nodes: pl.DataFrame, iras: pl.DataFrame, industrial: set[str], closing: Closing
+) -> pl.DataFrame:
     """Among the customers at the location, in each scenario and year, because the load grows differently in each."""
     is_demand = pl.col("side") == "demand"
     shared_nodes = shared_nodes.drop("customer").with_columns(
-        measure=pl.when(is_demand).then(pl.lit("offtake")).otherwise(pl.lit("injection")),
         # The allocators are those of the whole location, so growth is judged on all of its shared nodes.
         volume_at_location=total("volume").over("location", "side", *_YEAR),
     )
-    sharers = shared_nodes.join(iras.filter(pl.col("ira") > 0), on=["location", "measure"])
+    sharers = shared_nodes.join(iras, on=_POINT)
     _check_shared_nodes_have_customers(shared_nodes, sharers)
+    for customer, scenarios in closing.items():  # once it has closed, the node's energy is the others'
+        sharers = sharers.filter(
+            (pl.col("customer") != customer) | ~pl.col("scenario").is_in(list(scenarios))
+        )
     sharers = sharers.with_columns(is_industrial=pl.col("customer").is_in(sorted(industrial)) & is_demand)
     return _with_shares(sharers).with_columns(
         pl.col(BENEFITS) * pl.col("share"),

@@ -73,7 +73,8 @@ def check_model(model: MarketModel, from_vspd: bool) -> None:
     _check_constraints_bind_in_known_blocks(model)
     # vSPD lists all that binds, most of which has nothing to do with the investment.
     if not from_vspd and model.sides.height:
-        _check_binding_constraints_have_sides(model)
+        _check_constraints_are_spelt_alike(model)
+    _check_binding_constraints_have_sides(model)
 
 
 def _check_nodes_are_listed(model: MarketModel) -> None:
@@ -119,3 +120,16 @@ def _check_binding_constraints_have_sides(model: MarketModel) -> None:
         used_in="binding_constraints.csv",
         listed_in="constraint_sides.csv",
     )
+
+
+def _check_constraints_are_spelt_alike(model: MarketModel) -> None:
+    """A slip of case or punctuation in an `unless` would silently switch its exception off."""
+    named = set(named_constraints(model.sides))
+    by_letters = {_letters_of(name): name for name in named}
+    for name in sorted(set(model.binding["constraint_name"]) - named):
+        if like := by_letters.get(_letters_of(name)):
+            raise TpmError(f"'{name}' binds, but constraint_sides.csv has '{like}'. Spell them alike.")
+
+
+def _letters_of(name: str) -> str:
+    return "".join(filter(str.isalnum, name.lower()))

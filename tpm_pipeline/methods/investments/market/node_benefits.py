@@ -62,7 +62,11 @@ def _clause_51_benefit(portion: Portion) -> pl.Expr:
     counterfactual_mwh = pl.col(portion.energy + COUNTERFACTUAL)
     factual_mwh = pl.col(portion.energy + FACTUAL)
     in_periods_of_benefit = portion.gain_downstream * pl.col("relief") * counterfactual_mwh
-    return in_periods_of_benefit + factual_mwh - counterfactual_mwh
+    change_mwh = factual_mwh - counterfactual_mwh
+    if portion == _GENERATION:
+        # A battery's charging is held as negative generation, but under this clause more load is a gain.
+        change_mwh += 2 * (pl.col("charging" + FACTUAL) - pl.col("charging" + COUNTERFACTUAL))
+    return in_periods_of_benefit + change_mwh
 
 
 def _clause_52_benefit(portion: Portion) -> pl.Expr:
@@ -86,11 +90,13 @@ def _side_with_lce() -> pl.Expr:
 
 
 def _weighted_sums(blocks: pl.DataFrame, portion: Portion) -> pl.DataFrame:
-    """For the nodes that have this portion in either case."""
+    """For the nodes that have this portion in either case, and for idle nodes of its type."""
+    is_idle = ~has_energy("load") & ~has_energy("generation")
+    suits_type = pl.col("type").is_in(LOAD_TYPES) == (portion == _LOAD)
     weight = pl.col("weight")
     dollars = weight * _clause_52_benefit(portion)
     sums = totals(
-        blocks.filter(has_energy(portion.energy)),
+        blocks.filter(has_energy(portion.energy) | (is_idle & suits_type)),
         ["node", "scenario", "year"],
         mwh=weight * _clause_51_benefit(portion),
         dollars=dollars,

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import polars as pl
 
+from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.methods.investments.allocators import AllocatorsAt, demand_measure
 from tpm_pipeline.methods.investments.groups import MEMBER_COLUMNS, Groups
 from tpm_pipeline.methods.investments.horizon import Horizon
 from tpm_pipeline.methods.investments.register import Investment
 
 from . import amalgamation, customer_benefits, lce, netting, potential_groups
-from .blocks import paired_blocks
+from .blocks import nodes_with_gaps, paired_blocks
 from .clause import Clause, check_clause_51_has_periods_of_benefit, choose_clause
 from .model import MarketModel, check_model, with_binding_in_every_year
 from .node_benefits import periods_of_benefit, present_values, yearly_benefits
@@ -24,6 +25,7 @@ class Customers(NamedTuple):
     allocators_at: AllocatorsAt
     industrial: set[str]
     supplied_iras: pl.DataFrame
+    closing: customer_benefits.Closing
 
 
 def market_regional_npb(
@@ -54,11 +56,14 @@ def market_regional_npb(
     check_clause_51_has_periods_of_benefit(clause, periods, horizon)
     is_in_dollars = clause.unit == "dollars" or has_other_benefits
     clause = lce.with_remark_on_lce(clause, lce_treatment, is_in_dollars)
+    clause = _with_remark_on_gaps(clause, nodes_with_gaps(blocks, model.nodes))
 
     # 3.3.6.10: the present value of each customer's benefit at each location.
     annual_iras = customer_benefits.annual_allocators(model.nodes, customers.allocators_at)
     existing = customer_benefits.remove_new_plant(yearly)
-    by_customer = customer_benefits.attribute_to_customers(existing, annual_iras, customers.industrial)
+    by_customer = customer_benefits.attribute_to_customers(
+        existing, annual_iras, customers.industrial, customers.closing
+    )
 
     # 3.3.6.11: potential regional customer groups.
     netted = netting.offset_load_and_generation(by_customer, clause.unit)
@@ -80,3 +85,10 @@ def market_regional_npb(
     return Groups(
         groups.with_columns(market, measure), members.with_columns(market).select(MEMBER_COLUMNS)
     ), clause
+
+
+def _with_remark_on_gaps(clause: Clause, nodes: list[str]) -> Clause:
+    remark = f"; {some(nodes)} has no rows in some scenarios or years, and counts as zero in those"
+    if not nodes or remark in clause.reason:
+        return clause
+    return clause._replace(reason=clause.reason + remark)
