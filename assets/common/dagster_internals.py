@@ -121,6 +121,27 @@ def provenance_tags(
     return tags
 
 
+@contextmanager
+def _without_dagsters_provenance() -> Iterator[None]:
+    """Before each step Dagster looks up every input's version, partition by partition, to tag its outputs.
+
+    Our outputs materialise nothing and our events bring their own tags, so that is wasted: a quarter of a small run.
+    """
+    context, name = (
+        _private("execution.context.system", "StepExecutionContext"),
+        "fetch_external_input_asset_version_info",
+    )
+    look_up = getattr(context, name, None)
+    if look_up is None:
+        yield
+        return
+    setattr(context, name, lambda _: None)
+    try:
+        yield
+    finally:
+        setattr(context, name, look_up)
+
+
 # Runs that the UI can re-execute
 
 
@@ -161,4 +182,5 @@ def execute_in_this_process(
         asset_selection=frozenset(assets),
         remote_job_origin=_origin(job.name),
     )
-    return execute_run(in_memory(job), run, instance)
+    with _without_dagsters_provenance():
+        return execute_run(in_memory(job), run, instance)
