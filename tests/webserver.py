@@ -38,10 +38,15 @@ class Ui:
         ) as response:
             return next(iter(json.load(response)["data"].values()))
 
-    def finished(self, tag):
+    def finished(self, tag, value=None):
         """The statuses of the runs with a tag, once there are some and all have ended."""
-        runs = self.ask("{runsOrError {... on Runs {results {status tags {key}}}}}")["results"]
-        statuses = {run["status"] for run in runs if {"key": tag} in run["tags"]}
+        runs = self.ask("{runsOrError {... on Runs {results {status tags {key value}}}}}")["results"]
+        statuses = {
+            run["status"]
+            for run in runs
+            for each in run["tags"]
+            if each["key"] == tag and value in (None, each["value"])
+        }
         return statuses <= {"SUCCESS", "FAILURE"} and statuses
 
     def backfill(self, months):

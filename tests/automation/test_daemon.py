@@ -70,6 +70,6 @@ def test_a_backfill_the_schedule_and_the_sensor(served):
     ui.ask(
         f'mutation {{startSensor(sensorSelector: {{{REPOSITORY}, sensorName: "inputs_changed"}}) {{__typename}}}}'
     )
-    assert wait_for(lambda: ui.finished("dagster/sensor_name")) == {"SUCCESS"}
+    assert wait_for(lambda: ui.finished("dagster/sensor_name", "inputs_changed")) == {"SUCCESS"}
     assert table(study, "asset_recovery")["charged"].to_list() == [300, 300, 300]
     assert "already up to date" in tpm("run", study)  # beside the daemon

@@ -65,10 +65,10 @@ def test_every_hv_candidate_cuts_the_grid_of_january_2020_in_two(january):
 
 
 def test_the_books_boundaries_are_those_of_the_shipped_regions(january):
-    """No branch outside the Book's boundaries joins two regions, unless it is a winding of one that is in them."""
+    """No energy passes between regions but by the Book's boundaries, or by other windings of their transformers."""
     boundaries = book.interfaces().join(book.verdicts().filter("book_boundary"), on="interface")["branch"]
     crossing = table(january, "branch_regions", is_hvdc=False).filter(
-        pl.col("from_region") != pl.col("to_region")
+        pl.col("from_region") != pl.col("to_region"), pl.col("forward_mwh") + pl.col("reverse_mwh") > 0
     )
     equipment = {name.partition(".")[0] for name in boundaries}
     assert crossing.height > 50
@@ -77,7 +77,13 @@ def test_the_books_boundaries_are_those_of_the_shipped_regions(january):
 
 def test_lv_interfaces_are_compared_with_the_proposed_regions(january):
     fed_from_hv = table(january, "region_tests", kind="listed LV", book_basis="change of voltage")
-    assert fed_from_hv.height == 13 and fed_from_hv["boundary"].all()
+    assert fed_from_hv.height == 13
+    differing = lookup(fed_from_hv.filter(~pl.col("boundary")), "interface", "remark")
+    # These three transformers are open on their LV side in that case, and so join no regions.
+    assert differing == {
+        "LNI_HV_BOP_LV": "not between two proposed regions: EDG_T4.T4, EDG_T5.T5",
+        "USI_HV_NMB_LV": "not between two proposed regions: KIK_T1.T1",
+    }
     assert "(paragraph 438), it bounds an LV region" in said("explain", january, "CSI_HV_CML_LV", "regions")
 
 

@@ -67,7 +67,10 @@ def _remarks_on(state: State, partition: Partition) -> list[str]:
         return []
     skipped: dict[str, list[str]] = {}
     checks, notes = [], []
-    for step in STEPS:
+    tariffs_last = sorted(
+        STEPS, key=lambda step: step.group == "tariffs"
+    )  # so that a line leads with the charges
+    for step in tariffs_last:
         if record := records.get(step.name):
             checks += _failed_checks(step, record)
             notes += record.notes
