@@ -1,8 +1,14 @@
+import gc
 import shutil
 
 import pytest
 
 from tests.helpers import FEBRUARY_CASE, SHARED, build, make_study
+
+
+def pytest_collection_finish():
+    """As `tpm` does: the garbage collector need not walk everything that was imported, again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
