@@ -13,7 +13,11 @@ from tpm_pipeline.contracts.simple_method import (
     CustomerAllocations,
     InvestmentRegions,
 )
-from tpm_pipeline.methods.investments.placement import cost_by_region, regions_of_branches
+from tpm_pipeline.methods.investments.placement import (
+    cost_by_region,
+    regions_of_branches,
+    with_transformers_in_lv,
+)
 from tpm_pipeline.methods.simple_method import regional_benefits
 from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.storage.step import Check
@@ -36,7 +40,8 @@ def _refuse_unknown_locations(investments: Reference, regions: set[str], branche
 
 def place_investments(listed: Reference, branch_regions: pl.DataFrame, known: set[str]) -> pl.DataFrame:
     """Rows of investments.csv as covered cost by region. `known` are the regions that have allocations."""
-    branch_parts = regions_of_branches(branch_regions).filter(pl.col("region").is_in(sorted(known)))
+    branch_parts = with_transformers_in_lv(regions_of_branches(branch_regions))
+    branch_parts = branch_parts.filter(pl.col("region").is_in(sorted(known)))
     _refuse_unknown_locations(listed, known, set(branch_parts["branch"]))
     return cost_by_region(listed.rows, branch_parts)
 
@@ -56,7 +61,7 @@ def place_investments(listed: Reference, branch_regions: pl.DataFrame, known: se
         checks=[CHARGES_SUM_TO_COST],
     ),
     group_name="simple_method",
-    code_version="2",
+    code_version="3",
 )
 @for_each_partition
 def benefit_based_charges(work: Work) -> None:

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import polars as pl
 import pytest
 from pytest import approx
 
@@ -22,7 +23,7 @@ from tests.investments.helpers import (
     write_register,
 )
 from tpm_pipeline.methods.investments.method_choice import choose_method
-from tpm_pipeline.methods.investments.placement import regions_of_branches
+from tpm_pipeline.methods.investments.placement import regions_of_branches, with_transformers_in_lv
 from tpm_pipeline.methods.investments.register import Investment
 
 
@@ -92,3 +93,10 @@ BAD = {
 
 def test_each_error_names_its_investment(folder):
     assert_each_is_refused(folder, BAD)
+
+
+def test_every_winding_of_an_interconnecting_transformer_lies_in_the_lv_region():
+    regions = {"KIK_T2.T2": "USI_HV", "KIK_T2.M2": "NMB_LV", "KIK_T3.T3": "USI_HV", "ISL_KIK2.1": "USI_HV"}
+    parts = pl.DataFrame({"branch": list(regions), "region": list(regions.values()), "part": 1.0})
+    expected = regions | {"KIK_T2.T2": "NMB_LV"}
+    assert sorted(with_transformers_in_lv(parts).rows()) == sorted((*each, 1.0) for each in expected.items())

@@ -7,6 +7,8 @@ from tpm_pipeline.methods.sums import share_of, totals
 
 # Gives a branch that never carried anything some weight, so that it still lies somewhere.
 _LEAST_MWH = 1e-9
+# KIK_T2.T2, KIK_T2.M2 and KIK_T2.L2 are the windings of KIK_T2. This is null for any other kind of branch.
+_TRANSFORMER = pl.col("branch").str.extract(r"^(\w+_T\d+)\.[TML]\d+$").alias("transformer")
 
 
 def _is_low_voltage(region_column: str) -> pl.Expr:
@@ -38,6 +40,15 @@ def regions_of_branches(branch_regions: pl.DataFrame) -> pl.DataFrame:
     ]
     parts = totals(pl.concat(ends), ["branch", "region"], "part").filter(pl.col("part") > 0)
     return parts.with_columns(part=share_of("part", "branch"))
+
+
+def with_transformers_in_lv(parts: pl.DataFrame) -> pl.DataFrame:
+    """Paragraph 427(b): if any winding reaches an LV region, all of that transformer's windings lie there."""
+    windings = parts.with_columns(_TRANSFORMER).drop_nulls("transformer")
+    in_lv = totals(windings.filter(_is_low_voltage("region")), ["transformer", "region"], "part")
+    in_lv = in_lv.with_columns(part=share_of("part", "transformer"))
+    moved = windings.select("branch", "transformer").unique(maintain_order=True).join(in_lv, on="transformer")
+    return pl.concat([parts.join(moved, on="branch", how="anti"), moved.select(parts.columns)])
 
 
 def cost_by_region(investments: pl.DataFrame, parts: pl.DataFrame) -> pl.DataFrame:
