@@ -22,6 +22,7 @@ from .files import replacing, sha256_of
 from .study import Study
 
 Progress = Callable[[str, int, int], None]
+_LARGE_BYTES = 64 << 20
 _SEEN: dict[str, Any] = {"path": pl.String, "size": pl.Int64, "modified": pl.Int64, "changed": pl.Int64}
 _INDEX: dict[str, Any] = _SEEN | {
     **dict.fromkeys(["reader", "sha256", "kind", "staged", "problems"], pl.String),
@@ -115,11 +116,25 @@ def _parts(staging: Path) -> int:
     return sum(1 for _ in staging.rglob("*"))
 
 
+def _hash_and_survey(path: Path, label: str, staging: Path) -> tuple[str, Survey]:
+    """Both at once, so that a large file comes off the disk once and neither core waits for the other."""
+    with path.open("rb"), ThreadPoolExecutor(1) as hasher:  # opening it first reports an unreadable file
+        sha256 = hasher.submit(sha256_of, path)
+        contents = survey(path, label, staging)
+        return sha256.result(), contents
+
+
 def _examine(study: Study, seen: dict[str, Any], reader: str) -> dict[str, Any]:
     """The index row of a new or changed file. `seen` holds its earlier row, if it had one."""
     path, label = study.root / seen["path"], seen["path"]
+    staging = study.store / "staged" / uuid.uuid4().hex[:16]
+    is_large_and_new = seen["sha256"] is None and seen["size"] > _LARGE_BYTES
+    contents: Survey | None = None
     try:
-        sha256 = sha256_of(path)
+        if is_large_and_new:
+            sha256, contents = _hash_and_survey(path, label, staging)
+        else:
+            sha256 = sha256_of(path)
     except OSError as error:
         sha256, seen = "", seen | {"modified": -1}  # so that it is tried again
         contents = Survey(
@@ -127,8 +142,7 @@ def _examine(study: Study, seen: dict[str, Any], reader: str) -> dict[str, Any]:
         )
     if sha256 and (sha256, reader) == (seen["sha256"], seen["reader"]):
         return seen
-    staging = study.store / "staged" / uuid.uuid4().hex[:16]
-    if sha256:
+    if contents is None:
         contents = survey(path, label, staging)
     if any(month is None for month, _ in contents.problems) and seen["days"]:
         # A file that was sound and is now damaged must hold back its months, not vanish from them.
