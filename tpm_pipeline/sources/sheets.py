@@ -161,7 +161,7 @@ class _Text:
         try:
             with self._open() as stream:
                 start = stream.read(limits.LINE_BYTES)
-            wide = _wide_encoding(start)
+            wide = wide_encoding(start)
             with self._open() as stream:
                 if wide or b"\n" not in start:  # old Macs end lines with a return alone
                     text = io.TextIOWrapper(stream, wide or "latin-1")
@@ -257,7 +257,7 @@ def _look_over(data: bytes) -> tuple[int, bool]:
     return sum(lines for lines, _ in by_piece), all(plain for _, plain in by_piece)
 
 
-def _wide_encoding(start: bytes) -> str | None:
+def wide_encoding(start: bytes) -> str | None:
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
