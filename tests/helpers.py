@@ -116,7 +116,7 @@ def build(folder, showing=False):
     check_references(state)
     state.refuse_undated_problems()
     record_publications(state)
-    for partition in [*state.partitions("month"), *state.partitions("period"), WHOLE_STUDY]:
+    for partition in state.all_partitions():
         steps = [s for s in STEPS if s.scope == partition.scope and (showing or not s.shows_stale)]
         if names := [step.name for outcome in work_out(state, partition, steps) for step in outcome.ran]:
             ran[partition.name] = names

@@ -50,7 +50,7 @@ def settings_page() -> str:
         _GENERATED,
         "# Settings",
         "",
-        "`tpm.toml` needs only its periods. A misspelt setting is an error.",
+        "`tpm.toml` needs only its periods, or a market model. A misspelt setting is an error.",
     ]
     lines += ["", '`title = "..."`, above the first section, names the study in the report.']
     for name, model, many in _sections():

@@ -2,13 +2,15 @@
 
 import re
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.contracts.file_names import is_safe
+from tpm_pipeline.contracts.market_model.case import BASE, WEEKS_IN_A_YEAR
+from tpm_pipeline.contracts.market_model.system import RUN_DEFAULTS
 
 
 def _month(text: str) -> str:
@@ -320,6 +322,64 @@ class IrishTariff(Section):
         return self
 
 
+Year = Annotated[int, Field(ge=1800, le=2200)]
+
+
+class Model(Section):
+    """A hydro-thermal market model. A setting that is given here takes the place of the run file's."""
+
+    jade: str = Field(min_length=1, description="Its JADE folder, relative to the study.")
+    run: str | None = Field(
+        None, min_length=1, description="The run file in that folder. Without one, give its settings here."
+    )
+    start_year: Year | None = Field(None, description="The year of the first week.")
+    start_week: int | None = Field(None, ge=1, le=WEEKS_IN_A_YEAR, description="The first week.")
+    weeks: int | None = Field(None, gt=0, description="How many weeks are modelled.")
+    first_sample_year: Year | None = Field(
+        None, description="The first year of inflows that is sampled and simulated."
+    )
+    last_sample_year: Year | None = Field(None, description="The last such year.")
+    correlation_weeks: int | None = Field(
+        None, ge=0, lt=WEEKS_IN_A_YEAR, description="The inflow correlation length; 0 or 1 for none."
+    )
+    first_inflow_known: bool | None = Field(
+        None, description="Whether the first week has its own year's inflow."
+    )
+    samples: int | None = Field(
+        None, gt=0, description="How many of the sample years training draws from each week; by default all."
+    )
+    seed: int | None = Field(None, ge=0, description="The seed of the sampled inflows.")
+    max_iterations: int | None = Field(
+        None, gt=0, description="Training stops here, converged or not. Raise it, and training carries on."
+    )
+    tolerance: float | None = Field(
+        None,
+        gt=0,
+        description="The share of the cost within which a sampled policy has converged; "
+        f"by default {RUN_DEFAULTS['tolerance']}.",
+    )
+    check_paths: int | None = Field(
+        None,
+        gt=1,
+        description="How many sampled inflow paths the policy's cost is estimated on; "
+        f"by default {RUN_DEFAULTS['check_paths']}.",
+    )
+    under_flow_penalty: float | None = Field(
+        None, ge=0, description="For a flow below a river's minimum, in the run file's units."
+    )
+    over_flow_penalty: float | None = Field(None, ge=0, description="The same above its maximum.")
+
+    @property
+    def run_settings(self) -> dict[str, Any]:
+        """Those that the user wrote, of the settings that a run file could give."""
+        return self.model_dump(exclude={"jade", "run"}, exclude_none=True)
+
+    @property
+    def cases(self) -> list[tuple[str, str]]:
+        """Each scenario and case that is solved."""
+        return [(BASE, BASE)]
+
+
 class Frozen(Section):
     """Invoiced figures to keep as they are. A period is frozen in its own section."""
 
@@ -354,11 +414,14 @@ class Settings(Section):
     measures: Measures = Measures()
     reverse_mw_mile: ReverseMwMile = ReverseMwMile()
     irish_tariff: IrishTariff = IrishTariff()
+    models: dict[Name, Model] = Field({})
 
     @model_validator(mode="after")
     def _names_differ(self) -> Self:
         if len({name.lower() for name in self.periods}) < len(self.periods):
             raise ValueError("two periods' names differ only in case; rename one")
+        if len({name.lower() for name in self.models}) < len(self.models):
+            raise ValueError("two models' names differ only in case; rename one")
         for name, scenario in self.scenarios.items():
             if scenario.period and scenario.period not in self.periods:
                 raise ValueError(f"scenarios.{name} is for '{scenario.period}', which is not a period")
@@ -384,6 +447,12 @@ class Settings(Section):
             mend = nearest(name, self.periods) or f" It has {', '.join(self.periods) or 'none'}."
             raise TpmError(f"tpm.toml has no period '{name}'.{mend}")
         return self.periods[name]
+
+    def model(self, name: str) -> Model:
+        if name not in self.models:
+            mend = nearest(name, self.models) or f" It has {', '.join(self.models) or 'none'}."
+            raise TpmError(f"tpm.toml has no model '{name}'.{mend}")
+        return self.models[name]
 
 
 def name_of_section(section: type[Section]) -> str:

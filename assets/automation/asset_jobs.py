@@ -1,4 +1,4 @@
-"""The jobs whose steps are the assets. An asset job takes one kind of partition, so there are three."""
+"""The jobs whose steps are the assets. An asset job takes one kind of partition, so there is one for each scope."""
 
 import dagster as dg
 
@@ -26,7 +26,10 @@ monthly_assets = dg.define_asset_job(
 period_assets = dg.define_asset_job(
     "period_assets", assets_by("period"), description="Average a period's months, and work out its charges."
 )
+model_assets = dg.define_asset_job(
+    "model_assets", assets_by("case"), description="Read a market model, train its policy and simulate it."
+)
 study_assets = dg.define_asset_job(
     "study_assets", assets_by("study"), description="The investment register, the warehouse and the report."
 )
-ASSET_JOBS = {"month": monthly_assets, "period": period_assets, "study": study_assets}
+ASSET_JOBS = {"month": monthly_assets, "period": period_assets, "case": model_assets, "study": study_assets}

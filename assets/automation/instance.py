@@ -9,8 +9,10 @@ from pathlib import Path
 import dagster as dg
 
 from tpm_pipeline.assets.common import PERIODS
+from tpm_pipeline.assets.common.partitions import FROM_SETTINGS
 from tpm_pipeline.assets.common.dagster_internals import instance_with_fast_log
 from tpm_pipeline.storage.files import replacing
+from tpm_pipeline.storage.snapshot import Snapshot
 from tpm_pipeline.storage.study import Study
 
 SILENT_SECONDS = 120
@@ -49,13 +51,14 @@ def with_fast_log(instance: dg.DagsterInstance, study: Study) -> Iterator[dg.Dag
         yield instance
 
 
-def add_periods(instance: dg.DagsterInstance, periods: list[str]) -> None:
-    """Make Dagster's period partitions those of tpm.toml."""
-    name = PERIODS.name or ""
-    known = instance.get_dynamic_partitions(name)
-    instance.add_dynamic_partitions(name, [period for period in periods if period not in known])
-    for period in set(known) - set(periods):
-        instance.delete_dynamic_partition(name, period)
+def offer_partitions(instance: dg.DagsterInstance, state: Snapshot) -> None:
+    """Make Dagster's partitions of periods and market models those of tpm.toml."""
+    for scope, definition in FROM_SETTINGS.items():
+        name, wanted = definition.name or "", [partition.name for partition in state.partitions(scope)]
+        known = instance.get_dynamic_partitions(name)
+        instance.add_dynamic_partitions(name, [key for key in wanted if key not in known])
+        for key in set(known) - set(wanted):
+            instance.delete_dynamic_partition(name, key)
 
 
 def fail_dead_runs(instance: dg.DagsterInstance, study: Study) -> None:

@@ -1,7 +1,7 @@
 """Bringing a study up to date: what `tpm run`, the run_ jobs, the schedule and the sensor all do.
 
-It only chooses what is out of date, and launches the asset jobs for months, then periods, then the study.
-Within each run, Dagster orders the steps.
+It only chooses what is out of date, and launches the asset jobs for months, periods, market models and
+then the study. Within each run, Dagster orders the steps.
 """
 
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,7 @@ from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.step import Step
 
 from .asset_jobs import ASSET_JOBS, EXECUTOR
-from .instance import add_periods, fail_dead_runs
+from .instance import fail_dead_runs, offer_partitions
 
 LATE_MONTHS = 2  # metering arrives up to six weeks late
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -106,6 +106,16 @@ class Refresh:
         elif steps := self.state.stale(period):
             self._launch([period], steps)
 
+    def _refresh_models(self) -> None:
+        """A run for each part of each model. One that draws on a part that has just failed is left as it was."""
+        for partition in self.state.model_partitions():
+            steps = self.state.stale(partition)
+            awaited = {p for step in steps for _, p in self.state.stale_before(step, partition)} - {partition}
+            if awaited:
+                self.refusals.append(f"{partition} was left as it was, because of {name_partitions(awaited)}.")
+            elif steps:
+                self._launch([partition], steps)
+
     def _waits_for_other_partitions(self, step: Step) -> bool:
         earlier = self.state.stale_before(step, WHOLE_STUDY)
         return any(
@@ -121,14 +131,14 @@ class Refresh:
             self._launch([WHOLE_STUDY], [*ready, *showing])
 
     def run(self, periods: Sequence[str] | None = None, months: Sequence[str] = ()) -> None:
-        """Everything that is out of date; or only some periods, their months and some other months."""
+        """Everything that is out of date; or only some periods, their months and some other months, and no model."""
         state = self.state
         wanted = {
             *months,
             *(month for period in periods or () for month in state.settings.period(period).months),
         }
         check_references(state)
-        add_periods(self.instance, list(state.settings.periods))
+        offer_partitions(self.instance, state)
         fail_dead_runs(self.instance, state.study)
         self.notices += record_publications(state)
         observe_once(self.instance, self.session)
@@ -139,6 +149,8 @@ class Refresh:
             for period in state.partitions("period"):
                 if periods is None or period.name in periods:
                     self._refresh_period(period)
+        if periods is None:
+            self._refresh_models()
         self._refresh_study()
         if not self.failures:  # what was frozen before it had results is frozen from now on
             self.notices += record_publications(state)

@@ -2,10 +2,11 @@
 
 from .declare import stored_file, stored_tables
 from .inputs import PERIOD, reference, settings
-from .partitions import MONTHS, PERIODS
+from .partitions import CASES, MONTHS, PERIODS
 from .running import for_each_partition
 
 __all__ = [
+    "CASES",
     "MONTHS",
     "PERIOD",
     "PERIODS",

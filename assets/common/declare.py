@@ -5,34 +5,41 @@ from typing import Any
 
 import dagster as dg
 
+from tpm_pipeline.contracts.market_model.case import CaseTable
 from tpm_pipeline.contracts.table import Contract, PeriodTable, description_of, name_of
+from tpm_pipeline.storage.records import Scope
 from tpm_pipeline.storage.step import Check
 
 from .inputs import Input
 from .metadata import column_schema
-from .partitions import MONTHS, PERIODS
+from .partitions import MONTHS, scope_of
 
-Dependency = Contract | Input | str
-"""A table, an input, or the name of an asset that is not a table."""
+Dependency = Contract | Input | str | dg.AssetDep
+"""A table, an input, or an asset that is not a table: its name, or Dagster's own form."""
 
 CONTRACT = "contract"
 MONTHS_IN_A_RUN = 12
 # What the store needs to know of an asset, and Dagster has no field for, goes in its metadata.
 STEP, FILE, OPTIONAL, SHOWS_STALE, WARNS = "step", "file", "optional", "shows_stale_results", "only_warns"
+_TABLE_OF_SCOPE: dict[Scope, Contract] = {"period": PeriodTable, "case": CaseTable}
 
 
 def _dep(dep: Dependency, partitions_def: dg.PartitionsDefinition | None) -> dg.AssetDep:
+    if isinstance(dep, dg.AssetDep):
+        return dep
     if isinstance(dep, Input):
         return dg.AssetDep(dep.key)
     if isinstance(dep, str):
         return dg.AssetDep(dep)
-    # Only tpm.toml says which months a period has, so to Dagster it depends on them all.
-    from_months = partitions_def is PERIODS and not issubclass(dep, PeriodTable)
-    return dg.AssetDep(name_of(dep), partition_mapping=dg.AllPartitionMapping() if from_months else None)
+    # Only tpm.toml says which months a period has, and the like, so to Dagster it depends on them all.
+    scope = scope_of(partitions_def)
+    from_all = scope in _TABLE_OF_SCOPE and not issubclass(dep, _TABLE_OF_SCOPE[scope])
+    return dg.AssetDep(name_of(dep), partition_mapping=dg.AllPartitionMapping() if from_all else None)
 
 
 def _deps(deps: Sequence[Dependency], partitions_def: dg.PartitionsDefinition | None) -> list[dg.AssetDep]:
-    return [_dep(dep, partitions_def) for dep in dict.fromkeys(deps)]
+    by_key = {dep.asset_key: dep for dep in (_dep(each, partitions_def) for each in deps)}
+    return list(by_key.values())
 
 
 def shared_arguments(partitions_def: dg.PartitionsDefinition | None) -> dict[str, Any]:

@@ -71,10 +71,14 @@ MONTH_REGIONS = Input(
 VSPD_RUNS = Input(
     dg.AssetKey(["reference", "vspd_runs"]), "vspd_runs", "The factual and counterfactual runs in reference/."
 )
+MODEL = Input(dg.AssetKey(["settings", "model"]), "model", "One market model's section of tpm.toml.", "case")
+MODEL_FILES = Input(
+    dg.AssetKey(["market_model", "jade_files"]), "model_files", "The files in a model's JADE folder.", "case"
+)
 ALL_PERIODS = settings_named("periods")
 ALL_SETTINGS = [settings_named(name) for name in Settings.model_fields]
 _MARKET = [CASE_FILES, METERING_FILES, DISPATCH_FILES, PRICE_FILES, SUPPLY_POINT_FILES]
-_OTHERS = {source.key: source for source in [*_MARKET, PERIOD, PERIOD_REGIONS, MONTH_REGIONS, VSPD_RUNS]}
+_OTHERS = {source.key: source for source in [*_MARKET, PERIOD, PERIOD_REGIONS, MONTH_REGIONS, VSPD_RUNS, MODEL, MODEL_FILES]}
 
 
 def input_of(key: dg.AssetKey) -> Input | None:

@@ -1,4 +1,4 @@
-"""Dagster's partitions: months, and the periods of tpm.toml."""
+"""Dagster's partitions: months, and the periods and market models of tpm.toml."""
 
 import dagster as dg
 
@@ -8,7 +8,9 @@ from tpm_pipeline.storage.records import Scope
 # This month and the next are included, because a forecast schedule runs on past midnight.
 MONTHS = dg.MonthlyPartitionsDefinition(start_date=FIRST_MONTH, fmt="%Y-%m", timezone=TIME_ZONE, end_offset=2)
 PERIODS = dg.DynamicPartitionsDefinition(name="measurement_period")
-BY_SCOPE: dict[Scope, dg.PartitionsDefinition | None] = {"month": MONTHS, "period": PERIODS, "study": None}
+CASES = dg.DynamicPartitionsDefinition(name="model_case")
+FROM_SETTINGS: dict[Scope, dg.DynamicPartitionsDefinition] = {"period": PERIODS, "case": CASES}
+BY_SCOPE: dict[Scope, dg.PartitionsDefinition | None] = {"month": MONTHS, **FROM_SETTINGS, "study": None}
 
 
 def scope_of(partitions_def: dg.PartitionsDefinition | None) -> Scope:

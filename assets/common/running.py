@@ -11,7 +11,7 @@ from typing import Any
 import dagster as dg
 
 from tpm_pipeline.storage.outcome import Outcome, bring_up_to_date, failure_messages
-from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, Record
+from tpm_pipeline.storage.records import MODEL_SCOPES, WHOLE_STUDY, Partition, Record
 from tpm_pipeline.storage.snapshot import THREADS
 from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.step import Step
@@ -30,6 +30,10 @@ def side_by_side(
     state: State, partitions: Sequence[Partition], steps: Sequence[Step], work_out: WorkOut
 ) -> Iterator[Outcome]:
     """Threads are enough to use both cores, because the heavy work is in compiled code."""
+    if steps[0].scope in MODEL_SCOPES:
+        # Training can take an hour, and only this thread hears Ctrl-C or a run's termination.
+        yield from (bring_up_to_date(state, partition, steps, work_out) for partition in partitions)
+        return
     pool = ThreadPoolExecutor(THREADS if steps[0].scope == "month" else 1)
     try:
         yield from pool.map(lambda partition: bring_up_to_date(state, partition, steps, work_out), partitions)

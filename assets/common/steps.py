@@ -6,6 +6,7 @@ from graphlib import TopologicalSorter
 import dagster as dg
 
 from tpm_pipeline.contracts.table import contract_named
+from tpm_pipeline.storage.records import SCOPES
 from tpm_pipeline.storage.step import Check, Step
 
 from .declare import CONTRACT, FILE, OPTIONAL, SHOWS_STALE, STEP, WARNS
@@ -61,6 +62,4 @@ def steps_of(assets: Sequence[dg.AssetsDefinition]) -> list[Step]:
     stored = {spec.key: (name, spec) for _, name, specs in parts for spec in specs}
     steps = {name: _step(asset, name, specs, _facts(specs[0], stored)) for asset, name, specs in parts}
     order = TopologicalSorter({name: steps[name].after for name in sorted(steps)}).static_order()
-    return sorted(
-        (steps[name] for name in order), key=lambda step: ["month", "period", "study"].index(step.scope)
-    )
+    return sorted((steps[name] for name in order), key=lambda step: SCOPES.index(step.scope))

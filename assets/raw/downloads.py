@@ -34,7 +34,7 @@ def download_months(study: Study, months: Sequence[str], log: Say) -> dict[str, 
         log(_OFF)
         return {"enabled": False, "notes": _OFF}
 
-    def progress(task: str, done: int, total: int) -> None:
+    def progress(task: str, done: int, total: int, detail: str = "") -> None:
         if _completes_another_tenth(done, total):
             log(f"{task}: {done:,} of {total:,}")
 

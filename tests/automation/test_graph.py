@@ -10,7 +10,7 @@ from tests.helpers import NOON, make_study, radial
 from tpm_pipeline.assets.definitions import defs
 from tpm_pipeline.assets.graph import STEPS, state_of
 from tpm_pipeline.contracts.reference import Customers
-from tpm_pipeline.storage.records import Partition
+from tpm_pipeline.storage.records import SCOPES, Partition
 from tpm_pipeline.storage.study import Study
 from tpm_pipeline.storage.work import Work
 
@@ -23,6 +23,7 @@ TOPICS = {
     "investments",
     "rentals",
     "tariffs",
+    "market_model",
     "outputs",
 }
 GRAPH = defs.resolve_asset_graph()
@@ -72,8 +73,8 @@ def test_every_asset_is_described_versioned_and_in_a_topic():
 
 
 def test_nothing_draws_on_a_wider_partition():
-    """Months are worked out before periods, and periods before the study."""
-    width = {step.name: ["month", "period", "study"].index(step.scope) for step in STEPS}
+    """Months are worked out before periods, and those and market models before the study."""
+    width = {step.name: SCOPES.index(step.scope) for step in STEPS}
     assert all(width[earlier] <= width[step.name] for step in STEPS for earlier in step.after)
 
 

@@ -31,7 +31,7 @@ def materialise(study, monkeypatch, job, key=None, assets=None, **tags):
     job = defs.resolve_job_def(job)
     keys = [dg.AssetKey(name) for name in assets] if assets else list(job.asset_layer.executable_asset_keys)
     with instances.open_instance(Study.open(study)) as instance:
-        instances.add_periods(instance, ["p"])
+        instances.offer_partitions(instance, state_of(Study.open(study), look_only=True))
         tags = ({"dagster/partition": key} if key else {}) | tags
         return dagster_internals.execute_in_this_process(job, keys, instance, tags, {})
 

@@ -5,19 +5,24 @@ import shutil
 import pytest
 
 from tests.cluster.stack import cluster, kill
-from tests.helpers import build, synthetic_study
+from tests.helpers import add_settings, build, synthetic_study
 from tests.webserver import wait_for
 from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.calendar import months_between
+from tpm_pipeline.contracts.market_model.results import ModelPolicies
 from tpm_pipeline.contracts.tracing import DeeperConnectionCharges
+from tpm_pipeline.demo.jade_folder import write_jade_folder
 from tpm_pipeline.storage.study import Study
 
 MONTHS = months_between("2022-09", "2024-08")
 
 
 @pytest.mark.parametrize("killed", [False, True], ids=["whole", "killed"])
-def test_two_workers_backfill_a_period_to_the_same_figures(tmp_path, killed):
+def test_two_workers_backfill_a_period_and_market_models_to_the_same_figures(tmp_path, killed):
     local = synthetic_study(tmp_path / "local", MONTHS)
+    write_jade_folder(local / "models/synthetic", weeks=6, inflow_years=5)
+    for seed in (1, 2):
+        add_settings(local, f'[models.seed{seed}]\njade = "models/synthetic"\nrun = "run.csv"\nseed = {seed}')
     shared = shutil.copytree(local, tmp_path / "shared")
     with cluster(shared, workers=2) as (ui, workers):
         ended = ui.backfill(MONTHS)
@@ -36,6 +41,7 @@ def test_two_workers_backfill_a_period_to_the_same_figures(tmp_path, killed):
     ours, theirs = (state_of(Study.open(folder)) for folder in (local, shared))
     assert not theirs.plan()
     assert theirs.read(DeeperConnectionCharges)["charge"].sum() > 0
+    assert theirs.read(ModelPolicies)["model"].to_list() == ["seed1", "seed2"]
     for table in ours.maker:
         assert theirs.read(table).equals(ours.read(table)), table
 

@@ -55,22 +55,25 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 @contextmanager
-def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
+def progress_bars() -> Iterator[Callable[..., None]]:
     """Bars on a terminal. In a log, a line now and then during long work, and one at its end."""
     console = _console(stderr=True)
-    columns = TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    columns = [TextColumn("{task.description}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()]
+    columns.append(TextColumn("{task.fields[detail]}"))
     tasks: dict[str, TaskID] = {}
     last_line = time.monotonic()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
 
-        def progress(task: str, done: int, total: int) -> None:
+        def progress(task: str, done: int, total: int, detail: str = "") -> None:
+            """Work that has a detail to show is always long, so a log is also told when it starts."""
             nonlocal last_line
+            is_news = bool(detail) and task not in tasks
             if task not in tasks:
-                tasks[task] = bars.add_task(task)
-            bars.update(tasks[task], completed=done, total=total, visible=done < total)
-            is_due = done == total or time.monotonic() - last_line > _SECONDS_BETWEEN_LINES
-            if not console.is_terminal and total >= 10 and is_due:
+                tasks[task] = bars.add_task(task, detail=detail)
+            bars.update(tasks[task], completed=done, total=total, visible=done < total, detail=detail)
+            is_due = is_news or done == total or time.monotonic() - last_line > _SECONDS_BETWEEN_LINES
+            if not console.is_terminal and (total >= 10 or detail) and is_due:
                 last_line = time.monotonic()
-                console.print(f"{task}: {done:,} of {total:,}")
+                console.print(f"{task}: {done:,} of {total:,}" + (f", {detail}" if detail else ""))
 
         yield progress

@@ -9,7 +9,8 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from tpm_pipeline.assets.automation.instance import add_periods, dagster_home, open_instance
+from tpm_pipeline.assets.graph import state_of
+from tpm_pipeline.assets.automation.instance import dagster_home, offer_partitions, open_instance
 from tpm_pipeline.assets.automation.resource import STUDY_VARIABLE
 from tpm_pipeline.assets.automation.schedule import monthly_cron
 from tpm_pipeline.contracts.errors import TpmError
@@ -33,7 +34,7 @@ def serve(folder: Path, port: int) -> None:
         raise TpmError(f"Port {port} is in use. Choose another with --port.")
     monthly_cron(study)
     with open_instance(study) as instance:
-        add_periods(instance, list(load_settings(study).periods))
+        offer_partitions(instance, state_of(study, look_only=True))
     home = dagster_home(study)
     workspace = f"load_from:\n  - python_module: {{module_name: {_MODULE}, location_name: tpm_pipeline}}\n"
     (home / "workspace.yaml").write_text(workspace, encoding="utf-8")

@@ -58,6 +58,10 @@ class Facts(StoredResults):
                 period = self.settings.period(partition.name)
                 window = {"from": period.months[0], "to": period.months[-1]}
                 return window | period.model_dump(mode="json", include={"min_coverage", "regions"})
+            case "model":
+                return self.model_of(partition).model_dump(mode="json", exclude_none=True)
+            case "model_files":
+                return self.model_files(partition)
             case "region_maps":
                 periods = self.settings.periods.values()
                 return sorted({"regions", *(p.region_map for p in periods if partition.name in p.months)})
@@ -87,7 +91,8 @@ class Facts(StoredResults):
             case "columns":
                 return digest({name: str(types_of(table)) for name, table in self._tables.items()})
             case "input_files":
-                return digest([sha256_of(self.study.settings_file), self.references.versions()])
+                of_models = map(self.model_files, self.partitions("case"))
+                return digest([sha256_of(self.study.settings_file), self.references.versions(), *of_models])
             case "folder":
                 return digest(self.study.root)
         return "a fact that this version does not know"

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import polars as pl
 
@@ -21,7 +21,13 @@ from tpm_pipeline.sources.unreadable import Unreadable, without_file_name
 from .files import replacing, sha256_of
 from .study import Study
 
-Progress = Callable[[str, int, int], None]
+
+
+class Progress(Protocol):
+    def __call__(self, task: str, done: int, total: int, detail: str = "") -> None:
+        """Show how far a long task has got."""
+
+
 _LARGE_BYTES = 64 << 20
 _SEEN: dict[str, Any] = {"path": pl.String, "size": pl.Int64, "modified": pl.Int64, "changed": pl.Int64}
 _INDEX: dict[str, Any] = _SEEN | {

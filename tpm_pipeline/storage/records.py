@@ -4,19 +4,32 @@ Parquet files are named by their content and never change. A step's tables are p
 rename that replaces its record, so a reader sees all of the old ones or all of the new.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, get_args
 
 from tpm_pipeline.contracts.calendar import name_months
+from tpm_pipeline.contracts.market_model.case import BASE, CASE_COLUMNS
 
 from . import integrity
 from .files import PARTIAL, read_json, write_json
 from .study import Study
 
-Scope = Literal["month", "period", "study"]
+Scope = Literal["month", "period", "case", "study"]
+SCOPES: tuple[Scope, ...] = get_args(Scope)
+"""In the order in which they are worked out. A step draws only on its own scope and those before it."""
+MODEL_SCOPES: tuple[Scope, ...] = ("case",)
+"""Those whose partitions are parts of a market model."""
+KEY_COLUMNS: dict[Scope, list[str]] = {
+    "month": ["month"],
+    "period": ["measurement_period"],
+    "case": CASE_COLUMNS,
+    "study": [],
+}
+"""The columns that say which partition a row is of."""
+_JOINER = "+"  # which no name in tpm.toml can hold
 _FAILURE = "failure.txt"
 
 
@@ -24,15 +37,29 @@ class Partition(NamedTuple):
     scope: Scope
     name: str = ""
 
+    @classmethod
+    def of(cls, scope: Scope, key: Mapping[str, str]) -> "Partition":
+        return cls(scope, _JOINER.join(key[column] for column in KEY_COLUMNS[scope]))
+
+    @property
+    def key(self) -> dict[str, str]:
+        """What its rows have in each of its scope's key columns."""
+        return dict(zip(KEY_COLUMNS[self.scope], self.name.split(_JOINER), strict=False))
+
     def folder(self, study: Study) -> Path:
         return study.store / "study" if self.scope == "study" else study.store / f"{self.scope}s" / self.name
 
     @property
     def lock_name(self) -> str:
-        return str(self).replace(" ", "-")
+        return f"{self.scope}-{self.name}" if self.name else self.scope
 
     def __str__(self) -> str:
-        return f"{self.scope} {self.name}".strip()
+        if self.scope not in MODEL_SCOPES:
+            return f"{self.scope} {self.name}".strip()
+        model, *others = self.key.values()
+        if self.scope == "case" and set(others) == {BASE}:
+            return f"model {model}"
+        return f"model {model} ({', '.join(others)})"
 
 
 WHOLE_STUDY = Partition("study")
@@ -111,7 +138,7 @@ def last_failure(study: Study, partition: Partition) -> str | None:
 
 def remove_unused(study: Study, frozen: Collection[Partition]) -> None:
     """Delete the files that no record names. Only for when nobody else is at work in the study."""
-    scopes: list[Scope] = ["month", "period"]
+    scopes = [scope for scope in SCOPES if scope != "study"]
     folders = [Partition(scope, path.name) for scope in scopes for path in study.store.glob(f"{scope}s/*")]
     for partition in {WHOLE_STUDY, *folders} - set(frozen):
         folder, records = partition.folder(study), read_records(study, partition)

@@ -56,6 +56,8 @@ def _problem(text: str, error: Mapping[str, Any]) -> str:
     if error["type"] == "extra_forbidden":
         known = _known_beside(place)
         what = f"not a setting.{nearest(place[-1], known) or ' The settings here are ' + ', '.join(known)}"
+    elif error["type"] == "missing":
+        what = "is missing; add it to this section"
     elif error["type"] == "string_type":
         what = "should be text in quotes"
     where = f"tpm.toml, row {_row_of(text, place)}: {'.'.join(map(str, place))}" if place else "tpm.toml"

@@ -2,13 +2,14 @@
 
 from functools import cached_property
 
+from tpm_pipeline.settings import Model
 from tpm_pipeline.sources import gdx
 from tpm_pipeline.sources.unreadable import Unreadable, refuse_unreadable
 
-from . import archiving, market_index, records, upgrade
+from . import archiving, market_index, model_files, records, upgrade
 from .ledger import Publication, read_ledger
 from .market_index import MarketIndex, Progress
-from .records import WHOLE_STUDY, Partition, Record, Scope
+from .records import MODEL_SCOPES, SCOPES, WHOLE_STUDY, Partition, Record, Scope
 from .references import References
 from .set_aside import SetAsideFile, by_file
 from .settings_file import load_settings
@@ -19,7 +20,7 @@ READER_VERSION = 2
 """Raised when a market file can be recognised or staged differently, so that every file is looked at again."""
 
 
-def quietly(task: str, done: int, total: int) -> None:
+def quietly(task: str, done: int, total: int, detail: str = "") -> None:
     """Progress that nobody watches."""
 
 
@@ -35,6 +36,7 @@ class Snapshot:
         self.settings = load_settings(study)
         self.references = References(study)
         self._records: dict[Partition, dict[str, Record]] = {}
+        self._model_files: dict[str, dict[str, str]] = {}
 
     def forget(self, partition: Partition | None = None) -> None:
         """Look again at what is stored, for one partition or all: this process or another has changed it."""
@@ -94,6 +96,30 @@ class Snapshot:
                 unreadable += [(month.name, Unreadable(**file)) for file in record.unreadable]
         return by_file(unreadable)
 
+    # Market models
+
+    def model_of(self, partition: Partition) -> Model:
+        return self.settings.model(partition.key["model"])
+
+    def model_files(self, partition: Partition) -> dict[str, str]:
+        """The hash of each file in the model's JADE folder, when it was first asked for."""
+        name = partition.key["model"]
+        if name not in self._model_files:
+            self._model_files[name] = model_files.hashes(self.study, self.model_of(partition))
+        return self._model_files[name]
+
+    def _model_partitions(self, scope: Scope, within: Partition) -> list[Partition]:
+        """Those that agree with `within` in the key columns that both have."""
+        keys = [
+            {"model": name, "scenario": scenario, "case": case}
+            for name, model in self.settings.models.items()
+            for scenario, case in model.cases
+        ]
+        agreeing = (
+            key for key in keys if all(within.key.get(column, value) == value for column, value in key.items())
+        )
+        return list(dict.fromkeys(Partition.of(scope, key) for key in agreeing))
+
     # Partitions
 
     @cached_property
@@ -106,6 +132,13 @@ class Snapshot:
         frozen = (entry.name for entry in self.ledger if entry.kind == "rentals" and entry.in_force)
         return sorted({*self.market.months, *self.stored_months, *frozen})
 
+    def all_partitions(self) -> list[Partition]:
+        """In the order in which they are worked out."""
+        return [partition for scope in SCOPES for partition in self.partitions(scope)]
+
+    def model_partitions(self) -> list[Partition]:
+        return [partition for scope in MODEL_SCOPES for partition in self.partitions(scope)]
+
     def partitions(
         self, scope: Scope, within: Partition = WHOLE_STUDY, stored: bool = False
     ) -> list[Partition]:
@@ -116,6 +149,8 @@ class Snapshot:
             return [WHOLE_STUDY]
         if scope == "period":
             return [Partition("period", name) for name in self.settings.periods]
+        if scope in MODEL_SCOPES:
+            return self._model_partitions(scope, within)
         months = self.stored_months if stored else self.months
         if within.scope == "period":
             months = sorted(set(months).intersection(self.settings.period(within.name).months))

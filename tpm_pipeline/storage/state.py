@@ -13,7 +13,7 @@ from tpm_pipeline.contracts.table import name_of
 
 from .facts import Facts
 from .market_index import Progress
-from .records import WHOLE_STUDY, Partition
+from .records import Partition
 from .snapshot import quietly
 from .step import Step
 from .study import Study
@@ -40,7 +40,7 @@ class State(Facts):
     def forget(self, partition: Partition | None = None) -> None:
         super().forget(partition)
         if partition and partition.scope != "month":
-            # A month draws on no period, so what is known of the months still holds.
+            # A month draws on no other partition, so what is known of the months still holds.
             self._changes = {key: known for key, known in self._changes.items() if key[1].scope == "month"}
         else:
             self._changes = {}
@@ -102,8 +102,7 @@ class State(Facts):
 
     def plan(self) -> dict[Partition, list[Step]]:
         """The results that are out of date."""
-        everything = [*self.partitions("month"), *self.partitions("period"), WHOLE_STUDY]
-        return {partition: steps for partition in everything if (steps := self.stale(partition))}
+        return {partition: steps for partition in self.all_partitions() if (steps := self.stale(partition))}
 
     def drift(self, partition: Partition) -> list[str]:
         """What has changed among a frozen period's inputs. A step that it never had is no change."""

@@ -83,7 +83,7 @@ def verify_study(state: State) -> tuple[int, list[str]]:
     """How many files were checked, and a line for each problem. The next run rebuilds damaged derived tables."""
     months = [Partition("month", month) for month in stored_partitions(state.study, "month")]
     months += [Partition("month", entry.name) for entry in state.ledger if entry.kind == "rentals"]
-    partitions = [*sorted(set(months)), *state.partitions("period"), WHOLE_STUDY]
+    partitions = [*sorted(set(months)), *state.partitions("period"), *state.model_partitions(), WHOLE_STUDY]
     problems = [problem for partition in partitions for problem in _table_problems(state, partition)]
     problems += renaming_problems(state)
     for publication in state.ledger:

@@ -87,11 +87,12 @@ def _add_table(db: duckdb.DuckDBPyConnection, state: State, table: Contract, abs
 
 def _add_cautions(db: duckdb.DuckDBPyConnection, state: State, out_of_date: Sequence[str]) -> None:
     db.execute("CREATE TABLE out_of_date AS SELECT unnest(?::VARCHAR[]) AS results", [list(out_of_date)])
-    db.execute(f"CREATE VIEW changed_inputs AS {warehouse_views.select_changed_inputs(state.study)}")
+    changed_inputs = warehouse_views.select_changed_inputs(state.study, state.settings.models.values())
+    db.execute(f"CREATE VIEW changed_inputs AS {changed_inputs}")
     db.execute("""
         COMMENT ON TABLE out_of_date IS 'What was out of date when this warehouse was written.';
         COMMENT ON COLUMN out_of_date.results IS 'A month, a period or the whole study. `tpm status` says why.';
-        COMMENT ON VIEW changed_inputs IS 'Settings and reference files changed since this warehouse was written.';
+        COMMENT ON VIEW changed_inputs IS 'Settings, reference files and JADE files changed since this was written.';
         COMMENT ON COLUMN changed_inputs.file IS 'Its path in the study.';
         COMMENT ON COLUMN changed_inputs.change IS 'added, edited or removed.';
     """)

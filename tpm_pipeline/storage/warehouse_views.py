@@ -2,11 +2,14 @@
 
 import base64
 import hashlib
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from tpm_pipeline.contracts.table import Contract
+from tpm_pipeline.settings import Model
 
+from . import model_files
 from .selects import every_column_as, file_list, literal_pattern, quoted, sql_types
 from .study import Study
 
@@ -61,24 +64,35 @@ def _checksum(path: Path) -> str:
     return hashlib.sha256(base64.b64encode(path.read_bytes())).hexdigest()
 
 
-def select_changed_inputs(study: Study) -> str:
-    """tpm.toml and the reference files that differ, when the view is read, from what they are now."""
+def _jade_files(study: Study, folders: Iterable[str]) -> dict[str, Path]:
+    """By the name that the view gives them. One that cannot be read has already failed its model."""
+    return {
+        f"{folder}{path.name}": path
+        for folder in folders
+        for path in sorted((study.root / folder).glob(model_files.PATTERN))
+        if path.is_file() and os.access(path, os.R_OK)
+    }
+
+
+def select_changed_inputs(study: Study, models: Iterable[Model]) -> str:
+    """tpm.toml, the reference files and the models' files that differ, when the view is read, from what they are now."""
     suffixes = ["csv", "xlsx", "tsv", "txt"]
     references = [
         path
         for path in sorted(study.reference.glob("[!.~]*"))
         if path.is_file() and path.suffix[1:].lower() in suffixes
     ]
-    checksums = ", ".join(
-        f"({quoted(path.relative_to(study.root).as_posix())}, '{_checksum(path)}')"
-        for path in [study.settings_file, *references]
-    )
+    jade_folders = sorted({f"{Path(model.jade).as_posix()}/" for model in models})
+    files = {path.relative_to(study.root).as_posix(): path for path in [study.settings_file, *references]}
+    files |= _jade_files(study, jade_folders)
+    checksums = ", ".join(f"({quoted(name)}, '{_checksum(path)}')" for name, path in files.items())
     # Excel's lock files start with ~, and may be unreadable. So the patterns leave them out.
     any_case = ["".join(f"[{letter}{letter.upper()}]" for letter in suffix) for suffix in suffixes]
     patterns = {"": ["tpm.tom[l]"], "reference/": [f"[!.~]*.{suffix}" for suffix in any_case]}
+    patterns = {folder: [model_files.PATTERN] for folder in jade_folders} | patterns
     present = " UNION ALL ".join(
-        f"SELECT '{folder}' || parse_filename(filename) AS file, sha256(base64(content)) AS checksum "
-        f"FROM read_blob({quoted(f'{literal_pattern(study.root)}/{folder}{pattern}')})"
+        f"SELECT {quoted(folder)} || parse_filename(filename) AS file, sha256(base64(content)) AS checksum "
+        f"FROM read_blob({quoted(f'{literal_pattern(study.root / folder)}/{pattern}')})"
         for folder in patterns
         for pattern in patterns[folder]
     )

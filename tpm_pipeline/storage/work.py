@@ -12,15 +12,16 @@ import polars as pl
 from tpm_pipeline.contracts.codes import AS_CATEGORIES, in_order
 from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.table import Contract, IntervalTable, key_of, name_of, validate
-from tpm_pipeline.settings import Period, Section, name_of_section
+from tpm_pipeline.settings import Model, Period, Section, name_of_section
 from tpm_pipeline.sources.market import batches
 from tpm_pipeline.sources.market_file import MarketFile
 from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.sources.tables import Layout, all_rows, open_table
 from tpm_pipeline.sources.unreadable import CarefulReader, Rows, Unreadable, refuse_unreadable
 
-from . import archiving, frozen, records, warehouse
-from .files import InUse
+from . import archiving, frozen, model_files, records, warehouse
+from .checkpoints import Checkpoint
+from .files import InUse, digest
 from .records import Partition, Record, name_partitions
 from .references import SHIPPED_REGIONS
 from .state import State
@@ -30,7 +31,6 @@ from .tables import scan_rows, store_rows
 SomeSection = TypeVar("SomeSection", bound=Section)
 FAILURES = (Exception, pl.exceptions.PanicException)
 _SAFE = "The results are safely stored, and `tpm query` shows them."
-_PARTITION_COLUMN = {"month": "month", "period": "measurement_period"}
 
 
 class InputOutOfDate(TpmError):
@@ -111,6 +111,19 @@ class Work:
         self.dependency("period")
         return self.state.settings.period(self.partition.name)
 
+    @property
+    def model(self) -> Model:
+        self.dependency("model")
+        return self.state.model_of(self.partition)
+
+    @contextmanager
+    def model_folder(self) -> Iterator[Path]:
+        """The model's JADE folder, to be read within the block. Its files must be those that go on the record."""
+        study, model, recorded = self.state.study, self.model, self.dependency("model_files")
+        yield model_files.folder_of(study, model)
+        if model_files.hashes(study, model) != recorded:
+            raise TpmError(f"{model.jade} has changed since this run began. Run again.")
+
     def reference(self, table: Contract, name: str | None = None, needed: bool = False) -> Reference:
         """A reference file. `name` is for a regions file of another name; `needed` skips the asset without rows."""
         self.dependency(f"reference:{name_of(table)}" if name in (None, name_of(table)) else "region_files")
@@ -187,11 +200,14 @@ class Work:
                 raise Skip(reasons[-1] if reasons else f"{name_of(table)} has no rows")
 
     def read(self, table: Contract, *only: pl.Expr) -> pl.DataFrame:
-        """A table's rows for this partition: for a period, those of all its months."""
+        """A table's rows for this partition: for a period, those of all its months.
+
+        Only a month keeps the columns that say which partition it is.
+        """
         self.files(table)
         rows = self.state.scan(table, self.partition)
-        if self.partition.scope == "period":
-            rows = rows.drop("measurement_period", strict=False)
+        if self.partition.scope != "month":
+            rows = rows.drop(*self.partition.key, strict=False)
         return (rows.filter(*only) if only else rows).collect(engine="in-memory")
 
     def batches(self, table: Contract, *others: Contract) -> Iterator[list[pl.DataFrame]]:
@@ -211,14 +227,18 @@ class Work:
         """Where an asset that makes a file writes it."""
         return self.state.file_of(self.step, self.partition)
 
+    def checkpoint(self, inputs: Any) -> Checkpoint:
+        """Where the step keeps unfinished work. It is of use only to the same version, with the same `inputs`."""
+        path = self.partition.folder(self.state.study) / f"{self.step.name}.checkpoint"
+        return Checkpoint(path, digest([self.step.version, inputs]))
+
     def write(self, table: Contract, rows: pl.DataFrame) -> None:
         """Validate and store rows, which are published when the asset ends well. Tables by interval come in batches."""
         name = name_of(table)
         assert table in self.step.makes and (issubclass(table, IntervalTable) or name not in self.record.rows)
         self.record.rows[name] = self.record.rows.get(name, 0) + rows.height
         if rows.height:
-            if column := _PARTITION_COLUMN.get(self.partition.scope):
-                rows = rows.with_columns(pl.lit(self.partition.name).alias(column))
+            rows = rows.with_columns(pl.lit(value).alias(column) for column, value in self.partition.key.items())
             try:
                 rows = validate(table, rows)
             except TpmError as error:

@@ -12,6 +12,7 @@ from ..results import who_pays as who_pays
 from ..terminal import progress_bars, say
 from .freshness import show_freshness
 from .market import show_market
+from .models import show_case
 from .periods import show_period
 from .remarks import show_lines, show_remarks
 
@@ -45,12 +46,18 @@ def _show_where_results_are(folder: Path) -> None:
 
 def summarise(state: State, folder: Path, period: str | None = None, brief: bool = False) -> None:
     state.forget()
-    show_market(state, brief)
+    has_only_models = state.settings.models and not (
+        state.settings.periods or state.market.files.height or state.stored_months
+    )
+    if not has_only_models:
+        show_market(state, brief)
     show_remarks(state, [*state.partitions("month"), WHOLE_STUDY], brief)
     _show_reference_notes(state, brief)
     for partition in [Partition("period", period)] if period else state.partitions("period"):
         show_period(state, partition, brief)
-    if not state.settings.periods:
+    for partition in [] if period else state.partitions("case"):
+        show_case(state, partition, brief)
+    if not state.settings.periods and not has_only_models:
         say(
             "\ntpm.toml has no periods, so nothing is averaged or charged by period. Add one under [periods.NAME].",
             "yellow",

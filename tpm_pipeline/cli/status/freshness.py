@@ -19,6 +19,8 @@ _CAUSES = {
     "settings": "[{}] has changed in tpm.toml",
     "unreadable": "[market] has changed in tpm.toml",
     "period": "the period has changed",
+    "model": "its section of tpm.toml has changed",
+    "model_files": "its JADE folder has changed",
     "region_maps": "a period's regions have changed",
     "reference": "reference/{} has changed",
     "market": "market files have changed",
@@ -30,7 +32,7 @@ _CAUSES = {
     "frozen": "[frozen] has changed in tpm.toml",
     "columns": "tpm-pipeline has changed",
     "shipped_regions": "the shipped regions have changed",
-    "input_files": "tpm.toml or a reference file has been edited",
+    "input_files": "tpm.toml, a reference file or a model's file has been edited",
     "folder": "the study has moved",
 }
 

@@ -73,7 +73,7 @@ def show_frozen_rows(state: State) -> None:
 
 def show_damage(state: State, brief: bool) -> bool:
     """Returns whether there is any."""
-    partitions = [*state.partitions("month"), *state.partitions("period"), WHOLE_STUDY]
+    partitions = state.all_partitions()
     faults = list(
         dict.fromkeys(fault for partition in partitions for fault in state.damage(partition).values())
     )

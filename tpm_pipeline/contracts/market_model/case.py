@@ -5,6 +5,8 @@ import polars as pl
 from tpm_pipeline.contracts.table import Contract, Table, conform, empty, key
 
 CASE_COLUMNS = ["model", "scenario", "case"]
+BASE = "base"
+"""The scenario of a model that has only one, and the case of a model of no investment."""
 WEEKS_IN_A_YEAR = 52
 MM3_IN_A_CUMEC_HOUR = 0.0036
 SEA = "SEA"

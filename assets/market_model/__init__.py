@@ -1,0 +1,1 @@
+"""The hydro-thermal market model: its inputs, its water policy and its simulation."""
