@@ -19,7 +19,6 @@ from tpm_pipeline.demo.market import solve
 from tpm_pipeline.demo.study import reference_tables
 from tpm_pipeline.storage.frozen import record_publications
 from tpm_pipeline.storage.outcome import bring_up_to_date
-from tpm_pipeline.storage.records import WHOLE_STUDY
 from tpm_pipeline.storage.study import Study
 
 CHECKOUT = Path(__file__).parents[1]

@@ -9,8 +9,8 @@ from pathlib import Path
 import dagster as dg
 
 from tpm_pipeline.assets.common import PERIODS
-from tpm_pipeline.assets.common.partitions import FROM_SETTINGS
 from tpm_pipeline.assets.common.dagster_internals import instance_with_fast_log
+from tpm_pipeline.assets.common.partitions import FROM_SETTINGS
 from tpm_pipeline.storage.files import replacing
 from tpm_pipeline.storage.snapshot import Snapshot
 from tpm_pipeline.storage.study import Study

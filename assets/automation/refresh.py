@@ -112,7 +112,9 @@ class Refresh:
             steps = self.state.stale(partition)
             awaited = {p for step in steps for _, p in self.state.stale_before(step, partition)} - {partition}
             if awaited:
-                self.refusals.append(f"{partition} was left as it was, because of {name_partitions(awaited)}.")
+                self.refusals.append(
+                    f"{partition} was left as it was, because of {name_partitions(awaited)}."
+                )
             elif steps:
                 self._launch([partition], steps)
 

@@ -78,7 +78,10 @@ MODEL_FILES = Input(
 ALL_PERIODS = settings_named("periods")
 ALL_SETTINGS = [settings_named(name) for name in Settings.model_fields]
 _MARKET = [CASE_FILES, METERING_FILES, DISPATCH_FILES, PRICE_FILES, SUPPLY_POINT_FILES]
-_OTHERS = {source.key: source for source in [*_MARKET, PERIOD, PERIOD_REGIONS, MONTH_REGIONS, VSPD_RUNS, MODEL, MODEL_FILES]}
+_OTHERS = {
+    source.key: source
+    for source in [*_MARKET, PERIOD, PERIOD_REGIONS, MONTH_REGIONS, VSPD_RUNS, MODEL, MODEL_FILES]
+}
 
 
 def input_of(key: dg.AssetKey) -> Input | None:

@@ -38,7 +38,9 @@ class _Watcher:
             self._show(self._task, iteration, limit, f"lower bound ${bound:,.0f}")
         if time.monotonic() >= self._next_log_line:
             self._next_log_line = time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
-            self._log.info(f"{self._task}: iteration {iteration} of at most {limit}, lower bound ${bound:,.0f}.")
+            self._log.info(
+                f"{self._task}: iteration {iteration} of at most {limit}, lower bound ${bound:,.0f}."
+            )
 
     def finish(self, summary: dict[str, Any]) -> None:
         iterations, bound = summary["iterations"], f"lower bound ${summary['lower_bound']:,.0f}"

@@ -31,7 +31,9 @@ WET, DRY = "wet+base+base", "dry+base+base"
 
 def add_model(study, name, *settings, weeks=3, inflow_years=3):
     write_jade_folder(study / "models" / name, weeks=weeks, inflow_years=inflow_years)
-    add_settings(study, "\n".join([f"[models.{name}]", f'jade = "models/{name}"', 'run = "run.csv"', *settings]))
+    add_settings(
+        study, "\n".join([f"[models.{name}]", f'jade = "models/{name}"', 'run = "run.csv"', *settings])
+    )
     return study
 
 

@@ -9,12 +9,11 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.assets.automation.instance import dagster_home, offer_partitions, open_instance
 from tpm_pipeline.assets.automation.resource import STUDY_VARIABLE
 from tpm_pipeline.assets.automation.schedule import monthly_cron
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.storage.settings_file import load_settings
 from tpm_pipeline.storage.study import Study
 
 from .terminal import say

@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cached_property
@@ -20,7 +20,6 @@ from tpm_pipeline.sources.unreadable import Unreadable, without_file_name
 
 from .files import replacing, sha256_of
 from .study import Study
-
 
 
 class Progress(Protocol):

@@ -116,7 +116,9 @@ class Snapshot:
             for scenario, case in model.cases
         ]
         agreeing = (
-            key for key in keys if all(within.key.get(column, value) == value for column, value in key.items())
+            key
+            for key in keys
+            if all(within.key.get(column, value) == value for column, value in key.items())
         )
         return list(dict.fromkeys(Partition.of(scope, key) for key in agreeing))
 

@@ -238,7 +238,9 @@ class Work:
         assert table in self.step.makes and (issubclass(table, IntervalTable) or name not in self.record.rows)
         self.record.rows[name] = self.record.rows.get(name, 0) + rows.height
         if rows.height:
-            rows = rows.with_columns(pl.lit(value).alias(column) for column, value in self.partition.key.items())
+            rows = rows.with_columns(
+                pl.lit(value).alias(column) for column, value in self.partition.key.items()
+            )
             try:
                 rows = validate(table, rows)
             except TpmError as error:

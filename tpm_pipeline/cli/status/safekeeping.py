@@ -5,7 +5,7 @@ from tpm_pipeline.contracts.errors import counted, some
 from tpm_pipeline.storage.cautions import drifted_rows
 from tpm_pipeline.storage.facts import version_in
 from tpm_pipeline.storage.frozen import asked_to_freeze, renaming_problems
-from tpm_pipeline.storage.records import WHOLE_STUDY, Partition
+from tpm_pipeline.storage.records import Partition
 from tpm_pipeline.storage.state import State
 
 from ..terminal import say
