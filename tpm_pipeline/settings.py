@@ -330,7 +330,9 @@ class Model(Section):
 
     jade: str = Field(min_length=1, description="Its JADE folder, relative to the study.")
     run: str | None = Field(
-        None, min_length=1, description="The run file in that folder. Without one, give its settings here."
+        None,
+        min_length=1,
+        description="The run file in that folder; by default run.csv. Without one, give its settings here.",
     )
     start_year: Year | None = Field(None, description="The year of the first week.")
     start_week: int | None = Field(None, ge=1, le=WEEKS_IN_A_YEAR, description="The first week.")

@@ -110,6 +110,15 @@ def test_only_the_edited_model_is_redone(study):
     assert table(study, "model_prices", model="dry")["stage"].max() == 3
 
 
+def test_files_under_data_files_are_watched(study):
+    (study / "models/wet/data_files").mkdir()
+    demand = (study / "models/wet/demand.csv").rename(study / "models/wet/data_files/demand.csv")
+    assert models_built(study) == {WET: ["model_inputs"]}
+    demand.write_text("", encoding="utf-8")
+    with pytest.raises(TpmError, match=r"data_files/demand\.csv is empty"):
+        build(study)
+
+
 def test_the_warehouse_follows_the_models(study):
     add_model(study, "Other")
     edit(study / "tpm.toml", '[models.dry]\njade = "models/dry"\nrun = "run.csv"', "")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from tpm_pipeline.settings import Model
+from tpm_pipeline.sources.jade.folder import DATA_FILES
 
 from .files import sha256_of
 from .study import Study
@@ -15,13 +16,23 @@ def folder_of(study: Study, model: Model) -> Path:
     return study.root / model.jade
 
 
-def paths(study: Study, model: Model) -> dict[str, Path]:
-    """The JADE folder's CSV files and the run file, by name."""
+def directories(study: Study, model: Model) -> list[Path]:
+    """The JADE folder, and those within it that the reader may look in: its data files and their scenarios."""
     folder = folder_of(study, model)
-    files = {path.name: path for path in folder.glob(PATTERN)}
-    if model.run:
-        files[model.run] = folder / model.run
-    return {name: path for name, path in sorted(files.items()) if path.is_file()}
+    candidates = [folder, folder / DATA_FILES, *sorted(folder.glob(f"{DATA_FILES}/*"))]
+    return [path for path in candidates if path.is_dir()]
+
+
+def paths(study: Study, model: Model) -> dict[str, Path]:
+    """The CSV files, and the run file whatever its suffix, by their paths within the JADE folder."""
+    run_file = (model.run or "").lower()
+    files = [
+        path
+        for directory in directories(study, model)
+        for path in sorted(directory.glob("*"))
+        if path.is_file() and (path.match(PATTERN) or path.name.lower() == run_file)
+    ]
+    return {path.relative_to(folder_of(study, model)).as_posix(): path for path in files}
 
 
 def _hash(path: Path) -> str:

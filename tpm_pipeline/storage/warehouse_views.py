@@ -64,6 +64,16 @@ def _checksum(path: Path) -> str:
     return hashlib.sha256(base64.b64encode(path.read_bytes())).hexdigest()
 
 
+def _jade_folders(study: Study, models: Iterable[Model]) -> list[str]:
+    """Each as tpm.toml would name it, with a closing slash."""
+    folders = {
+        Path(model.jade) / directory.relative_to(model_files.folder_of(study, model))
+        for model in models
+        for directory in model_files.directories(study, model)
+    }
+    return sorted(f"{folder.as_posix()}/" for folder in folders)
+
+
 def _jade_files(study: Study, folders: Iterable[str]) -> dict[str, Path]:
     """By the name that the view gives them. One that cannot be read has already failed its model."""
     return {
@@ -75,14 +85,14 @@ def _jade_files(study: Study, folders: Iterable[str]) -> dict[str, Path]:
 
 
 def select_changed_inputs(study: Study, models: Iterable[Model]) -> str:
-    """tpm.toml, the reference files and the models' files that differ, when the view is read, from what they are now."""
+    """tpm.toml, reference files and models' files that differ, when the view is read, from what they are now."""
     suffixes = ["csv", "xlsx", "tsv", "txt"]
     references = [
         path
         for path in sorted(study.reference.glob("[!.~]*"))
         if path.is_file() and path.suffix[1:].lower() in suffixes
     ]
-    jade_folders = sorted({f"{Path(model.jade).as_posix()}/" for model in models})
+    jade_folders = _jade_folders(study, models)
     files = {path.relative_to(study.root).as_posix(): path for path in [study.settings_file, *references]}
     files |= _jade_files(study, jade_folders)
     checksums = ", ".join(f"({quoted(name)}, '{_checksum(path)}')" for name, path in files.items())
