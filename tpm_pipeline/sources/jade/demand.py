@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from tpm_pipeline.contracts.errors import some
+from tpm_pipeline.contracts.market_model.case import WEEKS_IN_A_YEAR
 
 from .folder import Folder
 from .rows import Names, Repeats, Row
@@ -42,14 +43,19 @@ def read_blocks(folder: Folder, weeks: Sequence[Week]) -> tuple[Names, pl.DataFr
         blocks += [{"stage": stage, "block": block, "hours": hours[block]} for block in hours]
         if sum(hours.values()) == 0:
             row.refuse(f"the week has no hours. Share its {HOURS_IN_A_WEEK} between the blocks.")
-        # Daylight saving moves an hour.
-        elif abs(sum(hours.values()) - HOURS_IN_A_WEEK) > 1.01:
+        elif not _is_a_week(sum(hours.values()), weeks[stage - 1]):
             odd_rows.append(row.position)
     if odd_rows:
         folder.notes.append(
             f"{table.file}, row {some(odd_rows)}: the hours do not add up to {HOURS_IN_A_WEEK}. They are used as given."
         )
     return Names("load block", "hours_per_block.csv", table.others), pl.DataFrame(blocks)
+
+
+def _is_a_week(hours: float, week: Week) -> bool:
+    """Daylight saving moves an hour, and the last week takes the year's odd day or two."""
+    odd_days = (0, 1, 2) if week.week == WEEKS_IN_A_YEAR else (0,)
+    return any(abs(hours - HOURS_IN_A_WEEK - 24 * days) < 1.01 for days in odd_days)
 
 
 def read_demand(folder: Folder, weeks: Sequence[Week], blocks: Names) -> tuple[Names, pl.DataFrame]:

@@ -75,7 +75,7 @@ def read_hydro(folder: Folder, weeks: Sequence[Week], penalties: FlowPenalties) 
 def _check_network(folder: Folder, network: Network, lakes: list[Lake], record: Record) -> None:
     network.check_ends()
     network.check_loops()
-    network.check_sources([*(lake.name for lake in lakes), *record.catchments])
+    network.check_sources(folder, [*(lake.name for lake in lakes), *record.catchments])
     for lake in lakes:
         if not network.has_outlet(lake.name):
             lake.row.refuse(

@@ -64,6 +64,11 @@ def read_inflows(folder: Folder, places: Names) -> Record:
         for week in _weeks_of(year):
             if week in rows:
                 cumecs[place, week.week - 1] = [rows[week].signed_number(heading) for heading in table.others]
+    if negative := [name for place, name in enumerate(table.others) if (cumecs[..., place] < 0).any()]:
+        folder.notes.append(
+            f"{table.file}: some inflows to {some(negative)} are under 0. They are used as given, "
+            "whereas JADE raises them to 0 and rescales the week, so the optimum may differ from JADE's."
+        )
     return Record(table.file, whole_years, [places.find(name) or name for name in table.others], cumecs)
 
 

@@ -144,7 +144,8 @@ def _plants_of_given_output(
 ) -> list[Plant]:
     """A file has a column for each block, or LOADBLOCK and one of MW. Rows for the same time add up, as in JADE."""
     table = folder.wide_table(file, _OUTPUT_COLUMNS)
-    lists_blocks = len(table.others) == 2 and table.others[0].upper() == "LOADBLOCK"
+    # JADE goes by the columns' places, and its own example misspells LOADBLOCK.
+    lists_blocks = len(table.others) == 2 and not any(blocks.find(heading) for heading in table.others)
     if not lists_blocks:
         table = folder.block_table(file, _OUTPUT_COLUMNS, blocks)
     plants: dict[str, Plant] = {}
@@ -157,7 +158,7 @@ def _plants_of_given_output(
                 f"{name} is at {node} here, and at {plant.node} in row {plant.row.position}. Rename one."
             )
         if lists_blocks:
-            columns = dict.fromkeys(chosen_names(row, "LOADBLOCK", blocks), table.others[1])
+            columns = dict.fromkeys(chosen_names(row, table.others[0], blocks), table.others[1])
         else:
             columns = {block: block for block in blocks}
         read = row.signed_number if kind == "fixed" else row.number

@@ -59,7 +59,7 @@ def read_stations(folder: Folder, places: Names) -> list[Station]:
             tail=places.add(row.name("TAIL_WATER_TO")),
             capacity_mw=row.number("CAPACITY"),
             mw_per_cumec=row.number("SPECIFIC_POWER"),
-            spillway_cumecs=row.number_if_given("SPILLWAY_MAX_FLOW"),
+            spillway_cumecs=row.limit("SPILLWAY_MAX_FLOW"),
             cost_per_mwh=row.number_if_given("OM_COST") or 0.0,
             spill_penalty=_own_penalty(row, "OVERSPILL_PENALTY"),
         )
@@ -79,8 +79,8 @@ def read_rivers(folder: Folder, places: Names) -> list[River]:
             row,
             head=places.add(row.name("ORIG")),
             tail=places.add(row.name("DEST")),
-            min_cumecs=row.number_if_given("MIN_FLOW") or 0.0,
-            max_cumecs=row.number_if_given("MAX_FLOW"),
+            min_cumecs=row.limit("MIN_FLOW") or 0.0,
+            max_cumecs=row.limit("MAX_FLOW"),
             under_penalty=_own_penalty(row, "LB_PENALTY"),
             over_penalty=_own_penalty(row, "UB_PENALTY"),
         )
@@ -147,12 +147,15 @@ class Network:
                 f"the river loops: {' to '.join(loop)}. Remove or correct the row that runs uphill (this one{others})."
             )
 
-    def check_sources(self, sources: Iterable[str]) -> None:
-        """A station to which no water can come has a misspelt head."""
+    def check_sources(self, folder: Folder, sources: Iterable[str]) -> None:
+        """A head to which no water comes is a slip, unless it is a river's and like no other name."""
         wet = {*sources, *(reach.tail for reach in self._reaches)}
-        for station in self._stations:
-            if station.head and station.head not in wet:
-                station.row.refuse(
-                    f"no water comes to {station.head}: it is no lake, catchment or river's end. "
-                    f"Correct the name, or give it inflows.{nearest(station.head, wet)}"
-                )
+        for reach in self._reaches:
+            if not reach.head or reach.head in wet:
+                continue
+            dry = f"no water comes to {reach.head}: it is no lake, catchment or river's end."
+            hint = nearest(reach.head, wet, cutoff=0.8)
+            if hint or isinstance(reach, Station):
+                reach.row.refuse(f"{dry} Correct the name, or give it inflows.{hint}")
+            else:
+                folder.notes.append(f"{reach.row.file}, row {reach.row.position}: {dry}")

@@ -85,6 +85,12 @@ class Row:
     def number_if_given(self, column: str) -> float | None:
         return None if self.text(column).lower() in _NOT_GIVEN else self.number(column)
 
+    def limit(self, column: str) -> float | None:
+        """A number, or None for na. A blank may be a lost cell, so it is refused."""
+        if not self.text(column):
+            self.refuse(f"{column} is blank. Write a number, or na for no limit.")
+        return self.number_if_given(column)
+
     def whole_number(self, column: str, least: float = 0, most: float = math.inf) -> int | None:
         number = self.number(column, least, most)
         if number.is_integer():
