@@ -193,7 +193,7 @@ SAVED = {
     "Unicode text": lambda text: text.replace(",", "\t").encode("utf-16"),
     "semicolons": lambda text: "sep=;\n" + text.replace(",", ";"),
     "padded rows": lambda text: ",,,\n" + text.replace("\n", ",,\n") + ",,,\n",
-    "quotes": lambda text: quoted(text.replace('""', "")),
+    "quotes": lambda text: quoted(text.replace('"', '""')),
 }
 
 

@@ -20,9 +20,7 @@ def numbered_rows(path: Path, label: str) -> list[tuple[int, list[str]]]:
     rows = []
     for number, line in enumerate(lines, start=1):
         try:
-            cells = [
-                cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            ]
+            cells = _cells(line, separator)
         except csv.Error:
             raise TpmError(
                 f"{label}, row {number}: this is not a row of text. Save the file as CSV."
@@ -32,6 +30,12 @@ def numbered_rows(path: Path, label: str) -> list[tuple[int, list[str]]]:
         if cells:
             rows.append((number, cells))
     return rows
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    """A spreadsheet keeps the quotes of a cell that JADE wrote after a space, so they are taken off here."""
+    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [" ".join(cell.split()).strip('" ') for cell in cells]
 
 
 def _text(path: Path, label: str) -> str:
