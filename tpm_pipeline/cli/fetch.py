@@ -22,9 +22,9 @@ class _Screen(ExitStack):
         self._bars = None
         say(line)
 
-    def progress(self, task: str, done: int, total: int) -> None:
+    def progress(self, task: str, done: int, total: int, detail: str = "") -> None:
         self._bars = self._bars or self.enter_context(progress_bars())
-        self._bars(task, done, total)
+        self._bars(task, done, total, detail)
 
 
 def fetch_and_report(folder: Path, period: str | None, one_case_a_half_hour: bool, dry_run: bool) -> None:
