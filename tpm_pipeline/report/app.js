@@ -3,15 +3,28 @@ const PRINT = "Whole report";
 const periods = DATA.periods.filter((p) => rows("coverage", p.name).length).map((p) => ({ ...p, months: rows("coverage", p.name).map((r) => r.month) }))
   .sort((a, b) => (a.months.at(-1) + a.months[0]).localeCompare(b.months.at(-1) + b.months[0]));
 
+// The register and market models belong to no period, so a study may have them alone.
+const VIEWS_WITHOUT_A_PERIOD = ["Investments", "Market model"];
+
+function showWithoutAPeriod(header, main, names, cautions) {
+  state.period = { name: "" };
+  const [, wanted, name] = location.hash.slice(1).split("/").map(decodeURIComponent);
+  const view = names.includes(wanted) ? wanted : names[0];
+  const tab = (other) => el("a", { href: address(other), "aria-current": other === view ? "page" : null }, other);
+  const stale = DATA.out_of_date.length
+    ? el("div", { class: "warning" }, "Some results are out of date. Run tpm run before relying on them.")
+    : null;
+  header.replaceChildren(el("h1", {}, DATA.title), el("p", {}, `Made ${DATA.made}`), el("nav", {}, names.map(tab)));
+  main.querySelectorAll(".js-plotly-plot").forEach((node) => Plotly.purge(node));
+  main.replaceChildren(el("div", {}, cautions, stale, VIEWS[view](name)));
+  drawPlots();
+}
+
 function show() {
   const [header, main] = ["header", "main"].map((tag) => document.querySelector(tag));
   const cautions = DATA.cautions.map((text) => el("div", { class: "warning" }, text));
-  // The register belongs to no period, so a study may have it alone.
-  if (!periods.length && VIEWS["Investments"].when()) {
-    state.period = { name: "" };
-    const stale = DATA.out_of_date.length ? el("div", { class: "warning" }, "Some results are out of date. Run tpm run before relying on them.") : null;
-    return main.replaceChildren(el("div", {}, el("h2", {}, DATA.title), cautions, stale, VIEWS["Investments"]()));
-  }
+  const standalone = VIEWS_WITHOUT_A_PERIOD.filter((view) => VIEWS[view].when());
+  if (!periods.length && standalone.length) return showWithoutAPeriod(header, main, standalone, cautions);
   if (!periods.length) return main.replaceChildren(el("h2", {}, DATA.title), ...cautions, el("p", {}, "No period has results yet. tpm status says why."));
   const [asked, wanted, name] = location.hash.slice(1).split("/").map(decodeURIComponent);
   const period = periods.find((p) => p.name === asked) || periods.at(-1);

@@ -14,9 +14,9 @@ from tpm_pipeline.methods.deeper_connection import deeper_charges
 from tpm_pipeline.methods.sums import totals
 from tpm_pipeline.methods.tracing import customers
 
-from .topics import Scan, investments, other_methods, rentals
+from .topics import Scan, investments, market_model, other_methods, rentals
 
-_TOPICS = [investments, rentals, other_methods]
+_TOPICS = [investments, rentals, other_methods, market_model]
 MOST_USERS, MOST_ROWS = 10, 500
 _PERIOD = "measurement_period"
 _WHOLE: list[Contract] = [

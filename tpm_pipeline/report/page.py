@@ -13,6 +13,7 @@ _SCRIPTS = [
     "investments.js",
     "rentals.js",
     "other_methods.js",
+    "market_model.js",
     "quality.js",
     "app.js",
 ]

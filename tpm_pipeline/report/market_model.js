@@ -1,0 +1,242 @@
+// Market models: storage and prices over the inflow sequences, water values, and how training went.
+const CASE_KEYS = ["model", "scenario", "case"];
+const FAN_BANDS = [
+  { name: "All sequences", low: "p0", high: "p100", colour: "rgba(31, 111, 139, 0.10)" },
+  { name: "5% to 95%", low: "p5", high: "p95", colour: "rgba(31, 111, 139, 0.18)" },
+  { name: "25% to 75%", low: "p25", high: "p75", colour: "rgba(31, 111, 139, 0.30)" },
+];
+// In the order in which they are stacked.
+const PLANT_COLOURS = {
+  fixed: COLOURS[5],
+  intermittent: COLOURS[2],
+  hydro: COLOURS[0],
+  thermal: COLOURS[1],
+  battery: COLOURS[3],
+};
+const ALL_LAKES = "All lakes";
+
+const caseName = (policy) => CASE_KEYS.map((key) => policy[key]).join(" / ");
+const ofCase = (name, policy) => all(name).filter((row) => CASE_KEYS.every((key) => row[key] === policy[key]));
+const valuesOf = (list, key) => list.map((row) => row[key]);
+const weekName = (row) => `Week ${row.week} of ${row.year}`;
+const weekStart = (row) => new Date(Date.UTC(row.year, 0, 7 * row.week - 6)).toISOString().slice(0, 10);
+const inGwh = (mwh) => (mwh > 0 && mwh < 50 ? "<0.1" : one(mwh / 1000));
+const lineMode = (list) => (list.length > 1 ? "lines" : "markers");
+
+function timeLayout(unit) {
+  return {
+    hovermode: "x unified",
+    xaxis: { type: "date", hoverformat: "Stage from %-d %b %Y" },
+    yaxis: { title: { text: unit }, rangemode: "tozero", tickformat: ",~f", hoverformat: ",.1f" },
+  };
+}
+
+function fanPlot(stages, unit) {
+  const x = stages.map(weekStart);
+  const edge = { x, mode: "lines", line: { width: 0 } };
+  const bands = FAN_BANDS.flatMap((band) => [
+    { ...edge, y: valuesOf(stages, band.low), legendgroup: band.name, showlegend: false, hoverinfo: "skip" },
+    {
+      ...edge,
+      y: valuesOf(stages, band.high),
+      name: band.name,
+      legendgroup: band.name,
+      fill: "tonexty",
+      fillcolor: band.colour,
+      customdata: valuesOf(stages, band.low),
+      hovertemplate: "%{customdata:,.1f} to %{y:,.1f}",
+    },
+  ]);
+  const line = (name, key, style) => ({ x, y: valuesOf(stages, key), name, mode: lineMode(stages), line: style });
+  const median = line("Median", "p50", { color: COLOURS[0], width: 2.5 });
+  const mean = line("Mean", "mean", { color: COLOURS[4], width: 1.5, dash: "dot" });
+  return plot([...bands, median, mean], timeLayout(unit));
+}
+
+function storageCard(policy) {
+  const total = ofCase("model_storage_fans", policy);
+  const lakes = ofCase("model_lake_fans", policy);
+  if (!total.length) return null;
+  const draw = (name) => fanPlot(name === ALL_LAKES ? total : lakes.filter((row) => row.lake === name), "GWh");
+  return card(
+    "Storage",
+    "At each stage's end. Below zero is contingent storage.",
+    choice("Lake", [ALL_LAKES, ...distinct(lakes, "lake")], draw),
+  );
+}
+
+function priceCard(policy) {
+  const prices = ofCase("model_price_fans", policy);
+  const ofZone = (zone) => prices.filter((row) => row.zone === zone);
+  return card(
+    "Prices",
+    "Each stage's mean over its hours, with shortage prices uncapped.",
+    choice("Zone", distinct(prices, "zone"), (zone) => fanPlot(ofZone(zone), "$/MWh")),
+  );
+}
+
+function waterValueCard(policy) {
+  const points = ofCase("model_water_value_curves", policy);
+  if (!points.length) return null;
+  const curves = distinct(points, "stage").map((stage) => {
+    const curve = points.filter((row) => row.stage === stage);
+    return {
+      name: weekName(curve[0]),
+      x: valuesOf(curve, "stored_gwh"),
+      y: valuesOf(curve, "value_per_mwh"),
+      mode: "lines",
+      hovertemplate: "%{y:$,.2f}/MWh at %{x:,.0f} GWh",
+    };
+  });
+  return card(
+    "Water values",
+    "What one more MWh in storage would save, with all lakes equally full. " +
+      "A curve is least sure at levels that training seldom reached.",
+    plot(curves, {
+      xaxis: { title: { text: "GWh stored at the stage's end" }, tickformat: ",~f" },
+      yaxis: { title: { text: "$/MWh" }, rangemode: "tozero", tickformat: ",~f" },
+    }),
+  );
+}
+
+function convergenceCard(policy) {
+  const iterations = ofCase("model_iterations", policy);
+  const tested = iterations.filter((row) => row.simulated_cost != null);
+  const bound = {
+    name: "Lower bound",
+    x: valuesOf(iterations, "iteration"),
+    y: valuesOf(iterations, "lower_bound"),
+    mode: lineMode(iterations),
+  };
+  const cost = {
+    name: "Simulated cost, with its 95% interval",
+    x: valuesOf(tested, "iteration"),
+    y: valuesOf(tested, "simulated_cost"),
+    mode: "markers",
+    error_y: {
+      array: tested.map((row) => row.simulated_cost_high - row.simulated_cost),
+      arrayminus: tested.map((row) => row.simulated_cost - row.simulated_cost_low),
+    },
+  };
+  return card(
+    "Convergence",
+    `Training stopped because ${policy.stopped_because}. On ${whole(policy.paths)} inflow paths, ` +
+      `the policy costs ${money(policy.simulated_cost)} (95% interval ${money(policy.simulated_cost_low)} ` +
+      `to ${money(policy.simulated_cost_high)}). The bound is ${money(policy.lower_bound)}.`,
+    plot([bound, cost], {
+      xaxis: { title: { text: "Iteration" }, rangemode: "tozero" },
+      yaxis: { tickprefix: "$", hoverformat: ",.0f", exponentformat: "B" },
+    }),
+  );
+}
+
+function generationCard(policy, stages) {
+  const generation = ofCase("model_mean_generation", policy);
+  const hours = new Map(stages.map((row) => [row.stage, row.hours]));
+  const kinds = Object.keys(PLANT_COLOURS).filter((kind) => generation.some((row) => row.kind === kind));
+  const areas = kinds.map((kind) => {
+    const own = generation.filter((row) => row.kind === kind);
+    return {
+      name: kind,
+      x: own.map(weekStart),
+      y: own.map((row) => row.mwh / hours.get(row.stage)),
+      stackgroup: "generation",
+      mode: lineMode(stages),
+      line: { color: PLANT_COLOURS[kind], width: 1 },
+    };
+  });
+  const totalMwh = sum(generation, "mwh");
+  const byKind = grouped(generation, ["kind"], "mwh").map((row) => ({
+    ...row,
+    share: totalMwh ? row.mwh / totalMwh : null,
+  }));
+  return card(
+    "Generation",
+    "The mean over the sequences. A battery's is what it gave less what it took.",
+    plot(areas, timeLayout("MW")),
+    table(largest(byKind, "mwh"), [
+      ["Kind", "kind"],
+      ["GWh over all stages", "mwh", inGwh, true],
+      ["Share", "share", percent],
+    ]),
+  );
+}
+
+// Spill or shedding: `place` is the title and key of the column that says where.
+function lostEnergyCard(title, note, list, place) {
+  if (!list.length) return card(title, "None, in any sequence.");
+  const columns = [
+    place,
+    ["Mean GWh", "mean_mwh", inGwh, true],
+    ["Sequences", "share_of_sequences", percent],
+    ["Most GWh", "most_mwh", inGwh],
+    ["In", "worst_sequence"],
+  ];
+  return card(title, note, table(largest(list, "mean_mwh"), columns, 8));
+}
+
+function simulationCards(policy, stages) {
+  const spill = ofCase("model_mean_spill", policy);
+  const shedding = ofCase("model_mean_shedding", policy);
+  return [
+    pair(storageCard(policy), priceCard(policy)),
+    pair(waterValueCard(policy), convergenceCard(policy)),
+    generationCard(policy, stages),
+    pair(
+      lostEnergyCard("Spill", "What the spilt water would have given, over all stages.", spill, ["Station", "plant"]),
+      lostEnergyCard("Shedding", "Demand that was not supplied, over all stages.", shedding, ["Zone", "zone"]),
+    ),
+  ];
+}
+
+function modelCase(policy) {
+  const stages = ofCase("model_stages", policy);
+  const headline = [
+    [brief(policy.lower_bound), "lower bound on expected cost"],
+    [brief(policy.simulated_cost), "the policy's simulated cost"],
+    [whole(policy.iterations), policy.converged ? "iterations, converged" : "iterations, not converged"],
+  ];
+  if (!stages.length) {
+    const missing = el("p", { class: "soft" }, "This policy has no simulation. tpm status says why.");
+    return [figures(...headline), missing, convergenceCard(policy)];
+  }
+  const extent = [whole(stages[0].sequences), `inflow sequences, of ${whole(stages.length)} stages`];
+  return [figures(...headline, extent), ...simulationCards(policy, stages)];
+}
+
+function convergenceWarning(policy) {
+  if (policy.converged) return null;
+  return el(
+    "div",
+    { class: "warning" },
+    el("b", {}, `The policy of ${caseName(policy)} has not converged: `),
+    `${policy.stopped_because}. Do not rely on its figures. Allow it more iterations, and run it again.`,
+  );
+}
+
+// Each chooser offers only what goes with those before it. A change keeps the later choices where it can.
+function caseChoosers(policies, chosen) {
+  const titles = ["Model", "Scenario", "Case"];
+  return CASE_KEYS.map((key, position) => {
+    const agreesOn = (keys) => (policy) => keys.every((other) => policy[other] === chosen[other]);
+    const offered = policies.filter(agreesOn(CASE_KEYS.slice(0, position)));
+    const choose = (value) => {
+      const matching = offered.filter((policy) => policy[key] === value);
+      const next = matching.find(agreesOn(CASE_KEYS.slice(position + 1))) ?? matching[0];
+      location.hash = address("Market model", caseName(next));
+    };
+    return [chooser(titles[position], distinct(offered, key), chosen[key], choose), " "];
+  });
+}
+
+VIEWS["Market model"] = (name) => {
+  const policies = all("model_policies");
+  if (state.whole) {
+    return policies.map((policy) =>
+      el("div", {}, el("h3", {}, caseName(policy)), convergenceWarning(policy), modelCase(policy)),
+    );
+  }
+  const chosen = policies.find((policy) => caseName(policy) === name) ?? policies[0];
+  return [el("p", {}, caseChoosers(policies, chosen)), policies.map(convergenceWarning), ...modelCase(chosen)];
+};
+VIEWS["Market model"].when = () => all("model_policies").length > 0;
