@@ -46,4 +46,5 @@ def test_the_demo_from_a_wheel(tmp_path):
     with duckdb.connect(study / "warehouse.duckdb", read_only=True) as db:
         for name in ("deeper_connection_charges", "benefit_based_charges", "regional_npb", "yearly_charges"):
             assert db.table(name).limit(1).fetchall(), name
+        assert db.sql("SELECT model, converged FROM model_policies").fetchall() == [("winter", True)]
     assert "already up to date" in tpm("run", study)

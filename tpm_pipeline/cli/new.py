@@ -41,6 +41,6 @@ def make_demo(folder: Path) -> None:
             raise TpmError(f"{folder} already holds other files. Give the demo a new or empty folder.")
         write_demo(folder)
     say(
-        f"A SYNTHETIC study in {folder}: an invented grid and customers, sampled on three days a year.",
+        f"A SYNTHETIC study in {folder}: an invented grid and customers, sampled on two days a year.",
         "bold",
     )

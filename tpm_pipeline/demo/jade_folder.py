@@ -206,7 +206,7 @@ def _demand(zones: list[str], calendar: list[Week], random: np.random.Generator)
 
 
 def _lost_load(zones: list[str]) -> Rows:
-    tranches = [("industry", "low", 0.3, 0.1, 600), ("industry", "high", 0.3, 0.9, 2500)]
+    tranches = [("industry", "low", 0.3, 0.5, 600), ("industry", "high", 0.3, 0.5, 2500)]
     tranches.append(("homes", "high", 0.7, 1, 9000))
     header = ["NODE", "ISLAND", "SECTOR", "SEGMENT", "PROPORTION", "BOUND", "COST"]
     return [header, *([zone, _island(zone), *tranche] for zone in zones for tranche in tranches)]
@@ -279,7 +279,6 @@ def _intermittent_stations(calendar: list[Week], random: np.random.Generator) ->
 
 def _run(start: Week, weeks: int, sample_years: range, seed: int) -> Rows:
     return [
-        ["Policy name", "synthetic"],
         ["Problem start year", start[0]],
         ["Problem start week", start[1]],
         ["Number of weeks", weeks],
@@ -306,8 +305,8 @@ def write_jade_folder(
     *,
     start_year: int = 2024,
     start_week: int = 14,
-    weeks: int = 26,
-    inflow_years: int = 10,
+    weeks: int = 22,
+    inflow_years: int = 8,
     river_count: int = 2,
     station_count: int = 3,
     canal_count: int = 2,

@@ -9,13 +9,15 @@ from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
 
 from . import investments, other_methods, rentals
 from .grid import Grid, Size, make_grid
+from .jade_folder import write_jade_folder
 from .market import solve
 
 _TOPICS = [investments, rentals, other_methods]
 MARK = "# A SYNTHETIC study, written by `tpm demo`."
-_DAYS = [date(year + (month < 9), month, 15) for year in range(2016, 2022) for month in (11, 3, 7)]
+_DAYS = [date(year, month, 15) for year in range(2017, 2023) for month in (3, 7)]
+_MODEL_FOLDER = "models/winter"
 _SETTINGS = f"""{MARK} The grid, the customers and every figure are invented.
-# Its market files are a sample: three whole days in each year. That is why min_coverage is 0.
+# Its market files are a sample: a late summer day and a winter day in each year. That is why min_coverage is 0.
 
 title = "Synthetic demo"
 
@@ -31,6 +33,10 @@ min_coverage = 0
 
 [scenarios.higher-peak]
 peaks = [{{ customer = "Cobalt Networks", amd_scale = 1.06 }}]
+
+[models.winter]
+jade = "{_MODEL_FOLDER}"
+run = "run.csv"
 """
 
 
@@ -93,6 +99,7 @@ def write_demo(folder: Path, seed: int = 1) -> None:
     for name, rows in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         rows.write_csv(folder / name, datetime_format="%Y-%m-%dT%H:%M:%S%:z")
+    write_jade_folder(folder / _MODEL_FOLDER, seed=seed)
     (folder / "tpm.toml").write_text(
         _SETTINGS + "".join(topic.SETTINGS for topic in _TOPICS), encoding="utf-8"
     )

@@ -14,6 +14,7 @@ const PLANT_COLOURS = {
   battery: COLOURS[3],
 };
 const ALL_LAKES = "All lakes";
+const ORDINARY_PRICE = 500;
 
 const caseName = (policy) => CASE_KEYS.map((key) => policy[key]).join(" / ");
 const ofCase = (name, policy) => all(name).filter((row) => CASE_KEYS.every((key) => row[key] === policy[key]));
@@ -23,15 +24,22 @@ const weekStart = (row) => new Date(Date.UTC(row.year, 0, 7 * row.week - 6)).toI
 const inGwh = (mwh) => (mwh > 0 && mwh < 50 ? "<0.1" : one(mwh / 1000));
 const lineMode = (list) => (list.length > 1 ? "lines" : "markers");
 
-function timeLayout(unit) {
+// Shortage prices flatten everything else, so a chart that has any can be cut off above the ordinary ones.
+function withPriceAxis(prices, draw) {
+  if (prices.every((price) => price <= ORDINARY_PRICE)) return draw(undefined);
+  const options = ["Whole range", `Up to $${ORDINARY_PRICE}`];
+  return choice("Axis", options, (option) => draw(option === options[0] ? undefined : [0, ORDINARY_PRICE]));
+}
+
+function timeLayout(unit, range) {
   return {
     hovermode: "x unified",
     xaxis: { type: "date", hoverformat: "Stage from %-d %b %Y" },
-    yaxis: { title: { text: unit }, rangemode: "tozero", tickformat: ",~f", hoverformat: ",.1f" },
+    yaxis: { title: { text: unit }, range, rangemode: "tozero", tickformat: ",~f", hoverformat: ",.1f" },
   };
 }
 
-function fanPlot(stages, unit) {
+function fanPlot(stages, unit, range) {
   const x = stages.map(weekStart);
   const edge = { x, mode: "lines", line: { width: 0 } };
   const bands = FAN_BANDS.flatMap((band) => [
@@ -50,7 +58,7 @@ function fanPlot(stages, unit) {
   const line = (name, key, style) => ({ x, y: valuesOf(stages, key), name, mode: lineMode(stages), line: style });
   const median = line("Median", "p50", { color: COLOURS[0], width: 2.5 });
   const mean = line("Mean", "mean", { color: COLOURS[4], width: 1.5, dash: "dot" });
-  return plot([...bands, median, mean], timeLayout(unit));
+  return plot([...bands, median, mean], timeLayout(unit, range));
 }
 
 function storageCard(policy) {
@@ -67,11 +75,14 @@ function storageCard(policy) {
 
 function priceCard(policy) {
   const prices = ofCase("model_price_fans", policy);
-  const ofZone = (zone) => prices.filter((row) => row.zone === zone);
+  const draw = (zone) => {
+    const stages = prices.filter((row) => row.zone === zone);
+    return withPriceAxis(valuesOf(stages, "p100"), (range) => fanPlot(stages, "$/MWh", range));
+  };
   return card(
     "Prices",
     "Each stage's mean over its hours, with shortage prices uncapped.",
-    choice("Zone", distinct(prices, "zone"), (zone) => fanPlot(ofZone(zone), "$/MWh")),
+    choice("Zone", distinct(prices, "zone"), draw),
   );
 }
 
@@ -88,14 +99,16 @@ function waterValueCard(policy) {
       hovertemplate: "%{y:$,.2f}/MWh at %{x:,.0f} GWh",
     };
   });
+  const draw = (range) =>
+    plot(curves, {
+      xaxis: { title: { text: "GWh stored at the stage's end" }, tickformat: ",~f" },
+      yaxis: { title: { text: "$/MWh" }, range, rangemode: "tozero", tickformat: ",~f" },
+    });
   return card(
     "Water values",
     "What one more MWh in storage would save, with all lakes equally full. " +
       "A curve is least sure at levels that training seldom reached.",
-    plot(curves, {
-      xaxis: { title: { text: "GWh stored at the stage's end" }, tickformat: ",~f" },
-      yaxis: { title: { text: "$/MWh" }, rangemode: "tozero", tickformat: ",~f" },
-    }),
+    withPriceAxis(valuesOf(points, "value_per_mwh"), draw),
   );
 }
 
@@ -200,7 +213,7 @@ function modelCase(policy) {
     const missing = el("p", { class: "soft" }, "This policy has no simulation. tpm status says why.");
     return [figures(...headline), missing, convergenceCard(policy)];
   }
-  const extent = [whole(stages[0].sequences), `inflow sequences, of ${whole(stages.length)} stages`];
+  const extent = [`${whole(stages[0].sequences)} × ${whole(stages.length)}`, "inflow sequences × stages"];
   return [figures(...headline, extent), ...simulationCards(policy, stages)];
 }
 

@@ -137,5 +137,7 @@ def tables(scan: Scan) -> dict[str, pl.DataFrame]:
         return {}
     scans = {table: scan(table) for table in TABLES}
     by_case = [_summaries(scans, case) for case in cases.iter_rows(named=True)]
-    whole = {name_of(table): scans[table].sort(CASE_COLUMNS, maintain_order=True).collect() for table in _WHOLE}
+    whole = {
+        name_of(table): scans[table].sort(CASE_COLUMNS, maintain_order=True).collect() for table in _WHOLE
+    }
     return whole | {name: pl.concat(summaries[name] for summaries in by_case) for name in _SUMMARIES}

@@ -1,0 +1,136 @@
+"""The report's view of market models, on the demo's synthetic system and on figures small enough to check."""
+
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tpm_pipeline.contracts.market_model import results
+from tpm_pipeline.contracts.market_model import system as s
+from tpm_pipeline.contracts.table import empty
+from tpm_pipeline.demo.jade_folder import NATIONAL_SIZE, write_jade_folder
+from tpm_pipeline.report import page
+from tpm_pipeline.report.content import content
+from tpm_pipeline.report.topics import market_model
+from tpm_pipeline.sources.jade import read_jade
+
+from .systems import solve, summary
+
+HOSTILE = "<img src=x>"
+
+
+def synthetic_system(folder, **size):
+    write_jade_folder(folder, **size)
+    return read_jade(folder, "synthetic", "run.csv", {}).tables
+
+
+def labelled(tables, model="m", case="base"):
+    names = {"model": pl.lit(model), "scenario": pl.lit("base"), "case": pl.lit(case)}
+    return {table: rows.with_columns(**names) for table, rows in tables.items()}
+
+
+def scan_of(*cases):
+    def scan(table):
+        stored = [tables[table] for tables in cases if table in tables]
+        return (pl.concat(stored) if stored else empty(table)).lazy()
+
+    return scan
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    return solve(synthetic_system(tmp_path_factory.mktemp("jade")))
+
+
+@pytest.fixture(scope="module")
+def shown(solved):
+    return market_model.tables(scan_of(labelled(solved)))
+
+
+def test_the_demo_system_converges_and_fills_every_table(solved):
+    assert summary(solved)["converged"]
+    assert [table for table, rows in solved.items() if rows.is_empty()] == []
+    assert (
+        0
+        < solved[results.ModelShedding]["sequence"].n_unique()
+        < solved[results.ModelCosts]["sequence"].n_unique()
+    )
+
+
+def test_the_national_size_is_that_of_new_zealand(tmp_path):
+    system = synthetic_system(tmp_path, **NATIONAL_SIZE | {"weeks": 60})
+    tables = [s.SystemLakes, s.SystemStations, s.SystemRivers, s.SystemLoads, s.SystemStages]
+    assert [system[table].height for table in tables] == [7, 26, 19, 3, 60]
+    assert system[s.SystemInflows]["catchment"].n_unique() == 27
+    kinds = system[s.SystemPlants]["kind"].to_list()
+    assert (kinds.count("thermal"), kinds.count("fixed")) == (10, 34)
+
+
+def test_the_storage_fan_is_of_each_sequences_total(solved, shown):
+    storage = solved[results.ModelStorage].pivot("lake", index=["stage", "sequence"], values="stored_gwh")
+    totals = storage.sort("stage").drop("stage", "sequence").to_numpy().sum(axis=1)
+    fan = shown["model_storage_fans"]
+    for rank in market_model.PERCENTILES:
+        expected = np.percentile(totals.reshape(fan.height, -1), rank, axis=1)
+        assert fan[f"p{rank}"].to_numpy() == pytest.approx(expected)
+
+
+def test_a_price_is_weighted_by_hours(solved, shown):
+    prices = solved[results.ModelPrices].filter(zone="NORTH", stage=15).partition_by("sequence")
+    expected = [np.average(blocks["price"], weights=blocks["hours"]) for blocks in prices]
+    fan = shown["model_price_fans"].filter(zone="NORTH", stage=15).row(0, named=True)
+    assert (fan["p50"], fan["mean"]) == pytest.approx((np.median(expected), np.mean(expected)))
+
+
+def test_means_count_the_sequences_that_have_no_row(solved, shown):
+    sequences = solved[results.ModelCosts]["sequence"].n_unique()
+    for name, mean, rows in [
+        ("model_mean_shedding", "mean_mwh", solved[results.ModelShedding]["shed_mwh"]),
+        ("model_mean_spill", "mean_mwh", solved[results.ModelSpill]["spill_mwh"]),
+        ("model_mean_generation", "mwh", solved[results.ModelGeneration]["generation_mwh"]),
+    ]:
+        assert shown[name][mean].sum() == pytest.approx(rows.sum() / sequences), name
+    assert set(shown["model_stages"]["hours"]) == {168}
+
+
+def test_cases_are_kept_apart(solved, shown):
+    dearer = solved | {results.ModelPrices: solved[results.ModelPrices].with_columns(pl.col("price") * 2)}
+    both = market_model.tables(scan_of(labelled(solved), labelled(dearer, case="counterfactual")))
+    medians = shown["model_price_fans"]["p50"].to_numpy()
+    assert both["model_price_fans"].filter(case="base")["p50"].to_numpy() == pytest.approx(medians)
+    assert both["model_price_fans"].filter(case="counterfactual")["p50"].to_numpy() == pytest.approx(
+        2 * medians
+    )
+
+
+def test_a_study_without_a_model_has_nothing_to_show():
+    assert market_model.tables(scan_of()) == {}
+
+
+def drawn(html, folder):
+    """What Chromium makes of the page's main part."""
+    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("no Chromium on the PATH")
+    (folder / "index.html").write_text(html, encoding="utf-8")
+    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+    flags += ["--no-first-run", "--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={folder}"]
+    flags += ["--enable-logging=stderr", "--dump-dom"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    address = (folder / "index.html").as_uri()
+    done = subprocess.run([browser, *flags, address], capture_output=True, encoding="utf-8", timeout=120)
+    assert "Uncaught" not in done.stderr
+    return done.stdout[done.stdout.index("<main") : done.stdout.index("</main>")]
+
+
+def test_a_study_of_models_alone_is_drawn_and_warns_of_one_that_has_not_converged(solved, tmp_path):
+    unfinished = {results.ModelPolicies: solved[results.ModelPolicies].with_columns(converged=False)}
+    scan = scan_of(labelled(solved), labelled(unfinished, model="m" + HOSTILE))
+    main = drawn(page.render("Models", content(scan, [], [], []) | {"cautions": []}), tmp_path)
+    assert main.count("js-plotly-plot") == 5 and "NaN" not in main
+    assert main.count("has not converged") == 1 and "m&lt;img src=x&gt; / base / base has not" in main
+    assert "<img src" not in re.sub(r'="[^"]*"', "", main)
