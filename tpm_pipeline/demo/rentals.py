@@ -8,7 +8,7 @@ from .grid import Grid
 
 SETTINGS = ""
 # What was received, as a multiple of the branch rentals, in each of the last months: wash-ups make them differ.
-_SCALERS = [0.97, 1.04, 0.99]
+_SCALERS = [0.97, 1.04]
 
 
 def patterns(grid: Grid, count: int) -> pl.DataFrame:
