@@ -10,6 +10,7 @@ from pathlib import Path
 from . import runs
 from .archives import write_archives
 from .inputs import national_grid, new_study
+from .market_model import market_model
 from .measure import tpm_run
 from .rentals import rentals
 from .tracer import tracer
@@ -19,6 +20,7 @@ PARTS = {
     "archives": runs.archives,
     "buses": runs.buses,
     "rentals": rentals,
+    "market-model": market_model,
     "year": runs.year,
     "five-years": runs.five_years,
 }
@@ -35,7 +37,7 @@ chosen = sys.argv[1:] or [name for name in PARTS if name != "five-years"]
 if not set(chosen) <= set(PARTS):
     sys.exit(f"Choose from: {', '.join(PARTS)}")
 print(
-    f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; all inputs are synthetic"
+    f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}; inputs are synthetic"
 )
 for part in [warm_up, *(PARTS[name] for name in chosen)]:
     with tempfile.TemporaryDirectory(prefix="tpm-bench-") as scratch:
