@@ -57,10 +57,15 @@ class Passes:
             solver.forget()
 
     def _solve(self, stage: Stage, cuts: Cuts, starts: np.ndarray, in_full: bool) -> Solutions:
-        shares = zip(self.solvers, np.array_split(starts, SOLVERS), strict=True)
-        solving = [self._pool.submit(solver.solve, stage, cuts, share, in_full) for solver, share in shares]
+        """The starts are dealt out in turn, so that each solver has its share of the hard ones."""
+        dealt = [np.arange(first, len(starts), SOLVERS) for first in range(SOLVERS)]
+        solving = [
+            self._pool.submit(solver.solve, stage, cuts, starts[share], in_full)
+            for solver, share in zip(self.solvers, dealt, strict=True)
+        ]
         parts = [part.result() for part in solving]
-        return Solutions(*map(np.concatenate, zip(*parts, strict=True)))
+        as_given = np.argsort(np.concatenate(dealt))
+        return Solutions(*(np.concatenate(arrays)[as_given] for arrays in zip(*parts, strict=True)))
 
     def _solve_each_once(self, stage: Stage, cuts: Cuts, starts: np.ndarray) -> Solutions:
         """Paths that have come the same way get the same decision, and like starts are solved together."""

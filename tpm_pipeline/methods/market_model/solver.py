@@ -17,7 +17,8 @@ from .units import DOLLARS
 _WARM_OPTIONS: dict[str, str | float] = {
     "presolve": "off",
     "solver": "simplex",
-    "simplex_dual_edge_weight_strategy": 0,  # the others' weights take longer to set up than a few pivots do
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights take longer to set up than a few pivots do
+    "dual_simplex_cost_perturbation_multiplier": 0.0,  # taking a perturbation out again costs more pivots
     "simplex_scale_strategy": 0,  # units.py has scaled it
 }
 _COLD_OPTIONS: list[dict[str, str]] = [{}, {"solver": "ipm"}]
