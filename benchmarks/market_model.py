@@ -61,7 +61,9 @@ def _by_linprog(stage: Stage, cuts: Cuts, starts: np.ndarray) -> tuple[float, li
     cut_rows = np.zeros((cuts.size, len(programme.cost)))
     cut_rows[:, stage.water.closing], cut_rows[:, stage.cost_to_come] = cuts.slopes / DOLLARS, -1
     matrix, is_equal = programme.matrix.tocsr(), programme.row_lower == programme.row_upper
-    has_top, has_bottom = (~is_equal & np.isfinite(limit) for limit in (programme.row_upper, programme.row_lower))
+    has_top, has_bottom = (
+        ~is_equal & np.isfinite(limit) for limit in (programme.row_upper, programme.row_lower)
+    )
     at_most = sparse.vstack([matrix[has_top], -matrix[has_bottom], sparse.csr_array(cut_rows)], format="csc")
     limits = np.concatenate(
         [programme.row_upper[has_top], -programme.row_lower[has_bottom], -cuts.intercepts / DOLLARS]
@@ -83,7 +85,9 @@ def _warm_against_linprog(name: str, training: Training) -> None:
     solver = StageSolver()
     ours = timed(lambda: solver.solve(stage, cuts, starts, in_full=False), 3)
     theirs, objectives = _by_linprog(stage, cuts, starts)
-    np.testing.assert_allclose(solver.solve(stage, cuts, starts, in_full=False).objectives, objectives, rtol=1e-7)
+    np.testing.assert_allclose(
+        solver.solve(stage, cuts, starts, in_full=False).objectives, objectives, rtol=1e-7
+    )
     each = 1e3 / len(starts)
     figure = f"{ours * each:.2f} ms against linprog's {theirs * each:.2f} ms, {theirs / ours:.1f} times"
     report(f"{name}, a stage re-solved warm", figure, "at least 4 times", theirs >= 4 * ours)

@@ -47,3 +47,8 @@ def test_correlation_widens_a_lasting_drought_by_the_root_of_its_length():
 def test_a_sample_year_that_is_not_on_record_is_refused():
     with pytest.raises(TpmError, match="no inflow to Lake in week 1 of 2003"):
         training_samples(System(changed(dated(), s.SystemRuns, last_sample_year=2003)))
+
+
+def test_a_negative_inflow_is_floored_and_its_week_keeps_its_mean():
+    record = np.array([-10.0, 40.0])[:, None, None] * np.ones((2, 52, 1))
+    assert with_correlation(record, 0)[:, 0, 0].tolist() == pytest.approx([0, 30])

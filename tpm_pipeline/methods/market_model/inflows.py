@@ -45,8 +45,10 @@ def with_correlation(record: np.ndarray, weeks: int) -> np.ndarray:
 
     An inflow becomes its week's mean plus the deviation of the sum over the next `weeks`, divided by √weeks.
     It is floored at zero, and then scaled back to the week's mean. The record's end runs on into its start.
+    Over one week, all that this does is take out negative inflows.
     """
-    if weeks <= 1:
+    weeks = max(weeks, 1)
+    if weeks == 1 and (record >= 0).all():
         return record
     in_time_order = record.reshape(len(record) * WEEKS_IN_A_YEAR, -1)
     ahead = [np.roll(in_time_order, -offset, axis=0) for offset in range(weeks)]
@@ -101,7 +103,7 @@ def training_samples(system: System) -> Inflows:
 def historical_sequences(system: System) -> Inflows:
     """A sequence starts in each sample year and runs on through the next ones. The last leads to the first."""
     years, record = _record(system)
-    by_stage = _by_stage(system, record[np.isin(years, sample_years(system))])
+    by_stage = _by_stage(system, with_correlation(record, 1)[np.isin(years, sample_years(system))])
     years_on = system.stages["year"] - system.stages["year"][0]
     sequences = [np.roll(inflows, -later, axis=0) for inflows, later in zip(by_stage, years_on, strict=True)]
     if system.run["first_inflow_known"]:
