@@ -118,7 +118,7 @@ def _still_going(works: Iterable[Work]) -> list[Work]:
                 optional=True,
             ),
             group_name="rentals",
-            code_version="2",
+            code_version="3",
         ),
     )
 )

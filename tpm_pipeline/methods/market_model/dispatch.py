@@ -15,7 +15,7 @@ from .units import DOLLARS, MWH
 def summed_by(groups: np.ndarray, count: int, amounts: np.ndarray) -> np.ndarray:
     """Sum along the second axis, whose members are each in one of `count` groups."""
     sums = np.zeros((len(amounts), count, *amounts.shape[2:]))
-    np.add.at(sums, (slice(None), groups), amounts)
+    np.add.at(sums.swapaxes(0, 1), groups, amounts.swapaxes(0, 1))
     return sums
 
 

@@ -63,8 +63,9 @@ class System:
         return _distinct(self.tables[given.SystemBlocks]["block"])
 
     def _through_time(self, table: Contract, value: str, **axes: Names) -> np.ndarray:
+        rows = self.tables[table]
         try:
-            return as_array(self.tables[table], value, stage=self.stages["stage"], **axes, block=self.blocks)
+            return as_array(rows, value, 0.0, stage=self.stages["stage"], **axes, block=self.blocks)
         except TpmError as error:
             raise TpmError(f"{name_of(table)}: {error}") from None
 

@@ -19,6 +19,9 @@ _DETAIL = pl.Schema(
     {"name": pl.String(), "rental": pl.Float64(), "assigned_mwh": pl.Float64(), "component": pl.String()}
 )
 
+_ROUNDING = 1e-9
+"""A rental of fewer dollars an hour is the rounding of one that is zero, and differs from machine to machine."""
+
 
 def _interval_of_rows(net: Network, branch_rows: np.ndarray) -> np.ndarray:
     return np.searchsorted(net.arrays.branch_start, branch_rows, "right") - 1
@@ -28,7 +31,7 @@ def _by_branch(
     net: Network, component: str, rows: np.ndarray, hourly_rental: np.ndarray, assigned_mw: np.ndarray
 ) -> pl.DataFrame:
     """Sums for each branch, from values for some of the network's branch rows. Only hours that earn are counted."""
-    hours = np.where(hourly_rental != 0, net.arrays.hours[_interval_of_rows(net, rows)], 0)
+    hours = np.where(np.abs(hourly_rental) > _ROUNDING, net.arrays.hours[_interval_of_rows(net, rows)], 0)
 
     def sum_over_hours(values: np.ndarray) -> np.ndarray:
         # Without any rows, bincount gives whole numbers.

@@ -66,8 +66,8 @@ def read_inflows(folder: Folder, places: Names) -> Record:
                 cumecs[place, week.week - 1] = [rows[week].signed_number(heading) for heading in table.others]
     if negative := [name for place, name in enumerate(table.others) if (cumecs[..., place] < 0).any()]:
         folder.notes.append(
-            f"{table.file}: some inflows to {some(negative)} are under 0. They are used as given, "
-            "whereas JADE raises them to 0 and rescales the week, so the optimum may differ from JADE's."
+            f"{table.file}: some inflows to {some(negative)} are under 0. As in JADE, they are raised to 0, "
+            "and that week's other years are scaled down to keep its mean."
         )
     return Record(table.file, whole_years, [places.find(name) or name for name in table.others], cumecs)
 
