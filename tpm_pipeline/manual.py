@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from inspect import cleandoc
 from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -20,9 +21,9 @@ min_coverage = 0.95   # the share of its half-hours that must have been traced; 
 """
 
 
-def _sections() -> Iterator[tuple[str, type[Section], bool]]:
+def _sections(within: type[Section] = Settings) -> Iterator[tuple[str, type[Section], bool]]:
     """Each section's name and model, and whether the user names several of them."""
-    for name, field in Settings.model_fields.items():
+    for name, field in within.model_fields.items():
         many = get_origin(field.annotation) is dict
         model = get_args(field.annotation)[1] if many else field.annotation
         if isinstance(model, type) and issubclass(model, Section):
@@ -45,6 +46,18 @@ def settings_template() -> str:
     return text
 
 
+def _settings_table(heading: str, section: type[Section]) -> list[str]:
+    """A section's settings, and then those of the named sections within it."""
+    lines = ["", f"## [{heading}]", "", cleandoc(section.__doc__ or ""), ""]
+    lines += ["| Setting | Default | Meaning |", "|---|---|---|"]
+    for key, field in section.model_fields.items():
+        default = "" if field.default is None or field.is_required() else f"`{json.dumps(field.default)}`"
+        lines.append(f"| `{field.alias or key}` | {default} | {_meaning(field)} |")
+    for name, inner, many in _sections(section):
+        lines += _settings_table(f"{heading}.{name}.NAME" if many else f"{heading}.{name}", inner)
+    return lines
+
+
 def settings_page() -> str:
     lines = [
         _GENERATED,
@@ -54,12 +67,7 @@ def settings_page() -> str:
     ]
     lines += ["", '`title = "..."`, above the first section, names the study in the report.']
     for name, model, many in _sections():
-        heading = f"{name}.NAME" if many else name
-        lines += ["", f"## [{heading}]", "", model.__doc__ or "", ""]
-        lines += ["| Setting | Default | Meaning |", "|---|---|---|"]
-        for key, field in model.model_fields.items():
-            default = "" if field.default is None or field.is_required() else f"`{json.dumps(field.default)}`"
-            lines.append(f"| `{field.alias or key}` | {default} | {_meaning(field)} |")
+        lines += _settings_table(f"{name}.NAME" if many else name, model)
     return "\n".join(lines) + "\n"
 
 

@@ -156,4 +156,6 @@ class Snapshot:
         months = self.stored_months if stored else self.months
         if within.scope == "period":
             months = sorted(set(months).intersection(self.settings.period(within.name).months))
+        elif within.scope in MODEL_SCOPES:
+            months = sorted(set(months).intersection(self.model_of(within).months))
         return [Partition("month", month) for month in months]

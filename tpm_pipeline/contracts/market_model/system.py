@@ -166,6 +166,22 @@ class SystemLines(CaseTable):
     loss_fraction: float = fraction("The share of the tranche's flow that is lost.")
 
 
+class SystemConstraints(CaseTable):
+    """Limits within a zone: Σ shift factor × injection is at most the limit, in every block."""
+
+    constraint_name: str = key("The constraint, in one direction.")
+    limit_mw: float = column("The limit.")
+    penalty_per_mwh: float = column("The cost of breaking it, which only fixed plant should force.", gt=0)
+
+
+class SystemShiftFactors(CaseTable):
+    """What a MW injected at each load or plant adds to a constraint. Where it has no row, it adds nothing."""
+
+    constraint_name: str = key("A row of system_constraints.")
+    node: str = key("A load or a plant.")
+    factor: float = column("Relative to the place where its zone's lines end.")
+
+
 class SystemInflows(CaseTable):
     """The record of inflows, in whole years of 52 weeks."""
 
@@ -198,6 +214,8 @@ SYSTEM_TABLES: list[Contract] = [
     SystemLakeLimits,
     SystemContingentStorage,
     SystemLines,
+    SystemConstraints,
+    SystemShiftFactors,
     SystemInflows,
     SystemEndValues,
 ]

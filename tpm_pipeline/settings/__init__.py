@@ -1,38 +1,18 @@
-"""tpm.toml. Every setting but the periods has a default; docs/settings.md is generated from this module."""
+"""tpm.toml. Every setting but the periods has a default; docs/settings.md is generated from this package."""
 
-import re
 from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.errors import TpmError, nearest
-from tpm_pipeline.contracts.file_names import is_safe
-from tpm_pipeline.contracts.market_model.case import BASE, WEEKS_IN_A_YEAR
-from tpm_pipeline.contracts.market_model.system import RUN_DEFAULTS
+from tpm_pipeline.contracts.file_names import is_safe as is_safe
+from tpm_pipeline.contracts.market_model.case import BASE as BASE
+from tpm_pipeline.contracts.market_model.case import WEEKS_IN_A_YEAR as WEEKS_IN_A_YEAR
 
-
-def _month(text: str) -> str:
-    if not re.fullmatch(r"20\d\d-(0[1-9]|1[0-2])", text) or text < calendar.FIRST_MONTH:
-        raise ValueError(f'write a month from {calendar.FIRST_MONTH} on, like "2016-09"')
-    return text
-
-
-def _name(text: str) -> str:
-    if not re.fullmatch(r"[A-Za-z0-9]([\w.-]{0,62}[A-Za-z0-9])?", text):
-        raise ValueError("use only letters, digits, dots, hyphens and underscores in the name")
-    if not is_safe(text):
-        raise ValueError("Windows allows no file of this name; choose another")
-    return text
-
-
-Month = Annotated[str, AfterValidator(_month)]
-Name = Annotated[str, AfterValidator(_name)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+from .models import Model
+from .section import Month, Name, Section
 
 
 class Period(Section):
@@ -320,66 +300,6 @@ class IrishTariff(Section):
         ):
             raise ValueError("with wires_revenue, give energy_mwh and the forecasts of capacity")
         return self
-
-
-Year = Annotated[int, Field(ge=1800, le=2200)]
-
-
-class Model(Section):
-    """A hydro-thermal market model. A setting that is given here takes the place of the run file's."""
-
-    jade: str = Field(min_length=1, description="Its JADE folder, relative to the study.")
-    run: str | None = Field(
-        None,
-        min_length=1,
-        description="The run file in that folder; by default run.csv. Without one, give its settings here.",
-    )
-    start_year: Year | None = Field(None, description="The year of the first week.")
-    start_week: int | None = Field(None, ge=1, le=WEEKS_IN_A_YEAR, description="The first week.")
-    weeks: int | None = Field(None, gt=0, description="How many weeks are modelled.")
-    first_sample_year: Year | None = Field(
-        None, description="The first year of inflows that is sampled and simulated."
-    )
-    last_sample_year: Year | None = Field(None, description="The last such year.")
-    correlation_weeks: int | None = Field(
-        None, ge=0, lt=WEEKS_IN_A_YEAR, description="The inflow correlation length; 0 or 1 for none."
-    )
-    first_inflow_known: bool | None = Field(
-        None, description="Whether the first week has its own year's inflow."
-    )
-    samples: int | None = Field(
-        None, gt=0, description="How many of the sample years training draws from each week; by default all."
-    )
-    seed: int | None = Field(None, ge=0, description="The seed of the sampled inflows.")
-    max_iterations: int | None = Field(
-        None, gt=0, description="Training stops here, converged or not. Raise it, and training carries on."
-    )
-    tolerance: float | None = Field(
-        None,
-        gt=0,
-        description="The share of the cost within which a sampled policy has converged; "
-        f"by default {RUN_DEFAULTS['tolerance']}.",
-    )
-    check_paths: int | None = Field(
-        None,
-        gt=1,
-        description="How many sampled inflow paths the policy's cost is estimated on; "
-        f"by default {RUN_DEFAULTS['check_paths']}.",
-    )
-    under_flow_penalty: float | None = Field(
-        None, ge=0, description="For a flow below a river's minimum, in the run file's units."
-    )
-    over_flow_penalty: float | None = Field(None, ge=0, description="The same above its maximum.")
-
-    @property
-    def run_settings(self) -> dict[str, Any]:
-        """Those that the user wrote, of the settings that a run file could give."""
-        return self.model_dump(exclude={"jade", "run"}, exclude_none=True)
-
-    @property
-    def cases(self) -> list[tuple[str, str]]:
-        """Each scenario and case that is solved."""
-        return [(BASE, BASE)]
 
 
 class Frozen(Section):
