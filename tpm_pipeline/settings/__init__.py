@@ -1,5 +1,6 @@
 """tpm.toml. Every setting but the periods has a default; docs/settings.md is generated from this package."""
 
+import re
 from datetime import date
 from typing import Annotated, Literal, Self
 
