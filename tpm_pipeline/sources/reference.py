@@ -73,13 +73,14 @@ def _outside_limits(table: Contract, rows: pl.DataFrame, label: str) -> tuple[pl
     for name in types_of(table):
         limits, value = _limits(table, name), pl.col(name)
         if isinstance(allowed := limits.get("allowed_values"), list | tuple | frozenset | set):
-            rows = rows.with_columns(
-                value.str.to_lowercase().str.replace_all(" kv", "kv").str.replace_all("[ -]", "_")
-            )
+            folded = value.str.to_lowercase().str.replace_all(" kv", "kv").str.replace_all("[ -]", "_")
+            rows = rows.with_columns(folded.replace({each.lower(): each for each in allowed}))
             bad, mend = ~value.is_in(list(allowed)), f"Use one of {', '.join(sorted(allowed))}."
         elif "max_value" in limits:
             bad = ~value.is_between(pl.lit(limits["min_value"]), pl.lit(limits["max_value"]))
             mend = "Give a part between 0 and 1, or a percentage with its % sign."
+            if limits["max_value"] >= 2:
+                mend = f"Give a number from {limits['min_value']} to {limits['max_value']}."
         elif "min_value" in limits:
             bad, mend = value < limits["min_value"], f"Give {limits['min_value']} or more."
         else:
