@@ -12,6 +12,7 @@ from tpm_pipeline.assets.common.steps import steps_of
 from tpm_pipeline.assets.outputs.manifest import manifest_of
 from tpm_pipeline.assets.outputs.warehouse import warehouse_of
 from tpm_pipeline.contracts.errors import TpmError, refuse
+from tpm_pipeline.contracts.market_model.book import BOOK_TABLES
 from tpm_pipeline.contracts.reference import Regions
 from tpm_pipeline.contracts.table import contract_named, name_of
 from tpm_pipeline.methods.tracing.measures import version as measure_version
@@ -52,7 +53,8 @@ def state_of(study: Study, progress: Progress = quietly, look_only: bool = False
 
 def check_references(state: State) -> list[str]:
     """Read every reference file, and refuse with all of their problems at once. Returns notes on them."""
-    wanted = {name_of(table): table for table in REFERENCES}
+    wanted = {name_of(table): table for table in REFERENCES if table not in BOOK_TABLES}
+    wanted |= {name_of(table): table for table in BOOK_TABLES if state.references.version(name_of(table))}
     wanted |= {period.region_map: Regions for period in state.settings.periods.values()}
     notes, problems = state.references.strangers(set(wanted)), []
     for name, table in wanted.items():

@@ -64,6 +64,16 @@ def _init(study: Path) -> None:
     make_study(study)
 
 
+@main.command("assumptions")
+@study_argument
+@click.option("--overwrite", is_flag=True, help="Also replace the files that differ from the shipped ones.")
+def _assumptions(study: Path, overwrite: bool) -> None:
+    """Copy the Assumptions Book's tables into reference/, to be edited."""
+    from .assumptions import copy_assumptions
+
+    copy_assumptions(study, overwrite)
+
+
 @main.command("fetch")
 @study_argument
 @click.option("--period", help="Only what this period needs.")

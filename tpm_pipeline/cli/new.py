@@ -4,6 +4,7 @@ from pathlib import Path
 
 from tpm_pipeline.assets.graph import REFERENCES
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.market_model.book import BOOK_TABLES
 from tpm_pipeline.contracts.reference import Customers, GridAssets, Investments, Regions
 from tpm_pipeline.contracts.table import columns_of, name_of
 from tpm_pipeline.demo.study import MARK, write_demo
@@ -21,6 +22,8 @@ def make_study(folder: Path) -> None:
     for name in ("market", "reference/templates"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     for table in REFERENCES:
+        if table in BOOK_TABLES:  # an empty one would take the place of the shipped one
+            continue
         place = folder / ("reference" if table in _IN_EVERY_STUDY else "reference/templates")
         if not any(place.glob(f"{name_of(table)}.*")):
             (place / f"{name_of(table)}.csv").write_text(",".join(columns_of(table)) + "\n", encoding="utf-8")

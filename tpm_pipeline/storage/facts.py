@@ -8,18 +8,21 @@ from typing import Any
 
 import polars as pl
 
-from tpm_pipeline.contracts.table import types_of
+from tpm_pipeline.contracts.market_model.book import BOOK_TABLES
+from tpm_pipeline.contracts.table import name_of, types_of
 from tpm_pipeline.settings import Settings
 
 from . import archiving, sections
 from .files import digest, sha256_of
 from .market_index import Progress
 from .records import Partition, Record, Scope
-from .references import shipped_regions_version
+from .references import shipped_book_version, shipped_regions_version
 from .results import StoredResults
 from .snapshot import market_fact
 from .step import Step
 from .study import Study
+
+_BOOK_TABLES = {name_of(table): table for table in BOOK_TABLES}
 
 
 def version_in(record: Record) -> int:
@@ -73,6 +76,8 @@ class Facts(StoredResults):
                 return self.references.versions_of_runs()
             case "shipped_regions":
                 return shipped_regions_version()
+            case "shipped_book" if which in _BOOK_TABLES:
+                return shipped_book_version(_BOOK_TABLES[which])
             case "market":
                 return self.market.digest(partition.name, which.split(","))
             case "undated":

@@ -6,6 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from tpm_pipeline.contracts.errors import TpmError, nearest
+from tpm_pipeline.contracts.market_model.book import BOOK_TABLES
 from tpm_pipeline.contracts.reference import Regions
 from tpm_pipeline.contracts.table import Contract, empty, name_of
 from tpm_pipeline.sources.reference import Reference, read_reference
@@ -24,6 +25,21 @@ def _shipped_regions() -> Path:
 @cache
 def shipped_regions_version() -> str:
     return digest(_shipped_regions().read_text(encoding="utf-8").splitlines())
+
+
+def shipped_book_file(table: Contract) -> Path:
+    return Path(str(files("tpm_pipeline.data.book") / f"{name_of(table)}.csv"))
+
+
+@cache
+def shipped_book_version(table: Contract) -> str:
+    return digest(shipped_book_file(table).read_text(encoding="utf-8").splitlines())
+
+
+@cache
+def shipped_book(table: Contract) -> Reference:
+    """One of the Assumptions Book's tables, as it is shipped."""
+    return read_reference(table, shipped_book_file(table), f"the shipped {name_of(table)}.csv")
 
 
 class References:
@@ -74,12 +90,17 @@ class References:
         return [self.version(name) for name in self._files]
 
     def read(self, table: Contract, name: str | None = None) -> Reference:
-        """The file's rows; none if it is absent. Without rows of the user's, the regions are the shipped ones."""
+        """The file's rows; none if it is absent. Without rows of the user's, the regions are the shipped ones.
+
+        So is a table of the Assumptions Book's without a file of the user's, which may have no rows.
+        """
         name = name or name_of(table)
         if name not in self._read:
             reference = Reference(empty(table).with_row_index("row"), f"reference/{name}.csv", [])
             if kept := self.kept(name):
                 reference = read_reference(table, *kept)
+            elif table in BOOK_TABLES:
+                reference = shipped_book(table)
             elif name != name_of(table):
                 raise TpmError(
                     f"tpm.toml names {reference.label}, which is not there.{nearest(name, self._files)}"

@@ -11,6 +11,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.codes import AS_CATEGORIES, in_order
 from tpm_pipeline.contracts.errors import TpmError, some
+from tpm_pipeline.contracts.market_model.book import BOOK_TABLES
 from tpm_pipeline.contracts.table import Contract, IntervalTable, key_of, name_of, validate
 from tpm_pipeline.settings import Model, Period, Section, name_of_section
 from tpm_pipeline.sources.market import batches
@@ -131,6 +132,8 @@ class Work:
         file = self.state.references.read(table, name)
         if file.label == SHIPPED_REGIONS:
             self.fact("shipped_regions")
+        if table in BOOK_TABLES:  # even beside the study's own file, which is compared with it
+            self.fact(f"shipped_book:{name_of(table)}")
         if needed and not file.rows.height:
             raise Skip(f"{file.label} is absent or has no rows")
         return file

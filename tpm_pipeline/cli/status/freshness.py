@@ -32,6 +32,7 @@ _CAUSES = {
     "frozen": "[frozen] has changed in tpm.toml",
     "columns": "tpm-pipeline has changed",
     "shipped_regions": "the shipped regions have changed",
+    "shipped_book": "the shipped assumptions have changed",
     "input_files": "tpm.toml, a reference file or a model's file has been edited",
     "folder": "the study has moved",
 }
