@@ -1,0 +1,62 @@
+"""Where power enters the grid.
+
+A site is what a MW injected there adds to each of the grid's rows: 1 to its zone's balance, and then its shift
+factor to each modelled constraint.
+"""
+
+import numpy as np
+import polars as pl
+
+from tpm_pipeline.contracts.market_model.system import SystemConstraints, SystemShiftFactors
+
+from ..system import System, as_array
+
+MOST_CLASSES = 5
+"""Of shift factors, in one zone."""
+CLOSE_ENOUGH = 0.02
+"""Shift factors within this of each other need no classes of their own."""
+
+
+def sites_of(system: System, names: pl.Series, zones: np.ndarray) -> np.ndarray:
+    """By load or plant, and grid row."""
+    factors = system.tables[SystemShiftFactors].filter(pl.col("node").is_in(names.to_list()))
+    constraints = system.rows(SystemConstraints)["constraint_name"]
+    in_zone = np.eye(len(system.zones))[zones]
+    return np.hstack([in_zone, as_array(factors, "factor", node=names, constraint_name=constraints)])
+
+
+def _classes(sites: np.ndarray) -> np.ndarray:
+    """Start with one class, and let the site that lies farthest from any found the next."""
+    distances = [np.abs(sites - sites[np.abs(sites).sum(axis=1).argmin()]).max(axis=1)]
+    while len(distances) < MOST_CLASSES and (nearest := np.min(distances, axis=0)).max() > CLOSE_ENOUGH:
+        distances.append(np.abs(sites - sites[nearest.argmax()]).max(axis=1))
+    return np.argmin(distances, axis=0)
+
+
+def in_classes(sites: np.ndarray, zones: np.ndarray) -> np.ndarray:
+    """The sites, with each replaced by the mean of those like it in its zone, so that they can be pooled."""
+    pooled = sites.copy()
+    for zone in np.unique(zones):
+        members = np.flatnonzero(zones == zone)
+        classes = _classes(sites[members])
+        for number in np.unique(classes):
+            alike = members[classes == number]
+            pooled[alike] = np.unique(sites[alike], axis=0).mean(axis=0)
+    return pooled
+
+
+def group_alike(*traits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first member of each group whose traits are all equal, and each member's group."""
+    groups: dict[bytes, int] = {}
+    group_of_member = np.zeros(len(traits[0]), np.int64)
+    for member, own in enumerate(zip(*traits, strict=True)):
+        # Adding zero turns -0.0 into 0.0.
+        signature = b"".join((np.asarray(trait, float) + 0.0).tobytes() for trait in own)
+        group_of_member[member] = groups.setdefault(signature, len(groups))
+    return np.unique(group_of_member, return_index=True)[1], group_of_member
+
+
+def sum_by_group(values: np.ndarray, group_of_member: np.ndarray) -> np.ndarray:
+    sums = np.zeros((group_of_member.max(initial=-1) + 1, *values.shape[1:]))
+    np.add.at(sums, group_of_member, values)
+    return sums
