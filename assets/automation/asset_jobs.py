@@ -29,7 +29,12 @@ period_assets = dg.define_asset_job(
 model_assets = dg.define_asset_job(
     "model_assets", assets_by("case"), description="Read a market model, train its policy and simulate it."
 )
+comparison_assets = dg.define_asset_job(
+    "comparison_assets",
+    assets_by("comparison"),
+    description="Simulate an investment's factual beside its counterfactual, for the register.",
+)
 study_assets = dg.define_asset_job(
     "study_assets", assets_by("study"), description="The investment register, the warehouse and the report."
 )
-ASSET_JOBS = {"month": monthly_assets, "period": period_assets, "case": model_assets, "study": study_assets}
+ASSET_JOBS = {"month": monthly_assets, "period": period_assets, "case": model_assets, "comparison": comparison_assets, "study": study_assets}

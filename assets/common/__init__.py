@@ -2,11 +2,12 @@
 
 from .declare import stored_file, stored_tables
 from .inputs import PERIOD, reference, settings
-from .partitions import CASES, MONTHS, PERIODS
+from .partitions import CASES, COMPARISONS, MONTHS, PERIODS
 from .running import for_each_partition
 
 __all__ = [
     "CASES",
+    "COMPARISONS",
     "MONTHS",
     "PERIOD",
     "PERIODS",

@@ -5,7 +5,7 @@ from typing import Any
 
 import dagster as dg
 
-from tpm_pipeline.contracts.market_model.case import CaseTable
+from tpm_pipeline.contracts.market_model.case import CaseTable, ComparisonTable
 from tpm_pipeline.contracts.table import Contract, PeriodTable, description_of, name_of
 from tpm_pipeline.storage.records import Scope
 from tpm_pipeline.storage.step import Check
@@ -21,7 +21,7 @@ CONTRACT = "contract"
 MONTHS_IN_A_RUN = 12
 # What the store needs to know of an asset, and Dagster has no field for, goes in its metadata.
 STEP, FILE, OPTIONAL, SHOWS_STALE, WARNS = "step", "file", "optional", "shows_stale_results", "only_warns"
-_TABLE_OF_SCOPE: dict[Scope, Contract] = {"period": PeriodTable, "case": CaseTable}
+_TABLE_OF_SCOPE: dict[Scope, Contract] = {"period": PeriodTable, "case": CaseTable, "comparison": ComparisonTable}
 
 
 def _dep(dep: Dependency, partitions_def: dg.PartitionsDefinition | None) -> dg.AssetDep:

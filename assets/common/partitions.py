@@ -9,7 +9,8 @@ from tpm_pipeline.storage.records import Scope
 MONTHS = dg.MonthlyPartitionsDefinition(start_date=FIRST_MONTH, fmt="%Y-%m", timezone=TIME_ZONE, end_offset=2)
 PERIODS = dg.DynamicPartitionsDefinition(name="measurement_period")
 CASES = dg.DynamicPartitionsDefinition(name="model_case")
-FROM_SETTINGS: dict[Scope, dg.DynamicPartitionsDefinition] = {"period": PERIODS, "case": CASES}
+COMPARISONS = dg.DynamicPartitionsDefinition(name="model_comparison")
+FROM_SETTINGS: dict[Scope, dg.DynamicPartitionsDefinition] = {"period": PERIODS, "case": CASES, "comparison": COMPARISONS}
 BY_SCOPE: dict[Scope, dg.PartitionsDefinition | None] = {"month": MONTHS, **FROM_SETTINGS, "study": None}
 
 

@@ -5,7 +5,7 @@ import dagster as dg
 from tpm_pipeline.assets.common import CASES, for_each_partition, stored_tables
 from tpm_pipeline.contracts.market_model.results import SIMULATION_TABLES, ModelCuts
 from tpm_pipeline.contracts.market_model.system import SYSTEM_TABLES
-from tpm_pipeline.methods.market_model.simulation import simulate
+from tpm_pipeline.methods.market_model.simulation import simulate_by_year
 from tpm_pipeline.storage.work import Work
 
 from .inputs import read_system
@@ -19,6 +19,6 @@ from .inputs import read_system
 @for_each_partition
 def model_simulation(work: Work) -> None:
     """Simulate the policy on every historical inflow sequence (Assumptions Book 105)."""
-    results = simulate(read_system(work), work.read(ModelCuts))
-    for table in SIMULATION_TABLES:
-        work.write(table, results[table])
+    for of_year in simulate_by_year(read_system(work), work.read(ModelCuts)):
+        for table in SIMULATION_TABLES:
+            work.write(table, of_year[table])

@@ -186,3 +186,26 @@ def random_system(seed, stage_count=3, years=3, **run_changes):
             ],
         }
     )
+
+
+def with_constraints(tables, seed, limit_mw=60.0):
+    """The random system's zones become the islands, and each has a constraint within it."""
+    random = np.random.default_rng([seed, 1])
+    islands = {"North": "NI", "South": "SI"}
+    tables = {
+        table: rows.with_columns(pl.col("^.*zone$").replace(islands)) for table, rows in tables.items()
+    }
+    nodes = {"Valley": ["Top", "Bottom", "Wind", "Town"], "Coast": ["Gas", "Steam", "Battery", "Mill"]}
+    added = system_of(
+        {
+            s.SystemConstraints: [
+                {"constraint_name": name, "limit_mw": limit_mw, "penalty_per_mwh": 5000.0} for name in nodes
+            ],
+            s.SystemShiftFactors: [
+                {"constraint_name": name, "node": node, "factor": random.uniform(0.1, 0.8)}
+                for name, behind_it in nodes.items()
+                for node in behind_it
+            ],
+        }
+    )
+    return tables | {table: added[table] for table in (s.SystemConstraints, s.SystemShiftFactors)}

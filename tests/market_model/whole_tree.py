@@ -52,7 +52,7 @@ class WholeTree:
         blocks = self.rows(s.SystemBlocks, stage=stage)
         for block in blocks:
             hours, when = block["hours"], {"stage": stage, "block": block["block"]}
-            supply = defaultdict(list)
+            supply, self.injected = defaultdict(list), defaultdict(list)
             for place, terms in self.water(when, supply, weight * hours).items():
                 if place in opening:
                     gained[place] += [(flow, -sign * hours * 0.0036) for flow, sign in terms]
@@ -60,6 +60,7 @@ class WholeTree:
                     self.equal.append((terms, -inflow.get(place, 0)))
             self.plants(when, hours, supply, battery_mwh, weight)
             self.meet_demand(when, supply, weight * hours)
+            self.keep_within_limits(when, weight * hours)
         for lake, terms in gained.items():
             self.equal.append((terms, inflow.get(lake, 0) * sum(b["hours"] for b in blocks) * 0.0036))
         for battery in self.rows(s.SystemBatteries):
@@ -104,6 +105,7 @@ class WholeTree:
             )
             self.at_most.append(([(cumecs, power)], offer["available_mw"]))
             supply[self.rows(s.SystemPlants, plant=station["plant"])[0]["zone"]].append((cumecs, power))
+            self.injected[station["plant"]].append((cumecs, power))
         return arriving
 
     def plants(self, when, hours, supply, battery_mwh, weight):
@@ -115,9 +117,11 @@ class WholeTree:
             least = most if plant["kind"] == "fixed" else 0
             mw = self.variable(least, most, weight * hours * offer["cost_per_mwh"] * (most > 0))
             supply[plant["zone"]].append((mw, 1))
+            self.injected[plant["plant"]].append((mw, 1))
             if plant["kind"] == "battery":
                 charging = self.variable(0, most)
                 supply[plant["zone"]].append((charging, -1))
+                self.injected[plant["plant"]].append((charging, -1))
                 battery_mwh[plant["plant"]].append((mw, charging, hours, most))
         for line in self.rows(s.SystemLines, **when):
             mw = self.variable(0, line["capacity_mw"])
@@ -132,10 +136,21 @@ class WholeTree:
             for tranche in self.rows(s.SystemSheddingTranches, load=row["load"]):
                 shed = self.variable(0, tranche["share"] * row["load_mw"], weight * tranche["cost_per_mwh"])
                 supply[zone].append((shed, 1))
+                self.injected[row["load"]].append((shed, 1))
         for zone, terms in supply.items():
             if when["stage"] == 1:
                 self.first_stage_balances[zone, when["block"]] = len(self.at_most)
             self.at_most.append(([(mw, -sign) for mw, sign in terms], -demand[zone]))
+
+    def keep_within_limits(self, when, weight):
+        demand = {row["load"]: row["load_mw"] for row in self.rows(s.SystemDemand, **when)}
+        for constraint in self.rows(s.SystemConstraints):
+            terms = [(self.variable(cost=weight * constraint["penalty_per_mwh"]), -1)]
+            limit = constraint["limit_mw"]
+            for row in self.rows(s.SystemShiftFactors, constraint_name=constraint["constraint_name"]):
+                terms += [(mw, sign * row["factor"]) for mw, sign in self.injected[row["node"]]]
+                limit += row["factor"] * demand.get(row["node"], 0)
+            self.at_most.append((terms, limit))
 
     def end_cost(self, closing, weight):
         """The stored energy fills tranches, and what it leaves unfilled is the cost. The first may go below 0."""

@@ -11,21 +11,22 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
 from tpm_pipeline.contracts.calendar import name_months
-from tpm_pipeline.contracts.market_model.case import BASE, CASE_COLUMNS
+from tpm_pipeline.contracts.market_model.case import BASE, CASE_COLUMNS, COMPARISON_COLUMNS
 
 from . import integrity
 from .files import PARTIAL, read_json, write_json
 from .study import Study
 
-Scope = Literal["month", "period", "case", "study"]
+Scope = Literal["month", "period", "case", "comparison", "study"]
 SCOPES: tuple[Scope, ...] = get_args(Scope)
 """In the order in which they are worked out. A step draws only on its own scope and those before it."""
-MODEL_SCOPES: tuple[Scope, ...] = ("case",)
+MODEL_SCOPES: tuple[Scope, ...] = ("case", "comparison")
 """Those whose partitions are parts of a market model."""
 KEY_COLUMNS: dict[Scope, list[str]] = {
     "month": ["month"],
     "period": ["measurement_period"],
     "case": CASE_COLUMNS,
+    "comparison": COMPARISON_COLUMNS,
     "study": [],
 }
 """The columns that say which partition a row is of."""

@@ -114,6 +114,7 @@ class Snapshot:
             {"model": name, "scenario": scenario, "case": case}
             for name, model in self.settings.models.items()
             for scenario, case in model.cases
+            if scope == "case" or model.is_of_an_investment
         ]
         agreeing = (
             key

@@ -12,6 +12,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.analysis import YearlyFlows
 from tpm_pipeline.contracts.calendar import TIME_ZONE
+from tpm_pipeline.contracts.market_model.case import CaseTable, ComparisonTable
 from tpm_pipeline.contracts.table import (
     Contract,
     IntervalTable,
@@ -28,7 +29,7 @@ from .selects import quoted, select_failure, select_rows
 from .state import State
 
 MOST_ROWS_COPIED = 250_000
-_WORKINGS = (IntervalTable, MonthTable, YearlyFlows)
+_WORKINGS = (IntervalTable, MonthTable, YearlyFlows, CaseTable, ComparisonTable)
 _CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "preserve_insertion_order": True}
 _OPENS_IN = {"storage_compatibility_version": "v1.0.0"}  # analysts' tools lag behind our DuckDB
 

@@ -12,6 +12,8 @@ import polars as pl
 from tpm_pipeline.contracts.codes import AS_CATEGORIES, in_order
 from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.market_model.book import BOOK_TABLES
+from tpm_pipeline.contracts.market_model.comparison import ComparedResults
+from tpm_pipeline.contracts.market_model.results import SIMULATION_TABLES
 from tpm_pipeline.contracts.table import Contract, IntervalTable, key_of, name_of, validate
 from tpm_pipeline.settings import Model, Period, Section, name_of_section
 from tpm_pipeline.sources.market import batches
@@ -31,6 +33,8 @@ from .tables import scan_rows, store_rows
 
 SomeSection = TypeVar("SomeSection", bound=Section)
 FAILURES = (Exception, pl.exceptions.PanicException)
+_IN_BATCHES = (IntervalTable, *SIMULATION_TABLES, ComparedResults)
+"""Each batch is of other intervals or years than the rest, so that no key is repeated."""
 _SAFE = "The results are safely stored, and `tpm query` shows them."
 
 
@@ -230,15 +234,15 @@ class Work:
         """Where an asset that makes a file writes it."""
         return self.state.file_of(self.step, self.partition)
 
-    def checkpoint(self, inputs: Any) -> Checkpoint:
+    def checkpoint(self, inputs: Any, part: str = "") -> Checkpoint:
         """Where the step keeps unfinished work. It is of use only to the same version, with the same `inputs`."""
-        path = self.partition.folder(self.state.study) / f"{self.step.name}.checkpoint"
+        path = self.partition.folder(self.state.study) / f"{self.step.name}{part}.checkpoint"
         return Checkpoint(path, digest([self.step.version, inputs]))
 
     def write(self, table: Contract, rows: pl.DataFrame) -> None:
-        """Validate and store rows, which are published when the asset ends well. Tables by interval come in batches."""
+        """Validate and store rows, which are published when the asset ends well. Large tables come in batches."""
         name = name_of(table)
-        assert table in self.step.makes and (issubclass(table, IntervalTable) or name not in self.record.rows)
+        assert table in self.step.makes and (issubclass(table, _IN_BATCHES) or name not in self.record.rows)
         self.record.rows[name] = self.record.rows.get(name, 0) + rows.height
         if rows.height:
             rows = rows.with_columns(

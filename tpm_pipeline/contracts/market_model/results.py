@@ -41,6 +41,18 @@ class ModelCuts(CaseTable):
     slope_per_mm3: float = column("Its change for each Mm³ in this lake.")
 
 
+class ModelSeedPolicies(ModelPolicies):
+    """As model_policies, for each further seed."""
+
+    seed: int = key("A row of model_seeds.")
+
+
+class ModelSeedCuts(ModelCuts):
+    """As model_cuts, for each further seed."""
+
+    seed: int = key("A row of model_seeds.")
+
+
 class ModelWaterValues(CaseTable):
     """Water value curves: the policy's value of stored energy, with all lakes equally full."""
 

@@ -1,9 +1,11 @@
 """What a stage's solutions mean. Arrays are by sequence, then by plant, load, zone or line, then by block."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from .passes import Step
 from .stage_power import SURPLUS_COST_PER_MWH
@@ -14,9 +16,12 @@ from .units import DOLLARS, MWH
 
 def summed_by(groups: np.ndarray, count: int, amounts: np.ndarray) -> np.ndarray:
     """Sum along the second axis, whose members are each in one of `count` groups."""
-    sums = np.zeros((len(amounts), count, *amounts.shape[2:]))
-    np.add.at(sums.swapaxes(0, 1), groups, amounts.swapaxes(0, 1))
-    return sums
+    members = np.arange(len(groups))
+    membership = sparse.csr_array((np.ones(len(groups)), (groups, members)), shape=(count, len(groups)))
+    by_member = amounts.swapaxes(0, 1)
+    others = by_member.shape[1:]
+    sums = membership @ by_member.reshape(len(groups), math.prod(others))
+    return sums.reshape(count, *others).swapaxes(0, 1)
 
 
 @dataclass
@@ -29,6 +34,7 @@ class Dispatch:
         self.power, self.water = self.step.stage.power, self.step.stage.water
         self.values = self.step.solutions.values
         self.hours = self.system.hours[self.stage]
+        self.year: int = self.system.stages["year"][self.stage]
 
     @cached_property
     def prices(self) -> np.ndarray:
@@ -37,7 +43,32 @@ class Dispatch:
         return np.where(np.abs(duals) < 2 * SURPLUS_COST_PER_MWH, 0.0, duals)
 
     @cached_property
-    def _output_mwh(self) -> np.ndarray:
+    def constraint_prices(self) -> np.ndarray:
+        """What one more MWh of each constraint's limit would save."""
+        return -self.step.solutions.row_duals[:, self.power.limits]
+
+    def prices_at(self, zones: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """A node's price is its zone's, less what its injection costs in each constraint."""
+        return self.prices[:, zones] - np.einsum("nc,scb->snb", factors, self.constraint_prices)
+
+    @cached_property
+    def line_margins(self) -> np.ndarray:
+        """What a MWh in each loss tranche is worth where it arrives, less where it leaves."""
+        tranches, half_loss = self.system.line_tranches, self.system.loss_fractions[self.stage] / 2
+        sending = self.prices[:, tranches["from_position"].to_numpy()]
+        receiving = self.prices[:, tranches["to_position"].to_numpy()]
+        return receiving * (1 - half_loss) - sending * (1 + half_loss)
+
+    @cached_property
+    def rentals(self) -> np.ndarray:
+        """By sequence: those of the lines and the constraints, from their own flows and duals."""
+        of_lines = self.line_margins * self.values[:, self.power.lines] * MWH
+        limits_mwh = self.system.constraints["limit_mw"].to_numpy()[:, None] * self.hours
+        of_constraints = self.constraint_prices * (limits_mwh + self.values[:, self.power.breaches] * MWH)
+        return of_lines.sum(axis=(1, 2)) + of_constraints.sum(axis=(1, 2))
+
+    @cached_property
+    def output_mwh(self) -> np.ndarray:
         system, fixed = self.system, self.system.fixed_plants
         mwh = np.zeros((len(self.values), system.plants.height, len(self.hours)))
         mwh[:, fixed] = system.available_mw[self.stage, fixed] * self.hours
@@ -48,15 +79,19 @@ class Dispatch:
         return mwh
 
     @cached_property
-    def generation_mwh(self) -> np.ndarray:
-        """A battery's is less what it takes."""
-        mwh = self._output_mwh.copy()
-        mwh[:, self.power.charge.members] -= self.power.charge.gwh(self.values) * MWH
+    def charging_mwh(self) -> np.ndarray:
+        mwh = np.zeros_like(self.output_mwh)
+        mwh[:, self.power.charge.members] = self.power.charge.gwh(self.values) * MWH
         return mwh
 
     @cached_property
+    def generation_mwh(self) -> np.ndarray:
+        """A battery's is less what it takes."""
+        return self.output_mwh - self.charging_mwh
+
+    @cached_property
     def generation_cost(self) -> np.ndarray:
-        return np.maximum(0, self._output_mwh) * self.system.cost_per_mwh[self.stage]
+        return np.maximum(0, self.output_mwh) * self.system.cost_per_mwh[self.stage]
 
     def _shed_by_load(self, weights: np.ndarray) -> np.ndarray:
         pools, tranches = self.power.shedding, self.system.shedding_tranches
@@ -102,5 +137,5 @@ class Dispatch:
 
     @cached_property
     def penalty_cost(self) -> np.ndarray:
-        columns = self.water.penalised
+        columns = np.concatenate([self.water.penalised, self.power.breaches.ravel()])
         return (self.values[:, columns] * self.step.stage.programme.cost[columns]).sum(axis=1) * DOLLARS

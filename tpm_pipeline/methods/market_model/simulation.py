@@ -1,7 +1,7 @@
 """Running a policy on every historical inflow sequence (Assumptions Book 105), and tabling what happens."""
 
-from collections.abc import Callable, Iterator, Mapping
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import groupby, islice
 
 import numpy as np
 import polars as pl
@@ -133,21 +133,27 @@ _TABLES: dict[Contract, Callable[[Dispatch], pl.DataFrame]] = {
 }
 
 
-def simulate(tables: Tables, cuts: pl.DataFrame, threads: int = SOLVERS) -> Tables:
-    """The simulation's tables, given the system's tables and the rows of model_cuts."""
+def _rows_of_stage(dispatch: Dispatch, policy: Policy) -> Tables:
+    system, stage = dispatch.system, dispatch.stage
+    tables = {table: rows_of(dispatch) for table, rows_of in _TABLES.items()}
+    tables[results.ModelWaterValues] = water_value_curve(system, stage, policy[stage])
+    when = system.stages.select("stage", "year", "week").row(stage, named=True)
+    return {table: of_one_case(table, rows.with_columns(**when)) for table, rows in tables.items()}
+
+
+def _joined(parts: Iterable[Tables]) -> Tables:
+    parts = list(parts)
+    return {table: pl.concat(part[table] for part in parts) for table in results.SIMULATION_TABLES}
+
+
+def simulate_by_year(tables: Tables, cuts: pl.DataFrame, threads: int = SOLVERS) -> Iterator[Tables]:
+    """The simulation's tables, given the system's and the rows of model_cuts. Twenty years are too many to hold."""
     system = System(tables)
     policy = from_rows(system, cuts)
-    parts: dict[Contract, list[pl.DataFrame]] = {table: [] for table in results.SIMULATION_TABLES}
     with Passes(system, threads) as passes:
-        for dispatch in dispatches(passes, policy):
-            when = system.stages.select("stage", "year", "week").row(dispatch.stage, named=True)
-            of_stage = {table: rows_of(dispatch) for table, rows_of in _TABLES.items()}
-            of_stage[results.ModelWaterValues] = water_value_curve(
-                system, dispatch.stage, policy[dispatch.stage]
-            )
-            for table, rows in of_stage.items():
-                if rows.height:
-                    parts[table].append(rows.with_columns(**when))
-    return {
-        table: of_one_case(table, pl.concat(frames) if frames else None) for table, frames in parts.items()
-    }
+        for _, of_year in groupby(dispatches(passes, policy), lambda dispatch: dispatch.year):
+            yield _joined(_rows_of_stage(dispatch, policy) for dispatch in of_year)
+
+
+def simulate(tables: Tables, cuts: pl.DataFrame, threads: int = SOLVERS) -> Tables:
+    return _joined(simulate_by_year(tables, cuts, threads))

@@ -36,6 +36,9 @@ class Power(NamedTuple):
     discharge: Pools
     charge: Pools
     lines: np.ndarray
+    limits: np.ndarray
+    """The rows, by constraint and block."""
+    breaches: np.ndarray
 
 
 class _Pooled(NamedTuple):
@@ -67,6 +70,7 @@ class PowerWriter:
         self.available_gwh = system.available_mw[stage] * self.gwh_per_mw
         self.demand_gwh = system.demand_mw[stage] * self.gwh_per_mw
         self.balances = self._balance_rows()
+        self.limits = self._limit_rows()
 
     def _balance_rows(self) -> np.ndarray:
         """In each zone and block, supply meets the demand that fixed plant leaves."""
@@ -83,15 +87,35 @@ class PowerWriter:
 
         return self.writer.rows(needed, needed, describe)
 
+    def _limit_rows(self) -> np.ndarray:
+        """Each constraint has the room that demand and fixed plant leave (Assumptions Book 287)."""
+        system, fixed = self.system, self.system.fixed_plants
+        limit = system.constraints["limit_mw"].to_numpy()[:, None] * self.gwh_per_mw
+        of_demand = np.einsum("lc,lb->cb", system.load_factors, -self.demand_gwh)
+        of_fixed = np.einsum("pc,pb->cb", system.plant_factors[fixed], self.available_gwh[fixed])
+
+        def describe(constraint: int, _block: int) -> str:
+            return f"the constraint {system.constraints['constraint_name'][int(constraint)]} cannot be met"
+
+        return self.writer.rows(-np.inf, limit - of_demand - of_fixed, describe)
+
+    def _inject(
+        self, zones: np.ndarray, factors: np.ndarray, columns: np.ndarray, gwh: np.ndarray | float
+    ) -> None:
+        self.writer.add(self.balances[zones], columns, gwh)
+        for rows, of_constraint in zip(self.limits, factors.T, strict=True):
+            self.writer.add(rows, columns, of_constraint[:, None] * gwh)
+
     def generate(self, plants: np.ndarray, columns: np.ndarray, gwh: np.ndarray | float = 1.0) -> None:
         """Each unit of the columns has these plants put so many GWh into the grid."""
-        self.writer.add(self.balances[self.system.plant_zones[plants]], columns, gwh)
+        self._inject(self.system.plant_zones[plants], self.system.plant_factors[plants], columns, gwh)
 
     def _plants(self) -> Pools:
         """Thermal and intermittent plant."""
         plants = self.system.dispatched_plants
         cost = self.system.cost_per_mwh[self.stage, plants]
-        pooled = _pool(self.available_gwh[plants], self.system.plant_zones[plants], cost)
+        zones, factors = self.system.plant_zones[plants], self.system.plant_factors[plants]
+        pooled = _pool(self.available_gwh[plants], zones, cost, factors)
         columns = self.writer.columns(cost[pooled.leaders], upper=pooled.gwh)
         self.generate(plants[pooled.leaders], columns)
         return Pools(plants[pooled.members], columns[pooled.pool_of_member], pooled.shares)
@@ -100,9 +124,10 @@ class PowerWriter:
         tranches = self.system.shedding_tranches
         loads, cost = tranches["load_position"].to_numpy(), tranches["cost_per_mwh"].to_numpy()
         gwh = tranches["share"].to_numpy()[:, None] * np.maximum(0, self.demand_gwh[loads])
-        pooled = _pool(gwh, self.system.load_zones[loads], cost)
+        zones, factors = self.system.load_zones[loads], self.system.load_factors[loads]
+        pooled = _pool(gwh, zones, cost, factors)
         columns = self.writer.columns(cost[pooled.leaders, None], upper=pooled.gwh)
-        self.writer.add(self.balances[self.system.load_zones[loads[pooled.leaders]]], columns)
+        self._inject(zones[pooled.leaders], factors[pooled.leaders], columns, 1.0)
         return Pools(pooled.members, columns[pooled.pool_of_member], pooled.shares)
 
     def _batteries(self) -> tuple[Pools, Pools]:
@@ -111,8 +136,8 @@ class PowerWriter:
         plants = batteries["plant_position"].to_numpy()
         efficiency, storage_hours = batteries["efficiency"].to_numpy(), batteries["storage_hours"].to_numpy()
         cost = self.system.cost_per_mwh[self.stage, plants]
-        zones = self.system.plant_zones[plants]
-        pooled = _pool(self.available_gwh[plants], zones, efficiency, storage_hours, cost)
+        zones, factors = self.system.plant_zones[plants], self.system.plant_factors[plants]
+        pooled = _pool(self.available_gwh[plants], zones, efficiency, storage_hours, cost, factors)
         leaders = pooled.leaders
         discharge = self.writer.columns(cost[leaders], upper=pooled.gwh)
         charge = self.writer.columns(upper=pooled.gwh)
@@ -144,6 +169,12 @@ class PowerWriter:
         self.writer.add(self.balances, columns, -1.0)
         return columns
 
+    def _breaches(self) -> np.ndarray:
+        penalties = self.system.constraints["penalty_per_mwh"].to_numpy()[:, None]
+        columns = self.writer.columns(penalties, upper=np.full(self.limits.shape, np.inf))
+        self.writer.add(self.limits, columns, -1.0)
+        return columns
+
     def write(self) -> Power:
         """All but the hydro stations, which are written with their rivers."""
         return Power(
@@ -153,4 +184,6 @@ class PowerWriter:
             self._shedding(),
             *self._batteries(),
             self._lines(),
+            self.limits,
+            self._breaches(),
         )

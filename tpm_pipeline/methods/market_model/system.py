@@ -165,6 +165,25 @@ class System:
     def loss_fractions(self) -> np.ndarray:
         return self._of_line_tranches("loss_fraction")
 
+    @cached_property
+    def constraints(self) -> pl.DataFrame:
+        return self.rows(given.SystemConstraints)
+
+    @cached_property
+    def _factors(self) -> np.ndarray:
+        nodes = [*self.loads["load"], *self.plants["plant"]]
+        rows, constraints = self.tables[given.SystemShiftFactors], self.constraints["constraint_name"]
+        return as_array(rows, "factor", node=nodes, constraint_name=constraints)
+
+    @property
+    def load_factors(self) -> np.ndarray:
+        """Shift factors, by load and constraint."""
+        return self._factors[: self.loads.height]
+
+    @property
+    def plant_factors(self) -> np.ndarray:
+        return self._factors[self.loads.height :]
+
     # Water
 
     @cached_property
