@@ -37,4 +37,10 @@ comparison_assets = dg.define_asset_job(
 study_assets = dg.define_asset_job(
     "study_assets", assets_by("study"), description="The investment register, the warehouse and the report."
 )
-ASSET_JOBS = {"month": monthly_assets, "period": period_assets, "case": model_assets, "comparison": comparison_assets, "study": study_assets}
+ASSET_JOBS = {
+    "month": monthly_assets,
+    "period": period_assets,
+    "case": model_assets,
+    "comparison": comparison_assets,
+    "study": study_assets,
+}

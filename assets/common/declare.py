@@ -21,7 +21,11 @@ CONTRACT = "contract"
 MONTHS_IN_A_RUN = 12
 # What the store needs to know of an asset, and Dagster has no field for, goes in its metadata.
 STEP, FILE, OPTIONAL, SHOWS_STALE, WARNS = "step", "file", "optional", "shows_stale_results", "only_warns"
-_TABLE_OF_SCOPE: dict[Scope, Contract] = {"period": PeriodTable, "case": CaseTable, "comparison": ComparisonTable}
+_TABLE_OF_SCOPE: dict[Scope, Contract] = {
+    "period": PeriodTable,
+    "case": CaseTable,
+    "comparison": ComparisonTable,
+}
 
 
 def _dep(dep: Dependency, partitions_def: dg.PartitionsDefinition | None) -> dg.AssetDep:

@@ -10,7 +10,11 @@ MONTHS = dg.MonthlyPartitionsDefinition(start_date=FIRST_MONTH, fmt="%Y-%m", tim
 PERIODS = dg.DynamicPartitionsDefinition(name="measurement_period")
 CASES = dg.DynamicPartitionsDefinition(name="model_case")
 COMPARISONS = dg.DynamicPartitionsDefinition(name="model_comparison")
-FROM_SETTINGS: dict[Scope, dg.DynamicPartitionsDefinition] = {"period": PERIODS, "case": CASES, "comparison": COMPARISONS}
+FROM_SETTINGS: dict[Scope, dg.DynamicPartitionsDefinition] = {
+    "period": PERIODS,
+    "case": CASES,
+    "comparison": COMPARISONS,
+}
 BY_SCOPE: dict[Scope, dg.PartitionsDefinition | None] = {"month": MONTHS, **FROM_SETTINGS, "study": None}
 
 

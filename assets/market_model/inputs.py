@@ -5,7 +5,13 @@ import dagster as dg
 from tpm_pipeline.assets.common import CASES, for_each_partition, stored_tables
 from tpm_pipeline.assets.common.inputs import MODEL, MODEL_FILES
 from tpm_pipeline.contracts.market_model.case import Tables
-from tpm_pipeline.contracts.market_model.nodes import ModelAssumptions, ModelledNeighbours, ModelledNodes, ModelledSides, ModelSeeds
+from tpm_pipeline.contracts.market_model.nodes import (
+    ModelAssumptions,
+    ModelledNeighbours,
+    ModelledNodes,
+    ModelledSides,
+    ModelSeeds,
+)
 from tpm_pipeline.contracts.market_model.system import SYSTEM_TABLES
 from tpm_pipeline.sources.jade import read_jade
 from tpm_pipeline.storage.work import Work
@@ -21,7 +27,9 @@ def read_system(work: Work) -> Tables:
 
 
 @dg.multi_asset(
-    **stored_tables(*SYSTEM_TABLES, *FOR_THE_REGISTER, deps=[MODEL, MODEL_FILES, AFTER_DOWNLOADS], partitions_def=CASES),
+    **stored_tables(
+        *SYSTEM_TABLES, *FOR_THE_REGISTER, deps=[MODEL, MODEL_FILES, AFTER_DOWNLOADS], partitions_def=CASES
+    ),
     group_name="market_model",
     code_version="1",
 )

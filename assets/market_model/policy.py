@@ -9,7 +9,13 @@ import polars as pl
 from tpm_pipeline.assets.common import CASES, for_each_partition, stored_tables
 from tpm_pipeline.contracts.market_model.case import Tables
 from tpm_pipeline.contracts.market_model.nodes import ModelSeeds
-from tpm_pipeline.contracts.market_model.results import POLICY_TABLES, ModelCuts, ModelPolicies, ModelSeedCuts, ModelSeedPolicies
+from tpm_pipeline.contracts.market_model.results import (
+    POLICY_TABLES,
+    ModelCuts,
+    ModelPolicies,
+    ModelSeedCuts,
+    ModelSeedPolicies,
+)
 from tpm_pipeline.contracts.market_model.system import SYSTEM_TABLES, SystemRuns
 from tpm_pipeline.methods.market_model.training import Progress, train
 from tpm_pipeline.storage.checkpoints import Checkpoint, Saved

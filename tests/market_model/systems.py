@@ -192,9 +192,7 @@ def with_constraints(tables, seed, limit_mw=60.0):
     """The random system's zones become the islands, and each has a constraint within it."""
     random = np.random.default_rng([seed, 1])
     islands = {"North": "NI", "South": "SI"}
-    tables = {
-        table: rows.with_columns(pl.col("^.*zone$").replace(islands)) for table, rows in tables.items()
-    }
+    tables = {table: rows.with_columns(pl.col("^.*zone$").replace(islands)) for table, rows in tables.items()}
     nodes = {"Valley": ["Top", "Bottom", "Wind", "Town"], "Coast": ["Gas", "Steam", "Battery", "Mill"]}
     added = system_of(
         {

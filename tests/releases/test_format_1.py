@@ -17,6 +17,8 @@ from polars.testing import assert_frame_equal
 from tests.helpers import CHECKOUT, build, tpm
 from tests.releases.studies import steps_with_tables, unpack_format_1
 from tpm_pipeline import open_study
+from tpm_pipeline.assets.graph import STEPS
+from tpm_pipeline.storage.records import MODEL_SCOPES
 
 FROZEN = "invoiced"
 # Not frozen, so an upgrade works them out again.
@@ -169,6 +171,7 @@ def test_a_run_redoes_only_raised_steps_and_what_follows_them(study):
             may_change.update(step.tables)
     ran = build(study)
     assert FROZEN not in ran
+    raised -= {step.name for step in STEPS if step.scope in MODEL_SCOPES}  # the study has no market model
     assert raised <= {name for names in ran.values() for name in names if name in steps} <= may_run
     assert build(study) == {}
 

@@ -33,7 +33,7 @@ from .tables import scan_rows, store_rows
 
 SomeSection = TypeVar("SomeSection", bound=Section)
 FAILURES = (Exception, pl.exceptions.PanicException)
-_IN_BATCHES = (IntervalTable, *SIMULATION_TABLES, ComparedResults)
+_IN_BATCHES: tuple[Contract, ...] = (IntervalTable, *SIMULATION_TABLES, ComparedResults)
 """Each batch is of other intervals or years than the rest, so that no key is repeated."""
 _SAFE = "The results are safely stored, and `tpm query` shows them."
 

@@ -97,7 +97,9 @@ class Comparison:
         samples = list(map(_Sample, np.repeat(parts, len(hours)).tolist(), of_blocks))
         numbers = {sample: number for number, sample in enumerate(dict.fromkeys(samples))}
         groups = np.array([numbers[sample] for sample in samples])
-        amounts = [_amounts(nodes, hours, kind > 0, self.cap) for nodes, kind in zip(at_nodes, short, strict=True)]
+        amounts = [
+            _amounts(nodes, hours, kind > 0, self.cap) for nodes, kind in zip(at_nodes, short, strict=True)
+        ]
         by_block = np.hstack(amounts).swapaxes(1, 2).reshape(1, len(samples), -1, len(_AMOUNTS))
         return dict(zip(numbers, summed_by(groups, len(numbers), by_block)[0], strict=True))
 
@@ -134,7 +136,9 @@ class Comparison:
         binding = {(condition.name, name) for _, condition in sums for name in condition.binding}
         return {
             ComparedResults: self._rows(sums).with_columns(year=year),
-            ComparedBinding: pl.DataFrame(sorted(binding), dict.fromkeys(["block", "constraint_name"], pl.String), orient="row"),
+            ComparedBinding: pl.DataFrame(
+                sorted(binding), dict.fromkeys(["block", "constraint_name"], pl.String), orient="row"
+            ),
             ComparedGains: pl.DataFrame([gains.tolist()], _GAINS, orient="row").with_columns(year=year),
         }
 
@@ -148,12 +152,16 @@ class Comparison:
         gives_charges = seed == self.counterfactual.run["seed"]
         parts = np.array_split(self.inflow_years, min(PARTS, len(self.inflow_years)) if gives_charges else 1)
         samples = pl.DataFrame(
-            {"first_inflow_year": [part[0] for part in parts], "last_inflow_year": [part[-1] for part in parts]}
+            {
+                "first_inflow_year": [part[0] for part in parts],
+                "last_inflow_year": [part[-1] for part in parts],
+            }
         ).with_columns(gives_charges=gives_charges, price_cap=self.cap)
         for year, stages in groupby(self._in_step(cuts), lambda stage: stage[0].year):
             tables = self._year(year, stages, parts, watch) | {ComparedSamples: samples}
             yield {
-                table: of_one_case(table, tables[table].with_columns(seed=seed)) for table in COMPARISON_TABLES
+                table: of_one_case(table, tables[table].with_columns(seed=seed))
+                for table in COMPARISON_TABLES
             }
 
 

@@ -22,7 +22,9 @@ def as_model_results(compared_results: pl.DataFrame, compared_samples: pl.DataFr
         price_cap=pl.first("price_cap"),
     )
     in_parts = compared_results.join(compared_samples, on=_PART, how="semi")
-    means = totals(in_parts, [*_ROW, "shortage"], *_AMOUNTS).join(records, on="scenario", maintain_order="left")
+    means = totals(in_parts, [*_ROW, "shortage"], *_AMOUNTS).join(
+        records, on="scenario", maintain_order="left"
+    )
     means = means.with_columns(pl.col(_AMOUNTS) / pl.col("inflow_years"))
     load, generation = pl.col("load_mwh"), pl.col("generation_mwh")
     price = (
@@ -32,7 +34,9 @@ def as_model_results(compared_results: pl.DataFrame, compared_samples: pl.DataFr
         .then(pl.col("paid") / load)
         .otherwise(pl.col("price_hours") / pl.col("hours"))
     )
-    means = means.with_columns(price=pl.min_horizontal(price, "price_cap"))  # rounding may have passed the cap
+    means = means.with_columns(
+        price=pl.min_horizontal(price, "price_cap")
+    )  # rounding may have passed the cap
     beyond_own_price = pl.when(generation > _NEGLIGIBLE_MWH).then(pl.col("paid") - pl.col("price") * load)
     return means.select(
         *_ROW,
@@ -49,5 +53,7 @@ def as_model_results(compared_results: pl.DataFrame, compared_samples: pl.DataFr
 def as_binding_constraints(compared_binding: pl.DataFrame, model_results: pl.DataFrame) -> pl.DataFrame:
     """Rows of binding_constraints.csv, less the investment, for the blocks that those results have."""
     blocks = model_results.select("scenario", "year", "block").unique()
-    binding = blocks.join(compared_binding.select("scenario", "block", "constraint_name"), on=["scenario", "block"])
+    binding = blocks.join(
+        compared_binding.select("scenario", "block", "constraint_name"), on=["scenario", "block"]
+    )
     return binding.sort(binding.columns)
