@@ -1,6 +1,7 @@
 """The investment's grids, on a small synthetic grid, the demo's, and a real case."""
 
 import shutil
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -19,9 +20,10 @@ from tests.helpers import (
     synthetic_month,
     table,
     work_out,
+    write,
 )
 from tpm_pipeline.assets.graph import state_of
-from tpm_pipeline.assets.market_model.grid import modelled_constraints
+from tpm_pipeline.assets.market_model.grid import modelled_constraints, on_investment_grid, overload_screen
 from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.market import BranchFlows
@@ -46,6 +48,7 @@ from tpm_pipeline.methods.market_model.grid.investment import place_in_each_regi
 from tpm_pipeline.methods.market_model.grid.overloads import OverloadScreen
 from tpm_pipeline.methods.market_model.grid.snapshot import grid_of_case
 from tpm_pipeline.storage.study import Study
+from tpm_pipeline.storage.work import Work
 
 # In the south, GEN reaches BEN directly and by way of MID; TOP is a spur. In the north, HAY feeds AKL.
 LINES = [("GEN", "BEN", 10), ("GEN", "MID", 20), ("MID", "BEN", 20), ("BEN", "TOP", 5), ("HAY", "AKL", 5)]
@@ -66,14 +69,18 @@ def small_grid(link=("BEN", "HAY")):
         | dict.fromkeys(["bus_share", "generation_mw", "load_mw"], pl.Float64),
         orient="row",
     )
-    return grid_of_case(branches, nodes, pl.DataFrame({"bus": list(MW), "site": list(MW), "voltage_kv": 220.0}))
+    return grid_of_case(
+        branches, nodes, pl.DataFrame({"bus": list(MW), "site": list(MW), "voltage_kv": 220.0})
+    )
 
 
 def system(*more, new_share=0.0, mw=50.0):
     """A node at each site, and at any more locations in the south."""
     rows = [(f"{site}2201", "NI" if site in ("HAY", "AKL") else "SI", 0.0) for site in MW]
     rows += [(location, "SI", new_share) for location in more]
-    nodes = pl.DataFrame(rows, ["location", "island", "new_share"], orient="row").with_columns(node="location")
+    nodes = pl.DataFrame(rows, ["location", "island", "new_share"], orient="row").with_columns(
+        node="location"
+    )
     demand = nodes.select(stage=1, block=pl.lit("all"), load="node", load_mw=mw)
     return system_of({SystemDemand: demand}) | {ModelledNodes: nodes}
 
@@ -133,7 +140,9 @@ def test_regions_sides_and_neighbours():
     adjacent = lookup(tables[ModelledNeighbours], "region", "adjacent")
     assert adjacent["NI"] == "SI around TOP" and adjacent["SI around GEN"] == "SI around MID;SI around TOP"
     counterfactual, _ = drafted(DIRECT, case="counterfactual")
-    assert all(tables[t].equals(counterfactual[t]) for t in (ModelledNodes, ModelledSides, ModelledNeighbours))
+    assert all(
+        tables[t].equals(counterfactual[t]) for t in (ModelledNodes, ModelledSides, ModelledNeighbours)
+    )
 
 
 def test_an_island_that_feeds_a_constraint_is_upstream_unless_the_link_binds_towards_it():
@@ -255,7 +264,9 @@ def test_the_screen_agrees_with_a_dense_load_flow():
     for stage in stages:
         screen.add(2030, hours, stage)
     rows = screen.rows()
-    validate(ModelOverloads, rows.with_columns(model=pl.lit("m"), scenario=pl.lit("s"), case=pl.lit("factual")))
+    validate(
+        ModelOverloads, rows.with_columns(model=pl.lit("m"), scenario=pl.lit("s"), case=pl.lit("factual"))
+    )
     by_node = dense_factors(grid)[:, [grid.buses["bus"].index_of(site) for site in MW]]
     flows = np.abs(np.einsum("ln,tsnb->ltsb", by_node, stages))
     for row in rows.iter_rows(named=True):
@@ -281,6 +292,31 @@ def stored_grid(study):
         if made := {"month": BranchFlows, "case": ModelGridBuses}.get(partition.scope):
             work_out(state, partition, [state.maker[made]])
     return {contract: table(study, name_of(contract), case="factual") for contract in GRID_TABLES}
+
+
+def work_with_grid_deps(study):
+    state = state_of(Study.open(study))
+    inputs = {"model": None, "reference:model_locations": None}
+    inputs |= {f"table:{name_of(contract)}": "model_grid" for contract in GRID_TABLES}
+    return Work(state, replace(state.maker[ModelGridBuses], inputs=inputs), state.model_partitions()[0])
+
+
+def test_a_study_of_the_link_alone(tmp_path):
+    edit(add_model(make_study(tmp_path), NOON) / "tpm.toml", f'grid_case = "{NOON}"', "")
+    rows = ["m,AKL2201,Auckland", "n,HAY2201,Auckland"]
+    write(tmp_path / "reference/model_locations.csv", "model,location,region", *rows)
+    work = work_with_grid_deps(tmp_path)
+    tables = on_investment_grid(work, system(), "factual")
+    assert lookup(tables[ModelledSides], "region", "side") == {
+        "Auckland": "downstream",
+        "NI": "downstream",
+        "SI": "upstream",
+    }
+    assert "row 3: model 'n' is not in tpm.toml" in work.record.notes[0]
+    assert overload_screen(work, tables[ModelledNodes]) is None
+    edit(tmp_path / "tpm.toml", "counterfactual = 1", "counterfactual = 3")
+    with pytest.raises(TpmError, match="measures only relief"):
+        on_investment_grid(work_with_grid_deps(tmp_path), system(), "factual")
 
 
 def test_the_demos_grid_and_a_time_with_no_case(tmp_path):
@@ -334,8 +370,7 @@ def test_real_flows_are_those_of_the_market_case(real):
         injection_mw[row["to_bus"]] -= row["fixed_loss_mw"] / 2 - row["flow_mw"] * row["is_hvdc"]
     ours = np.array(list(injection_mw.values())) @ grid.sensitivities(np.eye(grid.branches.height))
     theirs = case.cast(AS_TEXT).join(grid.branches, on="branch").sort("branch")["flow_mw"].to_numpy()
-    print("GAP", np.abs(ours - theirs).max())
-    assert np.abs(ours - theirs).max() < 0.1
+    assert np.abs(ours - theirs).max() < 0.01
 
 
 def test_the_clutha_example(real):
@@ -346,8 +381,11 @@ def test_the_clutha_example(real):
     points = grid[ModelGridPoints].join(grid[ModelGridBuses], on="bus")
     assert points.filter(location="MAN2201")["voltage_kv"].to_list() == [220]
     nodes = points.select("location", "island", node="location", new_share=0.0).unique()
-    tables, notes = drafted(*constraints, tables=system_of({}) | {ModelledNodes: nodes}, grid=grid)
-    print(notes, tables[ModelledSides].rows(), tables[SystemShiftFactors].pivot("constraint_name",index="node").drop("node").n_unique())
+    work = work_with_grid_deps(study)
+    tables = on_investment_grid(work, system_of({}) | {ModelledNodes: nodes}, "factual")
+    screen = overload_screen(work, nodes)
+    screen.add(2030, [1.0], 3000.0 * (nodes["node"] == "ROX2201").to_numpy()[None, :, None])
+    assert "AVI_BEN1.1" in screen.rows()["branch"] and "NSY_ROX.1" not in screen.rows()["branch"]
     region_of = lookup(tables[ModelledNodes], "node", "region")
     assert {region_of[point] for point in ("MAN2201", "ROX1101", "CYD2201", "HWB0331")} == {"SI around TWI"}
     assert {region_of[point] for point in ("TWZ0331", "WTK0111", "ISL0661", "STK0331")} == {"SI around BEN"}

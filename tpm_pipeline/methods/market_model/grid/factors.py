@@ -55,7 +55,9 @@ class Grid:
         self.to_bus = codes(self.branches["to_bus"], self.buses["bus"])
         self.island: np.ndarray = self.buses["island"].to_numpy()
         self.injection_mw: np.ndarray = (self.buses["generation_mw"] - self.buses["load_mw"]).to_numpy()
-        self.size_mw: np.ndarray = (self.buses["generation_mw"].abs() + self.buses["load_mw"].abs()).to_numpy()
+        self.size_mw: np.ndarray = (
+            self.buses["generation_mw"].abs() + self.buses["load_mw"].abs()
+        ).to_numpy()
         self.branch_number = {name: number for number, name in enumerate(self.branches["branch"])}
         susceptance = self.branches["susceptance_pu"].to_numpy()
         self._load_flow = LoadFlow(self.from_bus, self.to_bus, susceptance, self.buses.height)
@@ -190,4 +192,6 @@ def _check_outage_leaves_a_path(grid: Grid, constraint: ModelledConstraint) -> N
 
 def _check_something_loads_it(grid: Grid, constraint: ModelledConstraint) -> None:
     if np.abs(grid.factors(constraint)).max() < _NO_FACTOR:
-        raise TpmError(f"{_where(constraint)}: no injection changes its flow. Correct its branches or weights.")
+        raise TpmError(
+            f"{_where(constraint)}: no injection changes its flow. Correct its branches or weights."
+        )

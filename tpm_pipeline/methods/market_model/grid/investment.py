@@ -15,6 +15,7 @@ from tpm_pipeline.contracts.market_model.system import (
     SystemConstraints,
     SystemDemand,
     SystemOffers,
+    SystemSheddingTranches,
     SystemShiftFactors,
 )
 
@@ -23,8 +24,9 @@ from .factors import Grid, ModelledConstraint, check_constraints, rounded, round
 from .placement import OVERRIDES_FILE, Place, Placement, listed, overridden, place_locations, zones_of
 from .snapshot import site_and_voltage
 
-PENALTY_PER_MWH = 50_000.0
-"""Shedding a MW relieves a constraint only by its factor, so this is far above the cost of shedding."""
+# Shedding a MW relieves a constraint only by its factor, so breaking one must cost several times as much.
+LEAST_PENALTY_PER_MWH = 5_000.0
+PENALTY_IN_DEFICIT_COSTS = 8
 NEGLIGIBLE_MW = 1.0
 _IS_EXISTING = pl.col("new_share") < 1
 
@@ -69,7 +71,9 @@ def with_investment_grid(
         SystemConstraints: of_one_case(SystemConstraints, draft.limits),
         SystemShiftFactors: of_one_case(SystemShiftFactors, draft.factors),
         ModelledSides: of_one_case(ModelledSides, side_rows.sort("constraint_name", "region")),
-        ModelledNeighbours: of_one_case(ModelledNeighbours, regions.neighbour_rows(draft.neighbours, zone_of)),
+        ModelledNeighbours: of_one_case(
+            ModelledNeighbours, regions.neighbour_rows(draft.neighbours, zone_of)
+        ),
     }
     return tables | filled, [*draft.notes, *_unused_overrides(nodes, overrides)]
 
@@ -95,7 +99,11 @@ def _islands_as_regions(nodes: pl.DataFrame, overrides: pl.DataFrame | None) -> 
 
 
 def _draft_on_grid(
-    tables: Tables, grid: Grid, constraints: Sequence[ModelledConstraint], case: str, overrides: pl.DataFrame | None
+    tables: Tables,
+    grid: Grid,
+    constraints: Sequence[ModelledConstraint],
+    case: str,
+    overrides: pl.DataFrame | None,
 ) -> _Draft:
     nodes = tables[ModelledNodes]
     check_constraints(grid, constraints)
@@ -111,7 +119,7 @@ def _draft_on_grid(
         region_of,
         _sides(grid, placement, divides, region_of, _zones_of_regions(nodes, region_of)),
         regions.neighbours_on_grid(grid, placement, drafted, region_of),
-        _limits(constraints, case),
+        _limits(tables, constraints, case),
         factors,
         [*placement.notes, *_notes_on_references(grid, placement), *rounding_notes, _note_on(region_of)],
     )
@@ -128,9 +136,11 @@ def _divide(grid: Grid, placement: Placement, constraint: ModelledConstraint) ->
     )
 
 
-def _limits(constraints: Sequence[ModelledConstraint], case: str) -> pl.DataFrame:
+def _limits(tables: Tables, constraints: Sequence[ModelledConstraint], case: str) -> pl.DataFrame:
+    deficit_cost = max(tables[SystemSheddingTranches]["cost_per_mwh"], default=0.0)
+    penalty = max(LEAST_PENALTY_PER_MWH, PENALTY_IN_DEFICIT_COSTS * deficit_cost)
     return pl.DataFrame(
-        {"constraint_name": name, "limit_mw": float(each.limit_mw(case)), "penalty_per_mwh": PENALTY_PER_MWH}
+        {"constraint_name": name, "limit_mw": float(each.limit_mw(case)), "penalty_per_mwh": penalty}
         for each in constraints
         for name in each.directions
     )
@@ -147,7 +157,9 @@ def _shift_factors(
         step = rounding_step(grid, constraint, exact)
         error_mw = (rounded(exact, step) - exact) @ grid.injection_mw
         errors.append(f"{constraint.name} by {abs(error_mw):.1f} MW (to {step:g})")
-        by_location = pl.DataFrame({"location": list(placement.places), "factor": rounded(shares @ exact, step)})
+        by_location = pl.DataFrame(
+            {"location": list(placement.places), "factor": rounded(shares @ exact, step)}
+        )
         by_node = nodes.join(by_location.filter(pl.col("factor") != 0), on="location")
         frames += [
             by_node.select("node", constraint_name=pl.lit(name), factor=sign * pl.col("factor"))
@@ -186,11 +198,15 @@ def _zones_of_regions(nodes: pl.DataFrame, region_of: Mapping[str, str]) -> dict
     pairs = sorted({(region_of[location], zone) for location, zone in zones_of(nodes).items()})
     zone_of = dict(pairs)
     if in_both := [region for region, zone in pairs if zone_of[region] != zone]:
-        raise TpmError(f"{OVERRIDES_FILE}: {some(in_both)} would be in both islands. Keep each region to one.")
+        raise TpmError(
+            f"{OVERRIDES_FILE}: {some(in_both)} would be in both islands. Keep each region to one."
+        )
     return zone_of
 
 
-def _check_existing_nodes_are_placed(tables: Tables, placement: Placement, constrained_zones: set[str]) -> None:
+def _check_existing_nodes_are_placed(
+    tables: Tables, placement: Placement, constrained_zones: set[str]
+) -> None:
     """In an island with no constraint every factor is zero, so it does not matter where a node is."""
     peaks = pl.concat(
         [

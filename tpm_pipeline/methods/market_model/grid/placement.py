@@ -100,7 +100,9 @@ def place_locations(grid: Grid, nodes: pl.DataFrame, overrides: pl.DataFrame | N
     known, zone_of, same_as = _Places(grid), zones_of(nodes), overridden(overrides, "same_as")
     _check_overrides_are_on_the_grid(grid, known, overrides)
     candidates = {location: known.candidates(same_as.get(location, location)) for location in zone_of}
-    islands_of = {location: [known.island_of(each) for each in found] for location, found in candidates.items()}
+    islands_of = {
+        location: [known.island_of(each) for each in found] for location, found in candidates.items()
+    }
     grid_islands = _match_islands(grid, zone_of, islands_of)
     _check_locations_are_in_their_zones(zone_of, islands_of, grid_islands)
 
