@@ -104,12 +104,13 @@ def factors(tables, name):
 
 
 def dense_factors(grid, without=None):
-    """Flow by branch for 1 MW at each bus, from the pseudo-inverse of the whole susceptance matrix."""
+    """Flow by branch for 1 MW at each bus, from the whole susceptance matrix, with each island earthed."""
     incidence = np.eye(grid.buses.height)[grid.from_bus] - np.eye(grid.buses.height)[grid.to_bus]
     susceptance = grid.branches["susceptance_pu"].to_numpy() * (grid.branches["branch"].to_numpy() != without)
     flows = susceptance[:, None] * incidence
     balanced = np.eye(grid.buses.height) - np.array([grid.reference(island) for island in grid.island]).T
-    return flows @ np.linalg.pinv(incidence.T @ flows, 1e-12, hermitian=True) @ balanced
+    earthed = np.diag(grid.buses["island"].is_last_distinct().to_numpy())
+    return flows @ np.linalg.solve(incidence.T @ flows + earthed, balanced)
 
 
 def test_a_branch_gives_a_row_each_way_and_an_equation_one():
