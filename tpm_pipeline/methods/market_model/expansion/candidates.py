@@ -14,6 +14,8 @@ from .horizon import Horizon, stage_second
 from .sites import group_alike, in_classes
 
 NOTHING_MW = 1e-6
+MOST_BATTERY_CLASSES = 2
+"""Of shift factors, in one zone. Each class of battery adds several times the rows that other plant does."""
 
 
 class Fleet(NamedTuple):
@@ -96,6 +98,13 @@ def _check_years(horizon: Horizon, options: pl.DataFrame) -> None:
     )
 
 
+def _pooled_sites(plants: Fleet, zones: np.ndarray) -> np.ndarray:
+    sites, is_battery = plants.sites.copy(), plants.kinds == "battery"
+    sites[is_battery] = in_classes(sites[is_battery], zones[is_battery], MOST_BATTERY_CLASSES)
+    sites[~is_battery] = in_classes(sites[~is_battery], zones[~is_battery])
+    return sites
+
+
 def candidates_of(tables: Tables, horizon: Horizon, fleet: Fleet) -> Candidates:
     system = horizon.system
     options = tables[ExpansionCandidates].sort("plant", "year")
@@ -107,7 +116,7 @@ def candidates_of(tables: Tables, horizon: Horizon, fleet: Fleet) -> Candidates:
         positions(options["plant"], system.plants["plant"]), return_inverse=True
     )
     exact = fleet.take(plants)
-    pooled = exact._replace(sites=in_classes(exact.sites, system.plant_zones[plants]))
+    pooled = exact._replace(sites=_pooled_sites(exact, system.plant_zones[plants]))
     leaders, design_of_plant = group_alike(np.unique(pooled.kinds, return_inverse=True)[1], *pooled[1:])
     years = horizon.years["year"].to_numpy()
     first, last = (options[name].to_numpy()[:, None] for name in ("year", "last_year"))

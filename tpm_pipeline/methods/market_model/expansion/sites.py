@@ -11,9 +11,9 @@ from tpm_pipeline.contracts.market_model.system import SystemConstraints, System
 
 from ..system import System, as_array
 
-MOST_CLASSES = 5
+MOST_CLASSES = 4
 """Of shift factors, in one zone."""
-CLOSE_ENOUGH = 0.02
+CLOSE_ENOUGH = 0.05
 """Shift factors within this of each other need no classes of their own."""
 
 
@@ -25,20 +25,20 @@ def sites_of(system: System, names: pl.Series, zones: np.ndarray) -> np.ndarray:
     return np.hstack([in_zone, as_array(factors, "factor", node=names, constraint_name=constraints)])
 
 
-def _classes(sites: np.ndarray) -> np.ndarray:
+def _classes(sites: np.ndarray, most: int) -> np.ndarray:
     """Start with one class, and let the site that lies farthest from any found the next."""
     distances = [np.abs(sites - sites[np.abs(sites).sum(axis=1).argmin()]).max(axis=1)]
-    while len(distances) < MOST_CLASSES and (nearest := np.min(distances, axis=0)).max() > CLOSE_ENOUGH:
+    while len(distances) < most and (nearest := np.min(distances, axis=0)).max() > CLOSE_ENOUGH:
         distances.append(np.abs(sites - sites[nearest.argmax()]).max(axis=1))
     return np.argmin(distances, axis=0)
 
 
-def in_classes(sites: np.ndarray, zones: np.ndarray) -> np.ndarray:
+def in_classes(sites: np.ndarray, zones: np.ndarray, most: int = MOST_CLASSES) -> np.ndarray:
     """The sites, with each replaced by the mean of those like it in its zone, so that they can be pooled."""
     pooled = sites.copy()
     for zone in np.unique(zones):
         members = np.flatnonzero(zones == zone)
-        classes = _classes(sites[members])
+        classes = _classes(sites[members], most)
         for number in np.unique(classes):
             alike = members[classes == number]
             pooled[alike] = np.unique(sites[alike], axis=0).mean(axis=0)
