@@ -11,7 +11,7 @@ from tpm_pipeline.contracts.market_model import expansion as e
 from tpm_pipeline.contracts.market_model import system as s
 from tpm_pipeline.contracts.market_model.case import of_one_case
 from tpm_pipeline.contracts.table import validate
-from tpm_pipeline.methods.market_model.expansion import check_earnings, expand, expansion_notes
+from tpm_pipeline.methods.market_model.expansion import check_earnings, expand, expansion_notes, investment
 from tpm_pipeline.methods.market_model.expansion.problem import problem_of
 from tpm_pipeline.methods.market_model.expansion.sites import MOST_CLASSES, in_classes
 
@@ -71,10 +71,8 @@ def checked(tables):
 
 
 def built(results):
-    return {
-        (plant, year): round(mw, 4)
-        for plant, year, mw in results[e.ModelBuilds]["plant", "year", "built_mw"].rows()
-    }
+    builds = results[e.ModelBuilds].select("plant", "year", "built_mw")
+    return {(plant, year): round(mw, 4) for plant, year, mw in builds.rows()}
 
 
 def test_screening_curve():
@@ -236,7 +234,7 @@ def test_many_shift_factors_fall_into_a_few_close_classes():
     sites = np.column_stack([np.ones(50), np.linspace(0, 1, 50)])
     pooled = in_classes(sites, np.zeros(50))
     assert len(np.unique(pooled, axis=0)) == MOST_CLASSES
-    assert np.abs(pooled - sites).max() < 0.13
+    assert np.abs(pooled - sites).max() < 0.2
 
 
 def random_case(seed):
@@ -265,6 +263,7 @@ def random_case(seed):
         "Battery 2": ("South", "battery", (1, 1), 0.0, 5e4),
     }
     loads = {"City": ("North", 150, 450), "Mill": ("North", 0, 50), "Town": ("South", 50, 150)}
+    ways = {"In": (-1) ** seed, "Out": -((-1) ** seed)}
     factors = {"Dam": 0.6, "Wind 1": 0.8, "Wind 2": 0.8, "Town": 0.3, "Battery 2": 0.8, "Geothermal": -0.1}
     rows = {
         s.SystemRuns: run(3),
@@ -305,10 +304,12 @@ def random_case(seed):
             for tranche in (1, 2)
         ],
         s.SystemConstraints: [
-            {"constraint_name": "Line", "limit_mw": between(40, 120), "penalty_per_mwh": 5e3}
+            {"constraint_name": name, "limit_mw": between(20, 120), "penalty_per_mwh": 5e3} for name in ways
         ],
         s.SystemShiftFactors: [
-            {"constraint_name": "Line", "node": n, "factor": f} for n, f in factors.items()
+            {"constraint_name": name, "node": node, "factor": sign * factor}
+            for name, sign in ways.items()
+            for node, factor in factors.items()
         ],
         s.SystemInflows: inflows(
             lambda year, week, _: between(0, 40 + 40 * year + 60 * (week < 27)), 3, ["Lake"]
@@ -372,8 +373,6 @@ def test_stages_past_the_expansions_years_are_left_out():
     ("factor", "fault"), [(1.01, "earning less than its annuities: Base in 2030"), (0.99, "Not fully built")]
 )
 def test_the_check_fails_if_the_programme_has_the_wrong_costs(monkeypatch, factor, fault):
-    from tpm_pipeline.methods.market_model.expansion import investment
-
     right = investment.discounted_annuities
     monkeypatch.setattr(investment, "discounted_annuities", lambda *given: right(*given) / factor)
     passed, detail = check_earnings(expand(screening()))

@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tpm_pipeline.contracts.market_model.system import SystemConstraints
-
 from ..programme import ProgrammeWriter
 from ..units import DOLLARS, MWH
 from .batteries import write_batteries
@@ -54,12 +52,13 @@ class OperationWriter:
         withdrawn = np.einsum("ng,ntb->gtb", self.problem.load_sites, self.demand_mw)
         withdrawn -= np.einsum("ng,ntb->gtb", fixed.sites, fixed.available_mw)
         withdrawn = withdrawn[:, None] + np.zeros_like(self.weights)
-        limits = self.system.rows(SystemConstraints)["limit_mw"].to_numpy()[:, None, None, None]
+        limits = self.problem.limits
+        least, most = (
+            mw[:, None, None, None] + withdrawn[self.zones :] for mw in (limits.least_mw, limits.most_mw)
+        )
         needed = np.where(self.weights > 0, withdrawn[: self.zones], -np.inf)
         balances = self.writer.rows(needed, np.inf, lambda *_: "supply cannot meet demand")
-        flows = self.writer.rows(
-            -np.inf, limits + withdrawn[self.zones :], lambda *_: "a flow is over its limit"
-        )
+        flows = self.writer.rows(least, most, lambda *_: "a flow is over its limit")
         return np.concatenate([balances, flows])
 
     def _inject(self, sites: np.ndarray, columns: np.ndarray, mw: ArrayLike = 1.0) -> None:
@@ -201,10 +200,13 @@ class OperationWriter:
         return Priced(columns, cost_per_mwh), self.system.load_zones[loads[leaders]]
 
     def _overloads(self) -> np.ndarray:
-        penalties = self.system.rows(SystemConstraints)["penalty_per_mwh"].to_numpy()
-        columns = self.writer.columns(penalties[:, None, None, None] * self.weights)
-        self.writer.add(self.grid[self.zones :], columns, -1.0)
-        return columns
+        limits, flows = self.problem.limits, self.grid[self.zones :]
+        has_least = np.isfinite(limits.least_mw)
+        over = self.writer.columns(limits.over_penalty[:, None, None, None] * self.weights)
+        under = self.writer.columns(limits.under_penalty[has_least, None, None, None] * self.weights)
+        self.writer.add(flows, over, -1.0)
+        self.writer.add(flows[has_least], under)
+        return np.concatenate([over, under])
 
     def write(self) -> Operation:
         self._existing_plant()

@@ -4,16 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.market_model.case import Tables
-from tpm_pipeline.contracts.market_model.system import SystemShiftFactors
 
 from ..system import System
 from .candidates import Candidates, Fleet, candidates_of, fleet_of
 from .horizon import Horizon, horizon_of
 from .inflow_years import InflowYears, choose_inflow_years
 from .rivers import Rivers, equivalent_rivers, mw_per_cumec_to_sea
-from .sites import in_classes, sites_of
+from .sites import Limits, in_classes, limits_of, sites_of
 
 
 class Problem(NamedTuple):
@@ -22,6 +20,7 @@ class Problem(NamedTuple):
     rivers: Rivers
     existing: Fleet
     candidates: Candidates
+    limits: Limits
     load_sites: np.ndarray
 
     @property
@@ -38,12 +37,6 @@ class Problem(NamedTuple):
         return self.horizon.by_year((per_hour * self.expected_hours).sum(axis=(-3, -1)))
 
 
-def _check_nodes(system: System) -> None:
-    nodes = set(system.tables[SystemShiftFactors]["node"])
-    if unknown := sorted(nodes - {*system.loads["load"], *system.plants["plant"]}):
-        raise TpmError(f"system_shift_factors has no load or plant {some(unknown)}. Correct the name.")
-
-
 def _existing(system: System, fleet: Fleet, candidates: Candidates) -> Fleet:
     """All plant but the candidates. That which is dispatched has its shift factors in classes."""
     members = np.flatnonzero(~system.plants["plant"].is_in(candidates.options["plant"].to_list()))
@@ -58,8 +51,8 @@ def _existing(system: System, fleet: Fleet, candidates: Candidates) -> Fleet:
 def problem_of(tables: Tables) -> Problem:
     horizon = horizon_of(tables)
     system = horizon.system
-    _check_nodes(system)
-    fleet = fleet_of(system, sites_of(system, system.plants["plant"], system.plant_zones))
+    limits = limits_of(system)
+    fleet = fleet_of(system, sites_of(system, limits, system.plants["plant"], system.plant_zones))
     candidates = candidates_of(tables, horizon, fleet)
     inflows = choose_inflow_years(system, mw_per_cumec_to_sea(system)[system.catchment_waters])
     return Problem(
@@ -68,5 +61,6 @@ def problem_of(tables: Tables) -> Problem:
         equivalent_rivers(system, inflows.cumecs, fleet.sites),
         _existing(system, fleet, candidates),
         candidates,
-        sites_of(system, system.loads["load"], system.load_zones),
+        limits,
+        sites_of(system, limits, system.loads["load"], system.load_zones),
     )

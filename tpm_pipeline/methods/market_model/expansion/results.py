@@ -89,7 +89,7 @@ def expand(tables: Tables) -> Tables:
     built_mw = np.where(values[investment.builds] > NOTHING_MW, values[investment.builds], 0)
     hours = problem.discounted_hours
     grid_prices = duals[operation.grid] * np.divide(DOLLARS, hours, out=np.zeros_like(hours), where=hours > 0)
-    firm_prices = np.maximum(0, duals[investment.firm_rows]) * DOLLARS / problem.horizon.discount_factors
+    firm_prices = np.abs(duals[investment.firm_rows]) * DOLLARS / problem.horizon.discount_factors
     earnings = candidate_earnings(problem, built_mw, grid_prices, firm_prices)
     results: Tables = {
         result.ModelBuilds: _builds(earnings),

@@ -4,12 +4,14 @@ A site is what a MW injected there adds to each of the grid's rows: 1 to its zon
 factor to each modelled constraint.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.market_model.system import SystemConstraints, SystemShiftFactors
 
-from ..system import System, as_array
+from ..system import System, as_array, positions
 
 MOST_CLASSES = 4
 """Of shift factors, in one zone."""
@@ -17,12 +19,40 @@ CLOSE_ENOUGH = 0.05
 """Shift factors within this of each other need no classes of their own."""
 
 
-def sites_of(system: System, names: pl.Series, zones: np.ndarray) -> np.ndarray:
+class Limits(NamedTuple):
+    """The modelled constraints. One that is another's exact reverse becomes that one's least flow."""
+
+    factors: np.ndarray
+    """By node and limit."""
+    nodes: list[str]
+    least_mw: np.ndarray
+    most_mw: np.ndarray
+    under_penalty: np.ndarray
+    over_penalty: np.ndarray
+
+
+def limits_of(system: System) -> Limits:
+    nodes = sorted({*system.loads["load"], *system.plants["plant"]})
+    constraints = system.rows(SystemConstraints)
+    names = constraints["constraint_name"]
+    factors = as_array(system.tables[SystemShiftFactors], "factor", constraint_name=names, node=nodes)
+    limits, penalties = constraints["limit_mw"].to_numpy(), constraints["penalty_per_mwh"].to_numpy()
+    least, under_penalty = np.full(len(names), -np.inf), np.zeros(len(names))
+    kept: list[int] = []
+    for own in range(len(names)):
+        for other in kept:
+            has_room = np.isinf(least[other]) and -limits[own] <= limits[other]
+            if has_room and np.array_equal(factors[own], -factors[other]):
+                least[other], under_penalty[other] = -limits[own], penalties[own]
+                break
+        else:
+            kept.append(own)
+    return Limits(factors[kept].T, nodes, least[kept], limits[kept], under_penalty[kept], penalties[kept])
+
+
+def sites_of(system: System, limits: Limits, names: pl.Series, zones: np.ndarray) -> np.ndarray:
     """By load or plant, and grid row."""
-    factors = system.tables[SystemShiftFactors].filter(pl.col("node").is_in(names.to_list()))
-    constraints = system.rows(SystemConstraints)["constraint_name"]
-    in_zone = np.eye(len(system.zones))[zones]
-    return np.hstack([in_zone, as_array(factors, "factor", node=names, constraint_name=constraints)])
+    return np.hstack([np.eye(len(system.zones))[zones], limits.factors[positions(names, limits.nodes)]])
 
 
 def _classes(sites: np.ndarray, most: int) -> np.ndarray:
