@@ -43,6 +43,7 @@ def _market(name: str, kinds: list[str], description: str) -> Input:
 
 CASE_FILES = _market("cases", list(CASE_KINDS), "SPD archives, vSPD results and plain tables of flows.")
 METERING_FILES = _market("metering", [emi.METERED.kind], "EMI's grid export and import.")
+GENERATION_FILES = _market("generation", [emi.GENERATION.kind], "EMI's generation by plant.")
 DISPATCH_FILES = _market("dispatch", [emi.DISPATCH.kind], "EMI's dispatch volumes by node.")
 PRICE_FILES = _market("final_prices", [emi.FINAL_PRICES.kind], "EMI's final energy prices.")
 SUPPLY_POINT_FILES = Input(

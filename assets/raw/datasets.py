@@ -1,4 +1,4 @@
-"""The EMI datasets by month: metered volumes, dispatch volumes and final prices."""
+"""The EMI datasets by month: metered volumes, generation by plant, dispatch volumes and final prices."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,10 +6,10 @@ import dagster as dg
 import polars as pl
 
 from tpm_pipeline.assets.common import MONTHS, for_each_partition, stored_tables
-from tpm_pipeline.assets.common.inputs import DISPATCH_FILES, METERING_FILES, PRICE_FILES
+from tpm_pipeline.assets.common.inputs import DISPATCH_FILES, GENERATION_FILES, METERING_FILES, PRICE_FILES
 from tpm_pipeline.assets.raw.grid import TRACED
 from tpm_pipeline.contracts.codes import AS_TEXT
-from tpm_pipeline.contracts.datasets import DispatchVolumes, FinalPrices, MeteredVolumes
+from tpm_pipeline.contracts.datasets import DispatchVolumes, FinalPrices, MeteredVolumes, PlantGeneration
 from tpm_pipeline.contracts.market import Intervals, NodeFlows
 from tpm_pipeline.methods.raw import datasets
 from tpm_pipeline.methods.tracing import volumes
@@ -40,6 +40,21 @@ def metered_volumes(work: Work) -> None:
     for readings, notes in _read_dataset(work, emi.METERED, emi.metered):
         work.note(notes)
         work.write(MeteredVolumes, readings)
+
+
+@dg.multi_asset(
+    **stored_tables(
+        PlantGeneration, deps=[GENERATION_FILES, "downloads"], partitions_def=MONTHS, optional=True
+    ),
+    group_name="raw",
+    code_version="1",
+)
+@for_each_partition
+def plant_generation(work: Work) -> None:
+    """Store the month's generation by plant."""
+    for readings, notes in _read_dataset(work, emi.GENERATION, emi.generation):
+        work.note(notes)
+        work.write(PlantGeneration, readings)
 
 
 @dg.multi_asset(

@@ -25,7 +25,6 @@ SIBLINGS = {
     "Embedded_generation": [f"POC,Nwk_Code,Participant_Code,Loss_Code,Flow_Direction,Trading_date,{PERIODS}"],
     "Embedded_generation_2": [METER_HEADER, GRID.replace("GN", "EG")],
     "Unit_level_generation_IR": [f"POC,Unit,Flow_Direction,Trading_Date,{PERIODS}"],
-    "Generation_MD": [f"Site_Code,POC_Code,Nwk_Code,Gen_Code,Fuel_Code,Tech_Code,Trading_Date,{PERIODS}"],
     "Offers": [f"{PRICES},ParticipantCode,Unit,Tranche,Megawatts"],
     "Bids": [f"{PRICES},Tranche,Megawatts"],
     "DispatchEnergyPrices": [f"{PRICES},PublishDateTime,Island,IsProxyPriceFlag"],
@@ -120,7 +119,7 @@ def test_real_files_are_the_same_kind_when_renamed_and_gzipped(data, tmp_path):
             (tmp_path / "x").write_bytes(gzip.compress(b"".join(stream.readlines(5000))))
         files = [open_table(path, path.name, LAYOUTS), open_table(tmp_path / "x", "x", LAYOUTS)]
         kind, renamed = (file and file.layout.kind for file in files)
-        siblings = ("Generation_MD", "BidResults", "BrConstraint", "SummaryResults")
+        siblings = ("BidResults", "BrConstraint", "SummaryResults")
         assert kind == renamed and (kind is None) == any(name in path.name for name in siblings), path
         kinds[kind] += 1
-    assert kinds["metered_grid_flows"] == 13
+    assert kinds["metered_grid_flows"] == 13 and kinds["generation_by_plant"] == 12

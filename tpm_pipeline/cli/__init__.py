@@ -219,6 +219,18 @@ def _compare(
     compare(study, other, period, against, by, pooled, published)
 
 
+@main.command("allocators")
+@study_argument
+@click.argument("investment")
+@click.option("--year", required=True, type=click.IntRange(2010, 2200), help="A calendar year of metering.")
+@click.option("--overwrite", is_flag=True, help="Replace the rows that the investment already has.")
+def _allocators(study: Path, investment: str, year: int, overwrite: bool) -> None:
+    """Draft an investment's supplied allocators from one year of metering."""
+    from .allocators import draft_allocators
+
+    draft_allocators(study, investment, year, overwrite)
+
+
 @main.command("verify")
 @click.argument("path", metavar="STUDY_OR_BUNDLE", type=click.Path(path_type=Path))
 def _verify(path: Path) -> None:

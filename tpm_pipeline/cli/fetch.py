@@ -31,11 +31,13 @@ def fetch_and_report(folder: Path, period: str | None, one_case_a_half_hour: boo
     study = Study.open(folder)
     settings = load_settings(study)
     periods = [settings.period(period)] if period else settings.periods.values()
-    if not (months := [month for each in periods for month in each.months]):
+    months = [month for each in periods for month in each.months]
+    models = [] if period else [model for model in settings.models.values() if model.months]
+    if not (months or models):
         raise TpmError(
             "tpm.toml has no periods, so there is nothing to fetch. Add [periods.NAME] with from and to."
         )
     with _Screen() as screen:
-        _, done = fetch(study, settings, months, screen.say, screen.progress, one_case_a_half_hour, dry_run)
+        _, done = fetch(study, settings, months, screen.say, screen.progress, one_case_a_half_hour, dry_run, models)
     if done.files:
         say(f"Next: tpm run {folder}")

@@ -17,6 +17,17 @@ class MeteredVolumes(IntervalTable):
     mwh: float = column("The metered energy.", ge=0)
 
 
+class PlantGeneration(IntervalTable):
+    """Metered generation by plant, by half-hour. A plant may have no rows on a day when it did not run."""
+
+    plant: str = key("EMI's generation code, in lower case.")
+    point_of_connection: str = key(_POINT)
+    participant: str = key("The code of the network participant.")
+    fuel: str = column("EMI's fuel code, in lower case.")
+    technology: str = column("EMI's technology code, in lower case.")
+    mwh: float = column("The metered energy.", ge=0)
+
+
 class DispatchVolumes(IntervalTable):
     """Dispatch nodal prices and volumes: the latest run of each five-minute interval."""
 

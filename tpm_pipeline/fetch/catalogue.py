@@ -17,6 +17,7 @@ DISPATCH = "Datasets/Wholesale/DispatchAndPricing/NodalPricesAndVolumes/"
 EARLY_DISPATCH = "Datasets/Wholesale/DispatchAndPricing/Pre1November2022Archive/NodalPricesAndVolumes/"
 FINAL_PRICES = "Datasets/Wholesale/DispatchAndPricing/FinalEnergyPrices/ByMonth/"
 METERED = "Datasets/Wholesale/Metered_data/"
+GENERATION = "Datasets/Wholesale/Generation/Generation_MD/"
 SUPPLY_POINTS = "Datasets/Wholesale/MappingsAndGeospatial/NetworkSupplyPointsTable/"
 _FIRST_REAL_TIME_MONTH = "2022-11"
 _LAST_EARLY_DISPATCH_MONTH = "2020-09"  # the files change folder on the 10th
@@ -127,6 +128,8 @@ class Catalogue:
         if "metered" in datasets:
             for way in ("export", "import"):
                 yield f"metered {way}s", self._list(f"{METERED}Grid_{way}/{stamp}", rf"_Grid_{way}\.csv")
+        if "generation" in datasets:
+            yield "generation by plant", self._list(GENERATION + stamp, r"_Generation_MD\.csv")
         if "dispatch" in datasets:
             yield "dispatch volumes", self._dispatch(month)
         if "final_prices" in datasets:

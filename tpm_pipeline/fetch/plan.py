@@ -1,7 +1,7 @@
 """What a fetch would download, worked out from listings alone."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -51,8 +51,7 @@ def make_plan(
     catalogue: Catalogue,
     ledger: Ledger,
     mirror: Path,
-    months: Sequence[str],
-    datasets: set[str],
+    datasets_by_month: Mapping[str, set[str]],
     progress: Progress,
 ) -> Plan:
     """Queue in the ledger each file that the months need and the study lacks. One month is in memory at a time."""
@@ -67,18 +66,18 @@ def make_plan(
             plan.files[dataset] += len(needed)
             plan.sizes[dataset] += sum(blob.size for blob in needed)
 
-    for done, month in enumerate(months, 1):
+    for done, (month, datasets) in enumerate(sorted(datasets_by_month.items()), 1):
         for dataset, blobs in catalogue.of_month(month, datasets):
             consider(dataset, blobs)
             if not blobs:
                 unpublished.setdefault(dataset, []).append(month)
-        progress("Listing months", done, len(months))
+        progress("Listing months", done, len(datasets_by_month))
     plan.notes += [
         f"Not published so far: {name} for {name_months(when)}." for name, when in unpublished.items()
     ]
     if incomplete := catalogue.incomplete_price_months:
         plan.notes.append(f"Published only in part so far: final prices for {name_months(incomplete)}.")
-    if "supply_points" in datasets:
+    if any("supply_points" in datasets for datasets in datasets_by_month.values()):
         consider("supply points", newest := catalogue.supply_points())
         if not newest:
             plan.notes.append("Not published so far: supply points.")

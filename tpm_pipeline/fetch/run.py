@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from filelock import Timeout
 
 from tpm_pipeline.contracts.errors import TpmError, some
-from tpm_pipeline.settings import Settings
+from tpm_pipeline.settings import Model, Settings
 from tpm_pipeline.storage.market_index import Progress
 from tpm_pipeline.storage.study import Study
 
@@ -57,6 +57,18 @@ def _report(plan: Plan, done: Transferred, say: Say) -> None:
         raise TpmError("\n".join([*sorted(done.failures)[:_MOST_FAILURES_SHOWN], f"{missing} {mend}"]))
 
 
+def _datasets_by_month(settings: Settings, months: Iterable[str], models: Iterable[Model]) -> dict[str, set[str]]:
+    """A model's base year needs only metering, and not the gigabytes of its cases."""
+    datasets = {*settings.fetch.datasets, *(["dispatch"] if settings.volumes.source == "dispatch" else [])}
+    by_month: dict[str, set[str]] = {month: set(datasets) for month in months}
+    for model in models:
+        for month in model.base_months:
+            by_month.setdefault(month, set()).update(["metered", "generation"])
+        if model.grid_case:
+            by_month.setdefault(f"{model.grid_case:%Y-%m}", set()).add("cases")
+    return by_month
+
+
 def fetch(
     study: Study,
     settings: Settings,
@@ -65,9 +77,10 @@ def fetch(
     progress: Progress,
     one_case_a_half_hour: bool = False,
     dry_run: bool = False,
+    models: Iterable[Model] = (),
 ) -> tuple[Plan, Transferred]:
-    """Say what the months need, and then download it."""
-    datasets = {*settings.fetch.datasets, *(["dispatch"] if settings.volumes.source == "dispatch" else [])}
+    """Say what the months and the models need, and then download it."""
+    datasets_by_month = _datasets_by_month(settings, months, models)
     thin = one_case_a_half_hour or settings.fetch.one_case_a_half_hour
     try:
         with (
@@ -77,7 +90,7 @@ def fetch(
         ):
             remove_partials(study)
             catalogue = Catalogue(container, study.mirror, thin)
-            plan = make_plan(catalogue, ledger, study.mirror, sorted(set(months)), datasets, progress)
+            plan = make_plan(catalogue, ledger, study.mirror, datasets_by_month, progress)
             for line in plan.lines():
                 say(line)
             if dry_run:

@@ -90,7 +90,7 @@ class Volumes(Section):
     reconcile_mw: float = Field(1.0, ge=0, description="...or within this many MW on average.")
 
 
-Dataset = Literal["cases", "metered", "dispatch", "final_prices", "supply_points"]
+Dataset = Literal["cases", "metered", "generation", "dispatch", "final_prices", "supply_points"]
 
 
 class Fetch(Section):

@@ -1,4 +1,4 @@
-"""The EMI datasets that go beside the cases: metering, dispatch volumes, final prices and supply points."""
+"""The EMI datasets that go beside the cases: metering, generation, dispatch, prices and supply points."""
 
 from datetime import timedelta
 
@@ -27,6 +27,20 @@ METERED = Layout(
         Field("direction", headers=("Flow_Direction",)),
         *(Field(name, "number", False) for name in _PERIODS),
     ],
+)
+GENERATION = Layout(
+    "generation_by_plant",
+    [
+        _DAY,
+        Field(_POINT, headers=("POC_Code", "POC")),
+        Field("participant", headers=("Nwk_Code",)),
+        Field("site", required=False, headers=("Site_Code",)),
+        Field("plant", headers=("Gen_Code",)),
+        Field("fuel", headers=("Fuel_Code",)),
+        Field("technology", headers=("Tech_Code",)),
+        *(Field(name, "number", False) for name in _PERIODS),
+    ],
+    name_hint="Generation_MD",
 )
 DISPATCH = Layout(
     "dispatch_nodal_volumes",
@@ -68,7 +82,7 @@ SUPPLY_POINTS = Layout(
     ],
     name_hint="NetworkSupplyPoints",
 )
-LAYOUTS = [METERED, DISPATCH, FINAL_PRICES, SUPPLY_POINTS]
+LAYOUTS = [METERED, GENERATION, DISPATCH, FINAL_PRICES, SUPPLY_POINTS]
 _START = calendar.period_start(pl.col("trading_date"), pl.col("trading_period"))
 _IN_THE_DAY = calendar.trading_date(_START) == pl.col("trading_date")
 
@@ -97,6 +111,22 @@ def _on_the_grid(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     return rows.filter(~off_grid), [note]
 
 
+def _readings(rows: pl.DataFrame, keys: list[str], if_negative: str) -> tuple[pl.DataFrame, list[str]]:
+    """A row for each half-hour that has a reading, from a row for each day, with a note on any blank ones."""
+    long = rows.unpivot(_PERIODS, index=[*keys, "source", "row"], variable_name="name", value_name="kwh")
+    long = long.with_columns(trading_period=pl.col("name").str.slice(2).cast(pl.Int64))
+    long = long.with_columns(interval_start=_START, within=_IN_THE_DAY)
+    _refuse_rows(
+        long.filter(~pl.col("within"), pl.col("kwh") != 0), "{trading_date} has no {name}. Empty that cell."
+    )
+    _refuse_rows(long.filter(pl.col("kwh") < 0), "{name} is negative. " + if_negative)
+    blank = long.filter("within", pl.col("kwh").is_null()).select(pl.format("{}, row {}", "source", "row"))
+    notes = []
+    if blank.height:
+        notes.append(f"Blank meter readings add no energy: {some(blank.to_series().unique().sort(), 3)}.")
+    return long.filter("within", pl.col("kwh").is_not_null()), notes
+
+
 def metered(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     """MWh by half-hour, point of connection, participant and direction, with a note on any blank readings."""
     rows, notes = _on_the_grid(rows)
@@ -106,25 +136,27 @@ def metered(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     )
     keys = ["trading_date", _POINT, "participant", "connection", "trader", "direction"]
     rows = _once(rows, keys, _PERIODS, "{point_of_connection} on {trading_date}")
-    long = rows.unpivot(_PERIODS, index=[*keys, "source", "row"], variable_name="name", value_name="kwh")
-    long = long.with_columns(trading_period=pl.col("name").str.slice(2).cast(pl.Int64))
-    long = long.with_columns(interval_start=_START, within=_IN_THE_DAY)
-    _refuse_rows(
-        long.filter(~pl.col("within"), pl.col("kwh") != 0), "{trading_date} has no {name}. Empty that cell."
-    )
-    _refuse_rows(
-        long.filter(pl.col("kwh") < 0), "{name} is negative. Give flow the other way in its own row."
-    )
-    blank = long.filter("within", pl.col("kwh").is_null()).select(pl.format("{}, row {}", "source", "row"))
-    if blank.height:
-        notes.append(f"Blank meter readings add no energy: {some(blank.to_series().unique().sort(), 3)}.")
+    readings, blanks = _readings(rows, keys, "Give flow the other way in its own row.")
     side = pl.col("direction").replace_strict({"X": "offtake", "I": "injection"}, return_dtype=pl.String)
     sums = (
-        long.filter("within", pl.col("kwh").is_not_null())
+        readings
         .group_by("interval_start", _POINT, pl.col("participant").fill_null(""), side)
         .agg(mwh=pl.col("kwh").sort().sum() / 1000)
     )
-    return sums.sort(pl.exclude("mwh")), notes
+    return sums.sort(pl.exclude("mwh")), notes + blanks
+
+
+def generation(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """MWh by half-hour, plant, point of connection and participant. EMI's capitals vary, so codes lose them."""
+    rows = rows.with_columns(pl.col("plant", "fuel", "technology").str.to_lowercase())
+    keys = ["trading_date", "plant", _POINT, "participant", "fuel", "technology"]
+    rows = _once(rows, keys, _PERIODS, "{plant} at {point_of_connection} on {trading_date}")
+    readings, notes = _readings(rows, keys, "Give what the plant generated, or 0.")
+    by_plant = ["interval_start", "plant", _POINT, "participant"]
+    sums = readings.group_by(by_plant).agg(
+        pl.col("fuel", "technology").min(), mwh=pl.col("kwh").sort().sum() / 1000
+    )
+    return sums.sort(by_plant), notes
 
 
 def dispatch(rows: pl.DataFrame) -> pl.DataFrame:

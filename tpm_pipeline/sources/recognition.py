@@ -93,6 +93,9 @@ SIGNATURES = {
         siblings_share_columns=True,
         rows_are_a_siblings=_metering_is_a_sibling,
     ),
+    "generation_by_plant": Signature(
+        sibling_columns="^(flowdirection|generationtype|unitmeasure|losscode|participantcode|unit(code)?)$"
+    ),
     "dispatch_nodal_volumes": Signature(
         unread_columns="tradingdate|casetypecode|plantname|island|initialmegawatts|locationfactor|is.*flag",
         sibling_columns="^(schedule|runtype|tranche|product)",

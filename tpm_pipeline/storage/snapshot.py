@@ -16,7 +16,7 @@ from .settings_file import load_settings
 from .study import Study
 
 THREADS = 2
-READER_VERSION = 2
+READER_VERSION = 3
 """Raised when a market file can be recognised or staged differently, so that every file is looked at again."""
 
 

@@ -20,6 +20,7 @@ _LONGEST_LIST_OF_MONTHS = 60  # characters
 _KIND_NOUNS = {
     "spd_case": "SPD case",
     "metered_grid_flows": "grid metering file",
+    "generation_by_plant": "plant generation file",
     "dispatch_nodal_volumes": "dispatch volumes file",
     "final_energy_prices": "final prices file",
     "network_supply_points": "supply points table",
