@@ -146,3 +146,19 @@ def test_a_link_out_of_the_study_is_not_followed(server, study, tmp_path):
         pytest.skip("this account cannot make links")
     assert "leads out of the study" in tpm("fetch", study, fails=True)
     assert not list(outside.iterdir())
+
+
+def test_generation_by_plant_is_taken_when_asked_for_and_for_a_models_base_year(server, study):
+    generation = f"{WHOLESALE}/Generation/Generation_MD/%s_Generation_MD.csv"
+    of_base_year = {generation % "202301", EXPORTS.replace("202406", "202312")}
+    for name in [*of_base_year, generation % "202406", archive("2023-06-15 12:00")]:
+        server.put(name)
+    tpm("fetch", study)
+    assert not held(study)
+    add_settings(study, 'datasets = ["generation"]')
+    add_settings(study, '[models.link]\njade = "jade"\nstart_year = 2028\nbase_year = 2023')
+    add_settings(study, "hvdc_north_mw = { counterfactual = 1071, factual = 1400 }")
+    tpm("fetch", study, "--period", "p")
+    assert set(held(study)) == {generation % "202406"}
+    assert "generation by plant for 2023-02 to 2023-12" in tpm("fetch", study)
+    assert set(held(study)) == {generation % "202406", *of_base_year}

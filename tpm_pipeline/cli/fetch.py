@@ -38,6 +38,8 @@ def fetch_and_report(folder: Path, period: str | None, one_case_a_half_hour: boo
             "tpm.toml has no periods, so there is nothing to fetch. Add [periods.NAME] with from and to."
         )
     with _Screen() as screen:
-        _, done = fetch(study, settings, months, screen.say, screen.progress, one_case_a_half_hour, dry_run, models)
+        _, done = fetch(
+            study, settings, months, screen.say, screen.progress, one_case_a_half_hour, dry_run, models
+        )
     if done.files:
         say(f"Next: tpm run {folder}")

@@ -57,7 +57,9 @@ def _report(plan: Plan, done: Transferred, say: Say) -> None:
         raise TpmError("\n".join([*sorted(done.failures)[:_MOST_FAILURES_SHOWN], f"{missing} {mend}"]))
 
 
-def _datasets_by_month(settings: Settings, months: Iterable[str], models: Iterable[Model]) -> dict[str, set[str]]:
+def _datasets_by_month(
+    settings: Settings, months: Iterable[str], models: Iterable[Model]
+) -> dict[str, set[str]]:
     """A model's base year needs only metering, and not the gigabytes of its cases."""
     datasets = {*settings.fetch.datasets, *(["dispatch"] if settings.volumes.source == "dispatch" else [])}
     by_month: dict[str, set[str]] = {month: set(datasets) for month in months}

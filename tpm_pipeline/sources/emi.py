@@ -138,10 +138,8 @@ def metered(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     rows = _once(rows, keys, _PERIODS, "{point_of_connection} on {trading_date}")
     readings, blanks = _readings(rows, keys, "Give flow the other way in its own row.")
     side = pl.col("direction").replace_strict({"X": "offtake", "I": "injection"}, return_dtype=pl.String)
-    sums = (
-        readings
-        .group_by("interval_start", _POINT, pl.col("participant").fill_null(""), side)
-        .agg(mwh=pl.col("kwh").sort().sum() / 1000)
+    sums = readings.group_by("interval_start", _POINT, pl.col("participant").fill_null(""), side).agg(
+        mwh=pl.col("kwh").sort().sum() / 1000
     )
     return sums.sort(pl.exclude("mwh")), notes + blanks
 
