@@ -97,7 +97,7 @@ def draft_allocators(metering: Metering, customers: pl.DataFrame, day: date) -> 
     by_node = _owners_by_node(customers, day)
     injection = _injection(metering, by_node)
     energies = [*_offtake(metering, by_node), *injection]
-    rows = [
+    rows: list[tuple[str, str | None, str, float]] = [
         (energy.location, customer, energy.measure, energy.mwh * share / len(energy.nodes))
         for energy in energies
         for node in energy.nodes

@@ -12,6 +12,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.errors import refuse, some
+from tpm_pipeline.methods.sums import total
 
 from . import readings
 from .readings import HALF_HOUR, Readings, as_readings, summed_by
@@ -34,7 +35,7 @@ class Metering(NamedTuple):
     demand_mw: np.ndarray
     """For the same locations, gross of embedded plant."""
     output: Readings
-    """By metered_plant and location, each with its fuel, its technology and whether it is `embedded`."""
+    """By metered_plant and location, with fuel, technology and the embedded_mwh made behind a load's meter."""
     injection_mwh: np.ndarray
     """For the same plant: the part of its output in the year that reached the grid."""
     notes: list[str]
@@ -72,7 +73,9 @@ def metering_of_year(metered: pl.DataFrame, generation: pl.DataFrame, year: int)
         starts=starts.filter(~missing),
         export=summed_by(export, ["location"]),
         demand_mw=summed_by(Readings(export.meters, gross.demand_mw), ["location"]).mw,
-        output=Readings(_described(plants.with_columns(embedded=gross.is_embedded), generation), by_plant.mw),
+        output=Readings(
+            _described(plants.with_columns(embedded_mwh=gross.embedded_mwh), generation), by_plant.mw
+        ),
         injection_mwh=injection.mw[:, 0],
         notes=notes + moves + gross.notes,
     )
@@ -93,7 +96,7 @@ def _described(plants: pl.DataFrame, generation: pl.DataFrame) -> pl.DataFrame:
         generation.group_by("metered_plant", "fuel", "technology").agg(pl.max("interval_start")).cast(AS_TEXT)
     )
     latest = kinds.sort("interval_start", "fuel", "technology").unique("metered_plant", keep="last")
-    at_points = plants.group_by(PLANT_AT_POINT).agg(pl.any("embedded"))
+    at_points = plants.group_by(PLANT_AT_POINT).agg(total("embedded_mwh"))
     return at_points.join(latest.drop("interval_start"), on="metered_plant").sort(PLANT_AT_POINT)
 
 
@@ -122,7 +125,7 @@ def _at_their_meters(plants: pl.DataFrame, export: Readings) -> tuple[pl.DataFra
 
 class _Gross(NamedTuple):
     demand_mw: np.ndarray
-    is_embedded: np.ndarray
+    embedded_mwh: np.ndarray
     injection_mwh: np.ndarray
     notes: list[str]
 
@@ -130,9 +133,9 @@ class _Gross(NamedTuple):
 def _gross_of_embedded_plant(
     export: Readings, imports: Readings, has_import: np.ndarray, output: Readings
 ) -> _Gross:
-    """Demand by meter; and for each plant whether it is embedded, and what of its output reached the grid."""
+    """Demand by meter; and for each plant what it made behind a load's meter, and what reached the grid."""
     demand_mw, national_mw = export.mw.copy(), export.mw.sum(axis=0)
-    is_embedded = np.zeros(output.meters.height, bool)
+    embedded_mwh = np.zeros(output.meters.height)
     injection_mwh = output.mw.sum(axis=1) * HALF_HOUR
     import_of_meter = dict(zip(imports.meters.iter_rows(), imports.mw, strict=True))
     estimated_mwh = {}
@@ -149,9 +152,9 @@ def _gross_of_embedded_plant(
             load_mw[is_unknown] = _estimated_load(load_mw, output_mw, national_mw - export_mw, is_unknown)
             estimated_mwh[location] = load_mw[is_unknown].sum() * HALF_HOUR
         demand_mw[row] = load_mw
-        is_embedded[is_behind] = True
+        embedded_mwh[is_behind] = injection_mwh[is_behind]
         injection_mwh[is_behind] *= (export_mw + output_mw - load_mw).sum() / output_mw.sum()
-    return _Gross(demand_mw, is_embedded, np.maximum(injection_mwh, 0), _notes_on_estimates(estimated_mwh))
+    return _Gross(demand_mw, embedded_mwh, np.maximum(injection_mwh, 0), _notes_on_estimates(estimated_mwh))
 
 
 def supplies_load_behind_meter(export_mw: np.ndarray, output_mw: np.ndarray) -> bool:

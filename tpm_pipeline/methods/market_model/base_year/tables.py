@@ -37,7 +37,7 @@ class BaseYear(NamedTuple):
 
 def locations_of(metering: Metering) -> set[str]:
     """The points that need an island."""
-    with_demand = metering.export.meters["location"].filter(metering.demand_mw.any(axis=1))
+    with_demand = metering.export.meters["location"].filter(metering.demand_mw.sum(axis=1) > 0)
     return {*with_demand, *metering.output.meters["location"]}
 
 
@@ -62,7 +62,7 @@ def base_year(
     residual_mw = residual_load(national_mw, farms.national_shape, national_solar)
     blocks = load_blocks(year, metering.starts, residual_mw, stage_weeks, block_count)
 
-    has_demand = metering.demand_mw.any(axis=1)
+    has_demand = metering.demand_mw.sum(axis=1) > 0
     loads = _loads(metering, islands).filter(has_demand)
     tables: Tables = {
         BaseBlocks: blocks.rows,

@@ -44,7 +44,7 @@ def capacity_so_far(output_mw: np.ndarray) -> np.ndarray:
 def wind_farms(output: Readings, named: Collection[str]) -> Farms:
     """The plant that EMI calls wind, and any other that is named for a region, if it ever ran."""
     is_farm = output.meters["fuel"].is_in(_WIND_FUELS) | output.meters["metered_plant"].is_in(list(named))
-    is_farm &= pl.Series(output.mw.any(axis=1))
+    is_farm &= pl.Series(output.mw.sum(axis=1) > 0)
     farms = summed_by(
         Readings(output.meters.filter(is_farm), output.mw[is_farm.to_numpy()]), ["metered_plant"]
     )
