@@ -138,6 +138,15 @@ def test_existing_plant_is_replaced_when_it_retires():
     assert built(checked(tables)) == {("Base", 2031): 100}
 
 
+def test_plants_that_offer_in_different_years_keep_their_own_costs():
+    plants = {"A": ("thermal", 60, 30), "B": ("thermal", 120, 50), "C": ("thermal", 60, 70)}
+    tables = town(plants, [], years=2)
+    in_year = pl.col("stage") == pl.col("plant").replace_strict({"A": 1, "B": 2, "C": 1})
+    tables[s.SystemOffers] = tables[s.SystemOffers].filter(in_year)
+    costs = checked(tables)[e.ModelExpansionYears]["running_cost"]
+    assert costs.to_list() == pytest.approx([480_000 * 30 + 40_200 * 70, 520_200 * 50])
+
+
 def test_equal_candidates_are_filled_in_order_of_name():
     options = [row for name in "DBCA" for row in candidate(name, 200_000.0, max_mw=40.0)]
     results = checked(town(dict.fromkeys("DBCA", THERMAL["Base"]), options))

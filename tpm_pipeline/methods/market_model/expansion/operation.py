@@ -36,6 +36,26 @@ class Operation(NamedTuple):
     overloads: np.ndarray
 
 
+def _pool_offers(plants: Fleet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The pools' sites and costs, and each plant's pool.
+
+    Plants at one site share a pool if their costs are equal whenever both offer anything.
+    """
+    costs = np.where(plants.available_mw > 0, plants.cost_per_mwh, np.nan)
+    leaders: list[int] = []
+    pools = np.zeros(len(costs), np.int64)
+    for plant, site in enumerate(plants.sites):
+        for pool, leader in enumerate(leaders):
+            if (site == plants.sites[leader]).all() and not (np.abs(costs[plant] - costs[leader]) > 0).any():
+                costs[leader] = np.fmax(costs[leader], costs[plant])
+                pools[plant] = pool
+                break
+        else:
+            pools[plant] = len(leaders)
+            leaders.append(plant)
+    return plants.sites[leaders], np.nan_to_num(costs[leaders]), pools
+
+
 class OperationWriter:
     def __init__(self, writer: ProgrammeWriter, problem: Problem, capacity: np.ndarray) -> None:
         self.writer, self.problem, self.system = writer, problem, problem.horizon.system
@@ -75,19 +95,17 @@ class OperationWriter:
     def _existing_plant(self) -> None:
         """Thermal and intermittent plant, pooled by site and cost."""
         plants = self.problem.existing.take(self.problem.existing.of_kind("thermal", "intermittent"))
-        leaders, pools = group_alike(plants.sites, plants.cost_per_mwh)
+        sites, cost_per_mwh, pools = _pool_offers(plants)
         available = sum_by_group(plants.available_mw, pools)
-        self._inject(
-            plants.sites[leaders], self._generate(plants.cost_per_mwh[leaders, None], available[:, None])
-        )
+        self._inject(sites, self._generate(cost_per_mwh[:, None], available[:, None]))
 
     def _new_plant(self) -> None:
         """Thermal and intermittent candidates, pooled by site and cost whatever their shapes."""
         members = self.problem.candidates.designs.of_kind("thermal", "intermittent")
         designs = self.problem.candidates.designs.take(members)
-        leaders, pools = group_alike(designs.sites, designs.cost_per_mwh)
-        output = self._generate(designs.cost_per_mwh[leaders, None])
-        self._inject(designs.sites[leaders], output)
+        sites, cost_per_mwh, pools = _pool_offers(designs)
+        output = self._generate(cost_per_mwh[:, None])
+        self._inject(sites, output)
         # What a pool can give is summed once, for all inflow years.
         available = self.writer.columns(np.zeros(output[:, 0].shape))
         sums = self.writer.rows(np.zeros(available.shape), 0, lambda *_: "offers do not add up")

@@ -84,7 +84,8 @@ def expand(tables: Tables) -> Tables:
     writer = ProgrammeWriter()
     investment = write_investment(writer, problem)
     operation = OperationWriter(writer, problem, investment.capacity).write()
-    values, duals = solve(writer.finish(), _NO_SUPPLY, solver="ipm")
+    # Crossover goes on from the interior point to an exact vertex, at which few candidates are built.
+    values, duals = solve(writer.finish(), _NO_SUPPLY, solver="ipm", ipm_optimality_tolerance=1e-6)
 
     built_mw = np.where(values[investment.builds] > NOTHING_MW, values[investment.builds], 0)
     hours = problem.discounted_hours
