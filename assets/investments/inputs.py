@@ -1,5 +1,7 @@
 """Reading the register's reference files for one investment."""
 
+from collections.abc import Iterable
+
 import polars as pl
 
 from tpm_pipeline.contracts import investment_inputs as files
@@ -31,10 +33,10 @@ INPUT_FILES: dict[Contract, list[Method]] = {
 _NUMBERED = (files.ScenarioWeights, files.Outages, files.DurationCurves, files.SuppliedBenefits)
 
 
-def inputs_of(work: Work, investment: Investment) -> Inputs:
+def inputs_of(work: Work, investment: Investment, tables: Iterable[Contract] = INPUT_FILES) -> Inputs:
     """Its rows in each file. A row that names no investment is for all of them."""
     applies = (pl.col("investment") == investment.name).fill_null(True)
-    inputs = {table: work.reference(table).rows.filter(applies) for table in INPUT_FILES}
+    inputs = {table: work.reference(table).rows.filter(applies) for table in tables}
     return {table: rows if table in _NUMBERED else rows.drop("row") for table, rows in inputs.items()}
 
 
@@ -53,6 +55,10 @@ def note_unused_rows(work: Work, investment: Investment, method: Method, inputs:
         for table, used_by in INPUT_FILES.items()
         if inputs[table].height and method not in used_by
     )
+    if investment.model and method != "price_quantity":
+        work.note(
+            [f"{investment.name}: its model {investment.model} is not used, since its method is {method}."]
+        )
 
 
 def customers_of_class(work: Work, customer_class: str) -> pl.DataFrame:

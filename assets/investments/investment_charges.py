@@ -14,6 +14,7 @@ from tpm_pipeline.assets.investments.inputs import (
     inputs_of,
     rows_for_unknown_investments,
 )
+from tpm_pipeline.assets.investments.modelled import MODEL_DEPS
 from tpm_pipeline.assets.investments.starting_allocations import (
     Tables,
     as_start,
@@ -87,6 +88,7 @@ _HALF_A_CENT = 0.00501
             reference(Customers),
             reference(Regions),
             VSPD_RUNS,
+            *MODEL_DEPS,
             settings(StandardMethods),
             settings(Volumes),
             ALL_PERIODS,
@@ -95,7 +97,7 @@ _HALF_A_CENT = 0.00501
         optional=True,
     ),
     group_name="investments",
-    code_version="3",
+    code_version="4",
 )
 @for_each_partition
 def investment_charges(work: Work) -> None:

@@ -2,16 +2,20 @@
 
 from tpm_pipeline.assets.investments.allocators import Allocators
 from tpm_pipeline.assets.investments.inputs import customers_of_class
+from tpm_pipeline.assets.investments.modelled import ModelledInvestment
 from tpm_pipeline.contracts import investment_inputs as files
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.methods.investments.allocators import AllocatorsAt
 from tpm_pipeline.methods.investments.groups import Benefits, individual_npb
+from tpm_pipeline.methods.investments.market.clause import Clause
 from tpm_pipeline.methods.investments.market.lce import check_lce_inputs
 from tpm_pipeline.methods.investments.market.model import (
     check_each_point_has_one_connection_location,
     named_constraints,
 )
 from tpm_pipeline.methods.investments.market.self_supply import SelfSupply
-from tpm_pipeline.methods.investments.price_quantity import price_quantity
+from tpm_pipeline.methods.investments.modelled import in_terms_of_its_model
+from tpm_pipeline.methods.investments.price_quantity import PriceQuantity, price_quantity
 from tpm_pipeline.methods.investments.register import Inputs, Investment, standard_method_rate
 from tpm_pipeline.settings import StandardMethods
 from tpm_pipeline.sources import vspd_pair
@@ -21,15 +25,42 @@ from tpm_pipeline.storage.work import Work
 def by_price_quantity_method(
     work: Work, investment: Investment, inputs: Inputs, allocators: Allocators
 ) -> Benefits:
+    if investment.model:
+        model = ModelledInvestment(work, investment, investment.model, inputs, allocators.at_locations)
+        work.note(f"{investment.name}: {note}" for note in model.notes_on_model())
+        inputs = model.inputs
+    else:
+        inputs = with_own_results(work, investment, inputs)
+    result = apply_method(work, investment, inputs, allocators.at_locations)
+    detail = f"model {investment.model}; {result.detail}" if investment.model else result.detail
+    individual = individual_npb(result.groups, result.members)
+    return Benefits(result.groups, individual, allocators.energy_by_location(), detail)
+
+
+def with_own_results(work: Work, investment: Investment, inputs: Inputs) -> Inputs:
+    """For an investment without a model: its rows of model_results.csv, or its pair of vSPD runs."""
     _check_rows_of_market_model(work, investment)
-    if investment.vspd_runs:
-        inputs = _with_vspd_results(work, investment.vspd_runs, inputs)
+    return _with_vspd_results(work, investment.vspd_runs, inputs) if investment.vspd_runs else inputs
+
+
+def apply_method(
+    work: Work,
+    investment: Investment,
+    inputs: Inputs,
+    allocators_at: AllocatorsAt,
+    fixed_clause: Clause | None = None,
+    with_origins: bool = False,
+) -> PriceQuantity:
     self_supply = _self_supply(work.settings(StandardMethods), investment)
     industrial = set(customers_of_class(work, "industrial")["customer"])
-    groups, members, detail = price_quantity(
-        investment, inputs, allocators.at_locations, industrial, self_supply
-    )
-    return Benefits(groups, individual_npb(groups, members), allocators.energy_by_location(), detail)
+    try:
+        return price_quantity(
+            investment, inputs, allocators_at, industrial, self_supply, fixed_clause, with_origins
+        )
+    except TpmError as error:
+        if investment.model:
+            raise type(error)(in_terms_of_its_model(str(error), investment.model)) from None
+        raise
 
 
 def _self_supply(settings: StandardMethods, investment: Investment) -> SelfSupply:

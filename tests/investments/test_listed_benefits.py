@@ -166,7 +166,8 @@ def test_a_closure_leaves_the_others_in_an_amalgamated_group_as_they_were():
         potential = potential.with_columns(**{name: pl.lit(cell) for name, cell in same.items()})
         return Groups(potential.select(GROUP_COLUMNS), members)
 
-    individual = individual_npb(*with_own_groups(groups(11.0, 29.0), {"Mill": groups(30.0, 50.0)}))
+    divided = with_own_groups(groups(11.0, 29.0), {"Mill": groups(30.0, 50.0)})
+    individual = individual_npb(divided.groups, divided.members)
     assert lookup(individual, "customer", "individual_npb") == approx({"City": 30, "Mill": 20})
     assert {shared_group(name) for name in individual["group_name"]} == {"a"}
 
@@ -240,7 +241,7 @@ def test_individual_benefits_match_the_books_formula_for_each_customer(seed):
             *((s, weights[s], ";".join(closes[s])) for s in weights),
         ),
     }
-    groups, members, _ = price_quantity(
+    groups, members, *_ = price_quantity(
         Investment("x", 2, 50e6, date(2025, 6, 1), life_years=1),
         {contract: its_rows.with_row_index("row") for contract, its_rows in inputs.items()},
         lambda _, at: pl.DataFrame({"location": at, "customer": at, "ira": [iras[name] for name in at]}),

@@ -128,8 +128,8 @@ def while_binding(results, nodes, iras, **files):
     """Under clause 51: one block of 1,000 hours in which N is downstream and S upstream."""
     scenarios = sorted({line.split(",")[0] for line in results})
     lines = [
-        f"{case},{scenario},2026,b,{node},1000,50,{load},{generation},"
-        for case in ("counterfactual", "factual")
+        f"{case},{scenario},2026,b,{node},1000,{price},{load},{generation},"
+        for case, price in (("counterfactual", 50), ("factual", 49))
         for scenario, node, load, generation in (line.split(",") for line in results)
     ]
     return (

@@ -68,11 +68,13 @@ function registered(name) {
 VIEWS["Investments"] = () => {
   const methods = all("investment_methods"), charges = all("investment_charges");
   return [
+    doubtWarnings(),
     card("The register", "The Assumptions Book cites clauses 51, 52, 64 and 83 without printing them, so those formulas are our reading. NPB is in MWh under clause 51 alone and under resiliency, and a share under the simple method.",
       table(methods, [["Investment", "investment"], ["Method", "method", (m) => METHOD_NAMES[m]], ["Why", "reason"]])),
     card("Charges by investment", REGISTER_NOTE, byPricingYear(charges, "investment", "Investment")),
     card("Charges by customer", "tpm explain prints the working behind any of these.", byPricingYear(charges, "customer", "Customer", link("Customers"))),
     card("One investment", null, choice("Investment", distinct(methods, "investment"), registered)),
+    howSureCard(),
   ];
 };
 VIEWS["Investments"].when = () => all("investment_methods").length > 0;

@@ -11,9 +11,11 @@ _SCRIPTS = [
     "grid.js",
     "analysis.js",
     "investments.js",
+    "how_sure.js",
     "rentals.js",
     "other_methods.js",
     "market_model.js",
+    "modelled_investment.js",
     "quality.js",
     "app.js",
 ]

@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.investment_inputs import InvestmentRegister
 from tpm_pipeline.settings import Model
 from tpm_pipeline.sources import gdx
 from tpm_pipeline.sources.unreadable import Unreadable, refuse_unreadable
@@ -100,6 +102,15 @@ class Snapshot:
 
     def model_of(self, partition: Partition) -> Model:
         return self.settings.model(partition.key["model"])
+
+    @cached_property
+    def registered_models(self) -> set[str]:
+        """The models of investments that the register names. One that cannot be read might name any."""
+        of_investments = {name for name, model in self.settings.models.items() if model.is_of_an_investment}
+        try:
+            return of_investments.intersection(self.references.read(InvestmentRegister).rows["model"])
+        except TpmError:
+            return of_investments
 
     def model_files(self, partition: Partition) -> dict[str, str]:
         """The hash of each file in the model's JADE folder, when it was first asked for."""

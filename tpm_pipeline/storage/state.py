@@ -13,7 +13,7 @@ from tpm_pipeline.contracts.table import name_of
 
 from .facts import Facts
 from .market_index import Progress
-from .records import Partition
+from .records import MODEL_SCOPES, WHOLE_STUDY, Partition
 from .snapshot import quietly
 from .step import Step
 from .study import Study
@@ -71,6 +71,9 @@ class State(Facts):
     def stale_partitions(self, earlier: Step, within: Partition) -> list[Partition]:
         """Where an earlier step is out of date, among the partitions that a step in `within` draws on."""
         partitions = self.partitions(earlier.scope, within)
+        if within == WHOLE_STUDY and earlier.scope in MODEL_SCOPES:
+            # The study's own results draw on models only through the register, so no other holds them up.
+            partitions = [p for p in partitions if p.key["model"] in self.registered_models]
         return [
             p for p in partitions if (p == within or not self.stays_frozen(p)) and self.changes(earlier, p)
         ]

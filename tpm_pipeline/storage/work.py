@@ -217,6 +217,12 @@ class Work:
             rows = rows.drop(*self.partition.key, strict=False)
         return (rows.filter(*only) if only else rows).collect(engine="in-memory")
 
+    def read_part(self, table: Contract, part: Partition, *only: pl.Expr) -> pl.DataFrame:
+        """A table's rows for one of the partitions that this one draws on, with all of its columns."""
+        self.dependency(f"table:{name_of(table)}")
+        rows = self.state.scan(table, part)
+        return (rows.filter(*only) if only else rows).collect(engine="in-memory")
+
     def batches(self, table: Contract, *others: Contract) -> Iterator[list[pl.DataFrame]]:
         """Tables by interval, a few days at a time and with names as categories, so that any month fits in memory."""
         beside = {other: self.files(other) for other in others}

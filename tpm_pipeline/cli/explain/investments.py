@@ -11,6 +11,7 @@ from tpm_pipeline.methods.investments.groups import GROUP
 from tpm_pipeline.methods.sums import total, totals
 
 from ..terminal import money, say, table
+from . import market_benefits
 from .subject import Subject
 
 _READINGS = {
@@ -114,5 +115,6 @@ def explain(subject: Subject) -> None:
     say(f"\n{subject.customer}'s benefit-based charge for {subject.name}, from the register", "bold")
     _explain_method(subject)
     _explain_starting_allocation(subject)
+    market_benefits.explain(subject)
     _explain_adjustments(subject)
     _explain_charges(subject)

@@ -35,6 +35,7 @@ class InvestmentRegister(Table):
     discount_rate: float = fraction(
         "The rate of its investment test, as 0.07 or 7%; blank means the study's.", nullable=True
     )
+    model: str = column("The model in tpm.toml that gives its market benefits.", nullable=True)
 
 
 class CoveredCosts(OfAnInvestment):

@@ -14,6 +14,7 @@ from tpm_pipeline.contracts.errors import nearest, refuse, some
 from tpm_pipeline.methods.sums import total, totals
 
 from .groups import GROUP, GROUP_COLUMNS, MEMBER_COLUMNS, Groups, remove_groups_without_benefit
+from .market.origins import regrouped
 from .register import names_in
 
 _OWN_GROUP = " (if {} stays)"
@@ -46,7 +47,11 @@ def with_own_groups(shared: Groups, by_customer: Mapping[str, Groups]) -> Groups
     """`shared` has the investment's scenario weights, and `by_customer` those of each customer that closes."""
     parts = [_without_customers(shared, by_customer)]
     parts += [_own_groups(customer, reweighted, shared) for customer, reweighted in by_customer.items()]
-    return Groups(pl.concat(part.groups for part in parts), pl.concat(part.members for part in parts))
+    return Groups(
+        pl.concat(part.groups for part in parts),
+        pl.concat(part.members for part in parts),
+        pl.concat(part.origins for part in parts),
+    )
 
 
 def _without_customers(shared: Groups, customers: Collection[str]) -> Groups:
@@ -70,9 +75,11 @@ def _without_customers(shared: Groups, customers: Collection[str]) -> Groups:
             npb=pl.when(is_divided).then(pl.col("npb") * staying_part).otherwise("npb"),
             ira=pl.when(is_divided).then("staying_ira").otherwise("ira"),
             future=pl.col("future") | is_emptied,
+            part=pl.when(is_divided).then(staying_part).otherwise(1.0),
         )
     )
-    return Groups(groups.select(GROUP_COLUMNS), shared.members.filter(~closes))
+    origins = regrouped(shared.origins, groups.select(*GROUP, "part", new_group="group_name"))
+    return Groups(groups.select(GROUP_COLUMNS), shared.members.filter(~closes), origins)
 
 
 def _own_groups(customer: str, reweighted: Groups, shared: Groups) -> Groups:
@@ -82,7 +89,13 @@ def _own_groups(customer: str, reweighted: Groups, shared: Groups) -> Groups:
         .drop("final_group")
         .join(shared.groups.select(*GROUP, "final_group"), on=GROUP, how="left")
         .with_columns(pool=_POOL)
-        .select(*GROUP, "pool", "measure", npb_per_ira=(total("npb") / total("ira")).over("benefit", "pool"))
+        .select(
+            *GROUP,
+            "pool",
+            "measure",
+            npb_per_ira=(total("npb") / total("ira")).over("benefit", "pool"),
+            pool_ira=total("ira").over("benefit", "pool"),
+        )
     )
     members = (
         reweighted.members.filter(pl.col("ira") > 0, customer=customer)
@@ -91,7 +104,10 @@ def _own_groups(customer: str, reweighted: Groups, shared: Groups) -> Groups:
     )
     groups = totals(members, [*GROUP, "measure"], "ira", npb=pl.col("ira") * pl.col("npb_per_ira"))
     groups = groups.with_columns(final_group="group_name", future=False).select(GROUP_COLUMNS)
-    return Groups(remove_groups_without_benefit(groups), members.select(MEMBER_COLUMNS))
+    own_parts = totals(members, [*GROUP, "pool"], part=pl.col("ira") / pl.col("pool_ira"))
+    parts = pools.join(own_parts.rename({"group_name": "new_group"}), on=["benefit", "pool"])
+    origins = regrouped(reweighted.origins, parts.select(*GROUP, "part", "new_group"))
+    return Groups(remove_groups_without_benefit(groups), members.select(MEMBER_COLUMNS), origins)
 
 
 def check_closing_customers_are_members(scenario_weights: pl.DataFrame, members: pl.DataFrame) -> None:

@@ -5,12 +5,19 @@ from typing import NamedTuple
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.how_sure import GroupBenefitOrigins
+from tpm_pipeline.contracts.table import empty
 from tpm_pipeline.methods.sums import share_of, total, totals
 
 GROUP = ["benefit", "group_name"]
 GROUP_COLUMNS = [*GROUP, "npb", "ira", "final_group", "future", "measure"]
 MEMBER_COLUMNS = [*GROUP, "customer", "location", "ira"]
+NO_ORIGINS = empty(GroupBenefitOrigins).drop("investment", "npb")
 NOBODY_BENEFITS = "no existing customer has a positive benefit, so it cannot be allocated. Check its inputs."
+
+
+class NobodyBenefits(TpmError):
+    """The inputs are sound, and leave nothing to allocate by."""
 
 
 class Groups(NamedTuple):
@@ -20,6 +27,8 @@ class Groups(NamedTuple):
     """GROUP_COLUMNS."""
     members: pl.DataFrame
     """MEMBER_COLUMNS."""
+    origins: pl.DataFrame = NO_ORIGINS
+    """Where each market group's benefit arises, if that was asked for: as group_benefit_origins."""
 
 
 class Benefits(NamedTuple):
@@ -59,7 +68,7 @@ def individual_npb(groups: pl.DataFrame, members: pl.DataFrame) -> pl.DataFrame:
     by_location = totals(shares, [*GROUP, "customer", "location"], "ira", "individual_npb")
     beneficiaries = by_location.filter(pl.col("individual_npb") > 0)
     if beneficiaries.is_empty():
-        raise TpmError(NOBODY_BENEFITS)
+        raise NobodyBenefits(NOBODY_BENEFITS)
     return beneficiaries
 
 

@@ -14,6 +14,12 @@ _SCENARIO_YEAR = ["scenario", "year"]
 _MOST_HOURS = 8785  # a leap year's, and one for rounding
 
 
+def calculation_years(commissioned: date, life_years: int | None) -> range:
+    """Paragraphs 34 and 35: the standard method calculation period."""
+    length = min(life_years or LONGEST_YEARS, LONGEST_YEARS)
+    return range(commissioned.year + 1, commissioned.year + 1 + length)
+
+
 @dataclass(frozen=True)
 class Horizon:
     """The standard method calculation period and the market scenarios: a `weight` for each scenario and year."""
@@ -28,11 +34,10 @@ class Horizon:
         total_weight = sum(scenarios.values())
         if not total_weight:
             raise TpmError("its scenario weights are all zero. Correct scenario_weights.csv.")
-        length = min(life_years or LONGEST_YEARS, LONGEST_YEARS)
         rows = [
-            (scenario, commissioned.year + years_on, weight / total_weight / (1 + rate) ** years_on)
+            (scenario, year, weight / total_weight / (1 + rate) ** (year - commissioned.year))
             for scenario, weight in scenarios.items()
-            for years_on in range(1, length + 1)
+            for year in calculation_years(commissioned, life_years)
         ]
         return cls(pl.DataFrame(rows, ["scenario", "year", "weight"], orient="row"))
 

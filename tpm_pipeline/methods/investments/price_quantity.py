@@ -11,7 +11,7 @@ from tpm_pipeline.contracts.table import name_of
 
 from . import closures
 from .allocators import AllocatorsAt, demand_measure
-from .groups import GROUP_COLUMNS, Groups, remove_groups_without_benefit
+from .groups import GROUP_COLUMNS, Groups, NobodyBenefits, remove_groups_without_benefit
 from .horizon import Horizon
 from .listed_groups import ListedGroup, listed_groups, with_members
 from .market.clause import Clause
@@ -28,6 +28,9 @@ class PriceQuantity(NamedTuple):
     members: pl.DataFrame
     detail: str
     """Which clause applied, and why."""
+    clause: Clause | None
+    """None if it has no market benefits."""
+    origins: pl.DataFrame
 
 
 def price_quantity(
@@ -36,28 +39,35 @@ def price_quantity(
     allocators_at: AllocatorsAt,
     industrial_customers: set[str],
     self_supply: SelfSupply,
+    fixed_clause: Clause | None = None,
+    with_origins: bool = False,
 ) -> PriceQuantity:
-    """The potential groups for every kind of benefit, and their members' allocators."""
-    scenarios = _market_scenarios(inputs)
+    """The potential groups for every kind of benefit, and their members' allocators.
+
+    `fixed_clause` is for a trial on other results, or on a part of them, which must stay in the same units.
+    """
+    scenarios = market_scenarios(inputs)
     horizon = Horizon.of(investment.commissioned, investment.life_years, self_supply.discount_rate, scenarios)
     closing = closures.closing_scenarios(inputs[files.ScenarioWeights])
     customers = Customers(allocators_at, industrial_customers, inputs[files.SuppliedIras], closing)
-    shared, clause = _groups(investment, inputs, horizon, self_supply, customers)
+    shared, clause = _groups(investment, inputs, horizon, self_supply, customers, fixed_clause, with_origins)
     detail = f"clause {clause.number} ({clause.reason})" if clause else "no market benefits"
     if not closing:
-        return PriceQuantity(*shared, detail)
+        return PriceQuantity(shared.groups, shared.members, detail, clause, shared.origins)
 
     def groups_at(weights: Horizon) -> Groups:
         # Clauses 51 and 52 have different units, so one clause must hold for every customer.
-        return _groups(investment, inputs, weights, self_supply, customers, clause)[0]
+        return _groups(investment, inputs, weights, self_supply, customers, clause, with_origins)[0]
 
-    closures.check_closing_customers_are_members(inputs[files.ScenarioWeights], shared.members)
+    if not fixed_clause:  # a trial may have only the scenarios in which the customer has closed
+        closures.check_closing_customers_are_members(inputs[files.ScenarioWeights], shared.members)
     by_customer = {
         customer: _groups_if_it_stays(customer, horizon.without(closes_in), shared, groups_at)
         for customer, closes_in in closing.items()
     }
     detail = "; ".join([detail, *closures.describe_closures(closing)])
-    return PriceQuantity(*closures.with_own_groups(shared, by_customer), detail)
+    groups, members, origins = closures.with_own_groups(shared, by_customer)
+    return PriceQuantity(groups, members, detail, clause, origins)
 
 
 def _groups(
@@ -66,7 +76,8 @@ def _groups(
     horizon: Horizon,
     self_supply: SelfSupply,
     customers: Customers,
-    clause: Clause | None = None,
+    clause: Clause | None,
+    with_origins: bool,
 ) -> tuple[Groups, Clause | None]:
     """Sections 3.3.3 to 3.3.6, at one set of scenario weights. There is a clause if there are market benefits."""
     listed = [*_reliability_groups(investment, inputs, horizon), *_supplied_groups(inputs, horizon)]
@@ -80,27 +91,32 @@ def _groups(
             customers,
             has_other_benefits=bool(listed),
             clause=clause,
+            with_origins=with_origins,
         )
         every_kind.append(market_groups)
     _check_there_are_benefits(every_kind)
     groups = pl.concat(kind.groups.select(GROUP_COLUMNS) for kind in every_kind)
     members = pl.concat(kind.members for kind in every_kind)
-    return Groups(remove_groups_without_benefit(groups), members), clause
+    origins = pl.concat(kind.origins for kind in every_kind)
+    return Groups(remove_groups_without_benefit(groups), members, origins), clause
 
 
 def _groups_if_it_stays(
     customer: str, horizon: Horizon | None, shared: Groups, groups_at: Callable[[Horizon], Groups]
 ) -> Groups:
     """Paragraphs 269 and 281: the groups at a closing customer's weights. With none left, it has no benefit."""
+    without_benefit = Groups(shared.groups.with_columns(npb=0.0), shared.members)
     if horizon is None:
-        return shared._replace(groups=shared.groups.with_columns(npb=0.0))
+        return without_benefit
     try:
         return groups_at(horizon)
+    except NobodyBenefits:
+        return without_benefit
     except TpmError as error:
         raise TpmError(f"without the scenarios in which {customer} closes, {error}") from None
 
 
-def _market_scenarios(inputs: Inputs) -> dict[str, float]:
+def market_scenarios(inputs: Inputs) -> dict[str, float]:
     """Section 3.3.2: each scenario's weight. Without scenario_weights.csv they weigh the same."""
     weights = inputs[files.ScenarioWeights]
     if weights.is_empty():
@@ -143,5 +159,5 @@ def _check_there_are_benefits(every_kind: list[Groups]) -> None:
     if not every_kind:
         raise TpmError(
             "the price-quantity method needs rows in model_results.csv, outages.csv or supplied_benefits.csv. "
-            "Add them."
+            "Add them, or name its model in the register."
         )

@@ -34,6 +34,7 @@ class Investment(NamedTuple):
     clause: int | None = None
     vspd_runs: str | None = None
     discount_rate: float | None = None
+    model: str | None = None
 
 
 def investments_in(register: pl.DataFrame) -> list[Investment]:

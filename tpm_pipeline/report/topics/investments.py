@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from tpm_pipeline.contracts import investments
+from tpm_pipeline.contracts import how_sure, investments
 from tpm_pipeline.contracts.adjustments import InvestmentAdjustments
 from tpm_pipeline.contracts.table import Contract, name_of
 
@@ -15,6 +15,11 @@ TABLES: list[Contract] = [
     InvestmentAdjustments,
     investments.InvestmentCharges,
     investments.RegionTests,
+    how_sure.GroupSpreads,
+    how_sure.AllocationSpreads,
+    how_sure.AllocationsByScenario,
+    how_sure.AllocationsByClause,
+    how_sure.InvestmentTrials,
 ]
 
 

@@ -4,6 +4,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.investment_inputs import FUELLED_TYPES, LOAD_TYPES
+from tpm_pipeline.methods.investments.groups import NobodyBenefits
 from tpm_pipeline.methods.investments.horizon import Horizon, check_hours_fit_in_a_year
 
 from .model import BLOCK
@@ -11,6 +12,7 @@ from .model import BLOCK
 # Once the two cases are side by side, these end the names of their columns.
 COUNTERFACTUAL = ""
 FACTUAL = "_factual"
+_ROUNDING = 1e-12
 _OF_THE_NODE = ["node", "region", "type", "connection_location", "cost_per_mwh", "lce_share"]
 
 
@@ -28,6 +30,30 @@ def nodes_with_gaps(blocks: pl.DataFrame, nodes: pl.DataFrame) -> list[str]:
     is_short = pl.len().over("node") < years.select("scenario", "year").n_unique()
     short = years.filter(is_short).join(nodes.filter(pl.col("new_share") < 1), on="node", how="semi")
     return short["node"].unique().sort().to_list()
+
+
+def cases_are_the_same(blocks: pl.DataFrame) -> bool:
+    differs = [
+        ~pl.col(name + FACTUAL)
+        .fill_null(0)
+        .is_close(pl.col(name + COUNTERFACTUAL).fill_null(0), rel_tol=_ROUNDING, abs_tol=_ROUNDING)
+        for name in ("price", "load", "generation", "cost", "lce")
+    ]
+    differs.append(pl.col("shortage" + FACTUAL).ne_missing(pl.col("shortage" + COUNTERFACTUAL)))
+    counts = (pl.col("weight") > 0) & (pl.col("hours") > 0)
+    return not blocks.select((counts & pl.any_horizontal(differs)).any()).item()
+
+
+def check_results_are_of_load_alone(unchanged_blocks: pl.DataFrame) -> None:
+    """Clause 51 counts all the energy behind a binding constraint (319, 320), even if nothing relieves it.
+
+    Relief must move some plant. It need move no load, and that clause reads no price, so load alone proves nothing.
+    """
+    if (unchanged_blocks["generation"] != 0).any():
+        raise NobodyBenefits(
+            "it changes nothing: its factual and its counterfactual have the same prices, MW and costs "
+            "throughout the calculation period. Check that only the factual has the investment."
+        )
 
 
 def has_energy(energy: str) -> pl.Expr:

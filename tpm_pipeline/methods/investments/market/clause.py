@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.methods.investments.groups import NobodyBenefits
 from tpm_pipeline.methods.investments.horizon import Horizon
 from tpm_pipeline.methods.sums import total, totals
 
@@ -58,9 +59,17 @@ def _check_register_agrees(required: Clause, asked: int | None) -> None:
         )
 
 
-def check_clause_51_has_periods_of_benefit(clause: Clause, periods: pl.DataFrame, horizon: Horizon) -> None:
-    if clause.number == 51 and periods.join(horizon.weights, on=["scenario", "year"]).is_empty():
-        raise TpmError(
-            "clause 51 applies, and no constraint in constraint_sides.csv binds. "
-            "Give its binding constraints and their sides."
+def check_clause_51_has_periods_of_benefit(
+    clause: Clause, periods: pl.DataFrame, horizon: Horizon, model: str | None = None
+) -> None:
+    if clause.number != 51 or periods.join(horizon.weights, on=["scenario", "year"]).height:
+        return
+    if model:
+        raise NobodyBenefits(
+            f"clause 51 applies, and no constraint that it relieves binds in the counterfactual of model {model}. "
+            f"Check the limits under [models.{model}] in tpm.toml."
         )
+    raise NobodyBenefits(
+        "clause 51 applies, and no constraint in constraint_sides.csv binds. "
+        "Give its binding constraints and their sides."
+    )

@@ -40,14 +40,21 @@ def attribute_to_customers(
     yearly: pl.DataFrame, iras: pl.DataFrame, industrial: set[str], closing: Closing | None = None
 ) -> pl.DataFrame:
     """Paragraph 329: each customer's present values at each node. One that names no customer is shared."""
+    by_year = customers_parts(yearly, iras, industrial, closing or {})
+    return totals(by_year, _CUSTOMER_AT_NODE, *BENEFITS, "volume")
+
+
+def customers_parts(
+    yearly: pl.DataFrame, iras: pl.DataFrame, industrial: set[str], closing: Closing
+) -> pl.DataFrame:
+    """Each customer's `share` of each node in each scenario and year, and that share of its benefits."""
     iras = iras.filter(pl.col("ira") > 0)
     yearly = _without_idle_nodes_of_nobody(yearly.with_columns(measure=_MEASURE), iras)
-    named = yearly.drop_nulls("customer")
+    named = yearly.drop_nulls("customer").with_columns(share=1.0)
     shared = _split_shared_nodes(
-        yearly.filter(pl.col("customer").is_null()), _of_sharers(iras, named), industrial, closing or {}
+        yearly.filter(pl.col("customer").is_null()), _of_sharers(iras, named), industrial, closing
     )
-    by_year = pl.concat([named, shared.select(yearly.columns)])
-    return totals(by_year, _CUSTOMER_AT_NODE, *BENEFITS, "volume")
+    return pl.concat([named, shared.select(named.columns)])
 
 
 def _without_idle_nodes_of_nobody(yearly: pl.DataFrame, iras: pl.DataFrame) -> pl.DataFrame:

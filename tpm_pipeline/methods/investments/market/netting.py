@@ -17,6 +17,15 @@ def offset_load_and_generation(by_customer: pl.DataFrame, unit: Unit) -> pl.Data
     return _with_type_that_suits_side(_offset_between_points(by_point, unit))
 
 
+def destinations(by_customer: pl.DataFrame, unit: Unit) -> pl.DataFrame:
+    """The `part` of a customer's benefit at each location that the offsetting puts at each `destination`."""
+    larger_side, smaller_side = _sides(_offset_at_each_point(by_customer, unit), unit)
+    takers = larger_side.select(*_AT_CONNECTION_LOCATION, destination="location", part="share")
+    kept = larger_side.select(*_AT_POINT, destination="location", part=1.0)
+    moved = smaller_side.join(takers, on=_AT_CONNECTION_LOCATION)
+    return pl.concat([kept, moved.select(kept.columns)])
+
+
 def _largest_first(benefits: pl.DataFrame, place: list[str], unit: Unit) -> pl.DataFrame:
     sized = benefits.with_columns(size_of_side=total(unit).over(*place, "side").abs())
     # After the sizes of the side and of the row's own benefit, the other keys only settle ties.
@@ -36,20 +45,24 @@ def _offset_at_each_point(by_customer: pl.DataFrame, unit: Unit) -> pl.DataFrame
     )
 
 
-def _offset_between_points(by_point: pl.DataFrame, unit: Unit) -> pl.DataFrame:
-    """The points on the larger side keep their groups, and take over the benefits of those on the other.
+def _sides(by_point: pl.DataFrame, unit: Unit) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The points on the larger side, each with its `share` of the other side's benefits; and those on the other.
 
-    Our reading: where there are several, they do so in proportion to the size of their own benefits.
+    Our reading: where there are several, shares are in proportion to the size of their own benefits.
     """
     points = _largest_first(by_point, _AT_CONNECTION_LOCATION, unit)
     is_on_larger_side = pl.col("side") == pl.first("side").over(_AT_CONNECTION_LOCATION)
-    offsets = totals(
-        points.filter(~is_on_larger_side), _AT_CONNECTION_LOCATION, offset_mwh="mwh", offset_dollars="dollars"
-    )
-    larger_side = points.filter(is_on_larger_side).join(offsets, on=_AT_CONNECTION_LOCATION, how="left")
     equal_share = 1 / pl.len().over(_AT_CONNECTION_LOCATION)
     share = share_of(pl.col(unit).abs(), *_AT_CONNECTION_LOCATION).fill_nan(equal_share)
-    return larger_side.select(
+    return points.filter(is_on_larger_side).with_columns(share=share), points.filter(~is_on_larger_side)
+
+
+def _offset_between_points(by_point: pl.DataFrame, unit: Unit) -> pl.DataFrame:
+    """The points on the larger side keep their groups, and take over the benefits of those on the other."""
+    larger_side, smaller_side = _sides(by_point, unit)
+    offsets = totals(smaller_side, _AT_CONNECTION_LOCATION, offset_mwh="mwh", offset_dollars="dollars")
+    share = pl.col("share")
+    return larger_side.join(offsets, on=_AT_CONNECTION_LOCATION, how="left").select(
         *_AT_POINT,
         "region",
         "side",

@@ -1,5 +1,6 @@
 """Each node's expected market benefit or disbenefit (Assumptions Book 3.3.6.10, paragraphs 312 to 327)."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import polars as pl
@@ -37,18 +38,21 @@ def periods_of_benefit(binding: pl.DataFrame, sides: pl.DataFrame) -> pl.DataFra
     return affected.group_by(*BLOCK, "region").agg(relief=relief.sum().sign())
 
 
-def yearly_benefits(blocks: pl.DataFrame, nodes: pl.DataFrame, periods: pl.DataFrame) -> pl.DataFrame:
+def yearly_benefits(
+    blocks: pl.DataFrame, nodes: pl.DataFrame, periods: pl.DataFrame, split_by: Sequence[str] = ()
+) -> pl.DataFrame:
     """Paragraph 327: weighted and discounted benefits by node, side, scenario and year, beside `nodes`' columns.
 
     `mwh` is the benefit under clause 51, `dollars` that under clause 52, and `in_shortage` the part of the
     dollars that comes in capacity shortages. `volume` is the year's MWh in the counterfactual, not weighted.
+    `split_by` names columns of the blocks by which each year is divided further.
     """
     blocks = blocks.join(periods, on=[*BLOCK, "region"], how="left").with_columns(
         pl.col("relief").fill_null(0),
         in_capacity_shortage=pl.col("shortage" + COUNTERFACTUAL).eq_missing("capacity").any().over(BLOCK),
         side_with_lce=_side_with_lce(),
     )
-    portions = [_weighted_sums(blocks, portion) for portion in (_LOAD, _GENERATION)]
+    portions = [_weighted_sums(blocks, portion, split_by) for portion in (_LOAD, _GENERATION)]
     return pl.concat(portions).join(nodes, on="node")
 
 
@@ -89,7 +93,7 @@ def _side_with_lce() -> pl.Expr:
     return pl.when(is_mainly_load).then(pl.lit(_LOAD.side)).otherwise(pl.lit(_GENERATION.side))
 
 
-def _weighted_sums(blocks: pl.DataFrame, portion: Portion) -> pl.DataFrame:
+def _weighted_sums(blocks: pl.DataFrame, portion: Portion, split_by: Sequence[str]) -> pl.DataFrame:
     """For the nodes that have this portion in either case, and for idle nodes of its type."""
     is_idle = ~has_energy("load") & ~has_energy("generation")
     suits_type = pl.col("type").is_in(LOAD_TYPES) == (portion == _LOAD)
@@ -97,7 +101,7 @@ def _weighted_sums(blocks: pl.DataFrame, portion: Portion) -> pl.DataFrame:
     dollars = weight * _clause_52_benefit(portion)
     sums = totals(
         blocks.filter(has_energy(portion.energy) | (is_idle & suits_type)),
-        ["node", "scenario", "year"],
+        ["node", "scenario", "year", *split_by],
         mwh=weight * _clause_51_benefit(portion),
         dollars=dollars,
         in_shortage=dollars * pl.col("in_capacity_shortage"),

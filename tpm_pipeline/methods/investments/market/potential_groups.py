@@ -11,13 +11,14 @@ from tpm_pipeline.methods.investments.allocators import (
     Measure,
     without_customers,
 )
-from tpm_pipeline.methods.investments.groups import NOBODY_BENEFITS
+from tpm_pipeline.methods.investments.groups import NOBODY_BENEFITS, NobodyBenefits
 from tpm_pipeline.methods.sums import total, totals
 
 from .clause import Clause
 
 _GROUP = ["group_name", "region", "side"]
 _GROUP_NAME = pl.format("{} {}", "region", "type")
+FUTURE_GROUP_NAME = _GROUP_NAME + " (future)"
 
 
 def members_of_groups(
@@ -29,7 +30,7 @@ def members_of_groups(
 ) -> pl.DataFrame:
     """Paragraphs 336 and 337: a group for each region and type. Each customer gets its group_name and ira."""
     if netted.is_empty():
-        raise TpmError(NOBODY_BENEFITS)
+        raise NobodyBenefits(NOBODY_BENEFITS)
     members = []
     customers = netted.with_columns(group_name=_GROUP_NAME)
     # Allocators are asked for a region at a time, because the peak half-hours are the region's own.
@@ -53,7 +54,7 @@ def future_groups(by_node: pl.DataFrame, supplied_iras: pl.DataFrame) -> pl.Data
     )
     new_plant = by_node.filter("future").with_columns(
         pl.col("mwh", "dollars") * pl.col("new_share"),
-        group_name=_GROUP_NAME + " (future)",
+        group_name=FUTURE_GROUP_NAME,
         side=side_of_type,
     )
     notional_iras = supplied_iras.filter(customer=FUTURE_CUSTOMER).select("ira", group_name="location")

@@ -1,0 +1,156 @@
+"""From a customer's groups back to the scenarios, years and binding constraints behind their market benefits."""
+
+from typing import Any
+
+import polars as pl
+
+from tpm_pipeline.contracts import how_sure
+from tpm_pipeline.contracts.investments import IndividualNpb, InvestmentGroups
+from tpm_pipeline.contracts.table import Contract
+from tpm_pipeline.methods.investments.groups import GROUP
+from tpm_pipeline.methods.sums import total, totals
+
+from ..terminal import say, table
+from .subject import Subject
+
+_ALL = "all"
+_ROUNDING = 1e-9
+_VERDICTS = {True: "IN DOUBT", False: "sure", None: "untested"}
+
+
+def _read(subject: Subject, contract: Contract) -> pl.DataFrame:
+    return subject.state.read(contract).filter(investment=subject.name)
+
+
+def _amount(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:,.2f}"
+
+
+def _percent(share: float) -> str:
+    return f"{share:.2%}"
+
+
+def explain(subject: Subject) -> None:
+    origins, groups = _read(subject, how_sure.GroupBenefitOrigins), _read(subject, InvestmentGroups)
+    if origins.is_empty():
+        return
+    if not _add_up_to(origins, groups):
+        say("\nToday's inputs give other benefits than these, so their origins and spread are not shown.")
+        return
+    members = _read(subject, IndividualNpb).with_columns(group_ira=total("ira").over(GROUP))
+    memberships = members.filter(customer=subject.customer)
+    customers_npb = memberships.select(total("individual_npb")).item()
+    shares = totals(
+        memberships.filter(benefit="market"), ["group_name"], share=pl.col("ira") / pl.col("group_ira")
+    )
+    for final_group, share in shares.iter_rows():
+        merged = groups.filter(benefit="market", final_group=final_group)
+        say(f"\nBehind the group {final_group}, of whose allocators it has {share:.6%}", "bold")
+        _show_potential_groups(merged, _read(subject, how_sure.GroupSpreads))
+        of_group = origins.join(merged, on=GROUP, how="semi")
+        _show_by_constraint(of_group, origins, share / customers_npb)
+        _show_by_year(of_group, origins, share / customers_npb)
+    if shares.height:
+        say("Part of its charge = present value × its share of the allocators ÷ its NPB.")
+        say(
+            "The table group_benefit_origins has every scenario, year and constraint, with its hours and weight."
+        )
+    _show_allocations_spread(subject)
+    _show_other_allocations(subject, how_sure.AllocationsByScenario, "scenario", "In one scenario alone")
+    _show_other_allocations(subject, how_sure.AllocationsByClause, "clause", "Under each clause")
+
+
+def _add_up_to(origins: pl.DataFrame, groups: pl.DataFrame) -> bool:
+    """They do not if the groups are published, or are left from before a run that failed."""
+    traced = totals(origins, GROUP, traced="npb")
+    both = groups.filter(benefit="market").join(traced, on=GROUP, how="full").fill_null(0)
+    gap, largest = (pl.col("npb") - pl.col("traced")).abs().max(), pl.col("npb").abs().max()
+    return both.select(gap <= _ROUNDING * largest).item()
+
+
+def _show_potential_groups(merged: pl.DataFrame, spreads: pl.DataFrame) -> None:
+    if spreads.is_empty():
+        rows = merged.select("group_name", "npb").iter_rows()
+        table(["Potential group", "NPB"], ([name, _amount(npb)] for name, npb in rows))
+        return
+    columns = ["group_name", "npb", "seed_low", "seed_high", "standard_error", "sign_in_doubt"]
+    rows = spreads.join(merged, on=GROUP, how="semi").select(columns).sort("group_name").iter_rows()
+    table(
+        ["Potential group", "NPB", "Lowest seed", "Highest seed", "Standard error, inflow years", "Sign"],
+        ([name, *map(_amount, figures), _VERDICTS[in_doubt]] for name, *figures, in_doubt in rows),
+    )
+
+
+def _show_by_constraint(of_group: pl.DataFrame, origins: pl.DataFrame, part_for_each_unit: float) -> None:
+    slices = origins.unique(["scenario", "year", "binding"]).with_columns(
+        years=pl.col("year").n_unique().over("scenario")
+    )
+    hours = totals(slices, ["scenario", "binding"], hours=pl.col("hours") / pl.col("years"))
+    sums = totals(of_group, ["scenario", "binding"], "npb").join(
+        hours, on=["scenario", "binding"], nulls_equal=True, maintain_order="left"
+    )
+    rows = [
+        [scenario or _ALL, binding, f"{hours:,.0f}", _amount(npb), _percent(npb * part_for_each_unit)]
+        for scenario, binding, npb, hours in sums.iter_rows()
+    ]
+    npb = of_group.select(total("npb")).item()
+    rows.append(["Total", "", "", _amount(npb), _percent(npb * part_for_each_unit)])
+    table(
+        ["Scenario", "Binds in the counterfactual", "Hours a year", "Present value", "Part of its charge"],
+        rows,
+    )
+
+
+def _show_by_year(of_group: pl.DataFrame, origins: pl.DataFrame, part_for_each_unit: float) -> None:
+    """The scenarios' shares sum to 1, so a year's weights sum to its discount factor."""
+    weights = totals(origins.unique([*GROUP, "scenario", "year"]), [*GROUP, "year"], "weight")
+    factors = weights.group_by("year").agg(pl.max("weight"))
+    years = totals(of_group, ["year"], "npb").join(
+        factors, on="year", nulls_equal=True, maintain_order="left"
+    )
+    table(
+        ["Year", "Benefit, over the scenarios", "× discount factor", "Present value", "Part of its charge"],
+        (
+            [
+                str(year or _ALL),
+                _amount(npb / factor),
+                f"{factor:.6f}",
+                _amount(npb),
+                _percent(npb * part_for_each_unit),
+            ]
+            for year, npb, factor in years.iter_rows()
+        ),
+    )
+
+
+def _show_allocations_spread(subject: Subject) -> None:
+    for spread in _read(subject, how_sure.AllocationSpreads).filter(customer=subject.customer).to_dicts():
+        say(f"\nHow sure its starting allocation of {_percent(spread['allocation'])} is:")
+        say(f"  Over training seeds: {_range_over_seeds(spread)}.")
+        error = spread["standard_error"]
+        in_words = "unknown" if error is None else f"a standard error of {100 * error:.2f} percentage points"
+        say(f"  Over inflow years: {in_words}.")
+        if doubtful := _read(subject, how_sure.GroupSpreads).filter("sign_in_doubt")["group_name"].to_list():
+            say(
+                f"  Every allocation turns on whether these groups pay, which is in doubt: {', '.join(doubtful)}."
+            )
+
+
+def _range_over_seeds(spread: dict[str, Any]) -> str:
+    if spread["seed_low"] is None:
+        return "unknown, without a second seed"
+    return f"{_percent(spread['seed_low'])} to {_percent(spread['seed_high'])}"
+
+
+def _show_other_allocations(subject: Subject, contract: Contract, varied: str, title: str) -> None:
+    trials = _read(subject, how_sure.InvestmentTrials).filter(varied=varied)
+    if trials.height < 2:
+        return
+    own = _read(subject, contract).filter(customer=subject.customer)
+    allocations = dict(own.select(pl.col(varied).cast(pl.String), "allocation").iter_rows())
+    say(f"\n{title}, its starting allocation would be:")
+    for trial in trials.iter_rows(named=True):
+        finding = (
+            f"none: {trial['reason']}" if trial["reason"] else _percent(allocations.get(trial["trial"], 0))
+        )
+        say(f"  {trial['trial']}: {finding}" + (" (applies)" if trial["gives_charges"] else ""))

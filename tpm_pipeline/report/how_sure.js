@@ -1,0 +1,127 @@
+// How sure an investment's starting allocations are, and how they move by scenario and by clause.
+const MOST_CUSTOMERS_DRAWN = 12;
+const ofInvestment = (source, name) => all(source).filter((row) => row.investment === name);
+const subheading = (text) => el("h3", { style: "margin-top:1em" }, text);
+const softNote = (text) => el("p", { class: "soft" }, text);
+const signed = (x) => (x <= -0.5 ? "−" : "") + whole(Math.abs(x));
+const inPoints = (x) => `± ${one(100 * x)}`;
+
+function doubtWarning(name) {
+  const doubtful = ofInvestment("group_spreads", name).filter((row) => row.sign_in_doubt);
+  if (!doubtful.length) return null;
+  return el(
+    "div",
+    { class: "warning" },
+    el("b", {}, `${name}: chance may decide whether these groups pay: `),
+    `${doubtful.map((row) => words(row.group_name)).join(", ")}.`,
+  );
+}
+
+function unknownSpreads(groups) {
+  const unknown = [];
+  if (groups.every((row) => row.seed_low == null)) {
+    unknown.push("The spread over seeds is unknown: it needs a second seed.");
+  }
+  if (groups.every((row) => row.standard_error == null)) {
+    unknown.push("The spread over inflow years is unknown.");
+  }
+  return unknown.length ? el("div", { class: "warning" }, unknown.join(" ")) : null;
+}
+
+function groupSpreadsTable(groups) {
+  const doubtfulFirst = largest(groups, "npb").sort((a, b) => Boolean(b.sign_in_doubt) - Boolean(a.sign_in_doubt));
+  const columns = [
+    ["Group", "group_name", words],
+    ["NPB", "npb", signed],
+    ["Lowest seed", "seed_low", signed],
+    ["Highest seed", "seed_high", signed],
+    ["Standard error", "standard_error", whole],
+    ["Sign", "sign_in_doubt", (inDoubt) => (inDoubt ? el("b", {}, "in doubt") : "sure")],
+  ];
+  return table(doubtfulFirst, columns, 10);
+}
+
+function allocationSpreadsTable(customers) {
+  const columns = [
+    ["Customer", "customer"],
+    ["Allocation", "allocation", percent, true],
+    ["Lowest seed", "seed_low", percent],
+    ["Highest seed", "seed_high", percent],
+    ["Standard error, points", "standard_error", inPoints],
+  ];
+  return table(largest(customers, "allocation"), columns, 10);
+}
+
+function spreadsOf(name) {
+  const groups = ofInvestment("group_spreads", name);
+  if (!groups.length) return [];
+  return [
+    subheading("Groups' benefits"),
+    softNote(
+      "The standard error is over inflow years. A sign is in doubt if the seeds disagree on it, " +
+        "or if the benefit is within two standard errors of zero.",
+    ),
+    unknownSpreads(groups),
+    groupSpreadsTable(groups),
+    subheading("Starting allocations"),
+    allocationSpreadsTable(ofInvestment("allocation_spreads", name)),
+  ];
+}
+
+// `series` are [title, key], as `spread` gives them.
+function allocationBars(customers, series) {
+  const shown = customers.slice(0, MOST_CUSTOMERS_DRAWN).reverse();
+  const traces = series.map(([title, key]) => ({
+    type: "bar",
+    orientation: "h",
+    name: label(title),
+    y: shown.map((row) => label(row.customer)),
+    x: shown.map((row) => row[key]),
+    hovertemplate: "%{x:.1%}",
+  }));
+  const layout = { barmode: "group", xaxis: { tickformat: ".0%" }, yaxis: { type: "category", ticksuffix: " " } };
+  return plot(traces, layout, 80 + shown.length * (12 + 8 * series.length));
+}
+
+// Allocations with a column for each scenario, or for each clause. `varied` says which.
+function allocationsByTrial(name, varied, heading, titleOf) {
+  const trials = ofInvestment("investment_trials", name).filter((row) => row.varied === varied);
+  if (trials.length < 2) return [];
+  const titles = new Map(trials.map((trial) => [trial.trial, titleOf(trial)]));
+  const allocations = ofInvestment(`allocations_by_${varied}`, name).map((row) => ({
+    ...row,
+    title: titles.get(String(row[varied])),
+  }));
+  const [customers, series] = spread(allocations, "customer", "title", "allocation");
+  const highest = (row) => Math.max(...series.map(([, key]) => row[key]));
+  customers.sort((a, b) => highest(b) - highest(a));
+  const columns = [["Customer", "customer"], ...series.map(([title, key]) => [title, key, percent, true])];
+  const findings = trials
+    .filter((trial) => trial.reason)
+    .map((trial) => softNote(`${titleOf(trial)} gives no allocations: ${trial.reason}`));
+  const shown = customers.length ? [allocationBars(customers, series), table(customers, columns, 10)] : [];
+  return [subheading(heading), ...findings, ...shown];
+}
+
+function howSure(name) {
+  const clauseTitle = (trial) => `Clause ${trial.trial}${trial.gives_charges ? " (applies)" : ""}`;
+  return [
+    ...spreadsOf(name),
+    ...allocationsByTrial(name, "scenario", "In each scenario alone", (trial) => trial.trial),
+    ...allocationsByTrial(name, "clause", "Under clauses 51 and 52", clauseTitle),
+  ];
+}
+
+function howSureCard() {
+  const names = distinct(all("investment_trials"), "investment");
+  if (!names.length) return null;
+  const modelled = distinct(all("group_spreads"), "investment");
+  return card(
+    "How sure",
+    "The same method on other seeds and inflow years, in each scenario and under each clause. " +
+      "These are from today's inputs, even for an investment that is published.",
+    choice("Investment", [...new Set([...modelled, ...names])], howSure),
+  );
+}
+
+const doubtWarnings = () => distinct(all("group_spreads"), "investment").map(doubtWarning);
