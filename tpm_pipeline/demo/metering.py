@@ -66,16 +66,10 @@ def _by_day(starts: pl.Series, mw: np.ndarray, **labels: str) -> pl.DataFrame:
     )
 
 
-def _write_months(folder: Path, dataset: str, meters: Sequence[pl.DataFrame]) -> None:
-    by_month = pl.concat(meters).group_by(pl.col("Trading_Date").dt.strftime("%Y%m").alias("month"))
-    for (month,), rows in by_month:
-        rows.write_csv(folder / f"{month}_{dataset}.csv")
-
-
 def write_metering(
     folder: Path, year: int, mean_load_mw: Mapping[str, float], plants: Sequence[MeteredPlant], seed: int = 1
 ) -> None:
-    """Twelve Grid_export and twelve Generation_MD files. Loads are by point of connection, and gross."""
+    """Loads are by point of connection, and gross. Each dataset is one file, which is read sooner than twelve."""
     random, starts = np.random.default_rng(seed), half_hours_of(year)
     demand = _demand_shape(starts)
     net_mw = {point: mw * demand * random.normal(1, 0.02, len(starts)) for point, mw in mean_load_mw.items()}
@@ -103,5 +97,5 @@ def write_metering(
     }
     export = [_by_day(starts, np.maximum(mw, 0), POC=point, **of_every_meter) for point, mw in net_mw.items()]
     folder.mkdir(parents=True, exist_ok=True)
-    _write_months(folder, "Grid_export", export)
-    _write_months(folder, "Generation_MD", generation)
+    pl.concat(export).write_csv(folder / f"{year}_Grid_export.csv")
+    pl.concat(generation).write_csv(folder / f"{year}_Generation_MD.csv")
