@@ -57,6 +57,8 @@ def summarise(state: State, folder: Path, period: str | None = None, brief: bool
         show_period(state, partition, brief)
     for partition in [] if period else state.partitions("case"):
         show_case(state, partition, brief)
+    if not period:
+        show_remarks(state, state.partitions("comparison"), brief)
     if not state.settings.periods and not has_only_models:
         say(
             "\ntpm.toml has no periods, so nothing is averaged or charged by period. Add one under [periods.NAME].",

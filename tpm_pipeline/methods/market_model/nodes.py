@@ -19,6 +19,9 @@ class NodeDispatch(NamedTuple):
     plants: np.ndarray
     """The positions of the nodes that are not loads."""
 
+    def injection_mw(self, hours: np.ndarray) -> np.ndarray:
+        return (self.generation_mwh - self.load_mwh) / np.where(hours > 0, hours, np.inf)
+
 
 class Nodes:
     """The loads and plants of all cases, in order of name. A case that lacks one has no energy there."""

@@ -5,7 +5,8 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import polars as pl
 
-from tpm_pipeline.contracts.market_model.case import Tables
+from tpm_pipeline.contracts.errors import some
+from tpm_pipeline.contracts.market_model.case import FACTUAL, Tables
 
 from .factors import Grid
 from .placement import place_locations
@@ -89,3 +90,17 @@ class OverloadScreen:
         )
         ranked = rows.filter(pl.col("hours") > 0).sort("year", "local", -pl.col("overload_mwh"), "branch")
         return ranked.with_columns(rank=pl.int_range(1, pl.len() + 1).over("year"))
+
+
+def overload_notes(overloads: pl.DataFrame) -> list[str]:
+    """The branches that the factual overloads most, other than those that serve one site."""
+    if overloads.is_empty():
+        return []
+    shared = overloads.filter(~pl.col("local"), case=FACTUAL)
+    worst = shared.group_by("branch").agg(pl.sum("overload_mwh")).sort(-pl.col("overload_mwh"), "branch")
+    if worst.is_empty():
+        return []
+    return [
+        f"With the investment, the simulated dispatch would overload {some(worst['branch'])}. "
+        "See model_overloads, and model any that would limit its benefits."
+    ]
