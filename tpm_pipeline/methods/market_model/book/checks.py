@@ -144,6 +144,6 @@ def _falling_losses(book: Book) -> Iterator[str]:
 
 
 def _deficit_shares(book: Book) -> Iterator[str]:
-    shares = book.tables[given.BookDeficitCosts]["share"]
-    if len(shares) and abs(shares.sum() - 1) > 1e-6:
-        yield f"{book.labels[given.BookDeficitCosts]}: the shares sum to {shares.sum():g}. Make them sum to 1."
+    shares = book.tables[given.BookDeficitCosts]["share"].to_list()
+    if shares and abs(sum(shares) - 1) > 1e-6:
+        yield f"{book.labels[given.BookDeficitCosts]}: the shares sum to {sum(shares):g}. Make them sum to 1."
