@@ -28,6 +28,7 @@ from tpm_pipeline.settings import Model, StandardMethods
 from tpm_pipeline.storage.records import Partition, Scope
 from tpm_pipeline.storage.work import Work
 
+_YEARS_AT_A_TIME = 4
 ALL_MODELS = settings_named("models")
 MODEL_DEPS: list[Dependency] = [
     *(ComparedSamples, ComparedResults, ComparedBinding),
@@ -141,19 +142,20 @@ class ModelledInvestment:
         return {**inputs, files.ModelResults: results, files.BindingConstraints: binding}
 
     def _mean_results(self, samples: pl.DataFrame) -> pl.DataFrame:
-        """The parts of a scenario can be a million rows, so they are read and summed a scenario at a time."""
+        """The parts of a scenario can be a million rows, so they are read and summed a few years at a time."""
         years = calculation_years(self.investment.commissioned, self.investment.life_years)
         means = []
         for scenario in self._partitions("comparison"):
             parts = samples.filter(scenario=scenario.key["scenario"])
-            sums = self.work.read_part(
-                ComparedResults,
-                scenario,
-                pl.col("seed").is_in(parts["seed"].to_list()),
-                pl.col("first_inflow_year").is_in(parts["first_inflow_year"].to_list()),
-                pl.col("year").is_between(years[0], years[-1]),
-            )
-            means.append(as_model_results(sums, parts))
+            for start in range(0, len(years), _YEARS_AT_A_TIME):
+                sums = self.work.read_part(
+                    ComparedResults,
+                    scenario,
+                    pl.col("seed").is_in(parts["seed"].to_list()),
+                    pl.col("first_inflow_year").is_in(parts["first_inflow_year"].to_list()),
+                    pl.col("year").is_in(list(years[start : start + _YEARS_AT_A_TIME])),
+                )
+                means.append(as_model_results(sums, parts))
         return pl.concat(means)
 
     @cached_property
