@@ -1,5 +1,7 @@
 """An investment that names its model, and how sure its allocations are."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -16,8 +18,10 @@ from tests.investments.compared import (
     with_allocators,
 )
 from tests.investments.helpers import EXAMPLE, OUTAGE, TWO_YEARS, changed, link, rows, write_register
+from tests.market_model.test_report import drawn
 from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.report.study_report import report_html
 from tpm_pipeline.storage.frozen import record_publications
 from tpm_pipeline.storage.study import Study
 
@@ -152,6 +156,13 @@ def test_the_user_is_told_of_doubt_and_can_follow_a_dollar_back(chancy):
     assert "2026 300,000.00 0.934579 280,373.83 51.69%" in lines
     assert "Over training seeds: 0.00% to 9.00%." in lines
     assert any(line.startswith("growth: none: it changes nothing") for line in lines)
+
+
+def test_the_report_shows_the_doubt_and_both_clauses(chancy, tmp_path):
+    main = drawn(report_html(state_of(Study.open(chancy)), [], [], []), tmp_path)
+    for words in ("chance may decide", "in doubt</b>", "growth gives no allocations", "Clause 52 (applies)"):
+        assert words in main
+    assert "NaN" not in main and not re.search(r"\bundefined", main)
 
 
 def test_a_published_investment_keeps_its_allocations_without_its_model(tmp_path):

@@ -11,11 +11,13 @@ import pytest
 
 from tpm_pipeline.contracts.market_model import results
 from tpm_pipeline.contracts.market_model import system as s
+from tpm_pipeline.contracts.market_model.comparison import ComparedGains, ComparedSamples
+from tpm_pipeline.contracts.market_model.grid import ModelOverloads
 from tpm_pipeline.contracts.table import empty
 from tpm_pipeline.demo.jade_folder import NATIONAL_SIZE, write_jade_folder
 from tpm_pipeline.report import page
 from tpm_pipeline.report.content import content
-from tpm_pipeline.report.topics import market_model
+from tpm_pipeline.report.topics import market_model, modelled_investment
 from tpm_pipeline.sources.jade import read_jade
 
 from .systems import solve, summary
@@ -105,6 +107,21 @@ def test_cases_are_kept_apart(solved, shown):
     assert both["model_price_fans"].filter(case="counterfactual")["p50"].to_numpy() == pytest.approx(
         2 * medians
     )
+
+
+def test_an_investments_gains_are_of_its_own_seed_and_a_branch_is_shown_in_its_worst_year():
+    gains = pl.DataFrame({"seed": [4, 5], "year": 2030, "cost_saved": [7.0, 3.0]})
+    samples = pl.DataFrame({"seed": [4, 4, 5], "gives_charges": [True, True, False]})
+    overloads = pl.DataFrame(
+        [("T1", 2030, True, 90.0), ("A", 2030, False, 5.0), ("A", 2031, False, 8.0)],
+        ["branch", "year", "local", "overload_mwh"],
+        orient="row",
+    )
+    tables = {ComparedGains: gains, ComparedSamples: samples, ModelOverloads: overloads}
+    shown = modelled_investment.tables(scan_of(labelled(tables)))
+    assert shown["model_yearly_gains"].select("cost_saved", "least_cost_saved", "seeds").rows() == [(7, 3, 2)]
+    worst = shown["model_worst_overloads"].select("branch", "year", "years")
+    assert worst.rows() == [("A", 2031, 2), ("T1", 2030, 1)]
 
 
 def test_a_study_without_a_model_has_nothing_to_show():

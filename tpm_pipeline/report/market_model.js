@@ -68,7 +68,8 @@ function storageCard(policy) {
   const draw = (name) => fanPlot(name === ALL_LAKES ? total : lakes.filter((row) => row.lake === name), "GWh");
   return card(
     "Storage",
-    "At each stage's end. Below zero is contingent storage.",
+    "At each stage's end. Below zero is contingent storage." +
+      (distinct(lakes, "stage").length < total.length ? " A single lake is shown for the first years only." : ""),
     choice("Lake", [ALL_LAKES, ...distinct(lakes, "lake")], draw),
   );
 }
@@ -214,7 +215,7 @@ function modelCase(policy) {
     return [figures(...headline), missing, convergenceCard(policy)];
   }
   const extent = [`${whole(stages[0].sequences)} × ${whole(stages.length)}`, "inflow sequences × stages"];
-  return [figures(...headline, extent), ...simulationCards(policy, stages)];
+  return [figures(...headline, extent), ...investmentCards(policy), ...simulationCards(policy, stages)];
 }
 
 function convergenceWarning(policy) {
@@ -245,8 +246,12 @@ function caseChoosers(policies, chosen) {
 VIEWS["Market model"] = (name) => {
   const policies = all("model_policies");
   if (state.whole) {
+    // Every case of an investment would run to dozens of pages, so a model is printed for its first scenario.
+    const isPrinted = (policy) => policy.scenario === policies.find((first) => first.model === policy.model).scenario;
     return policies.map((policy) =>
-      el("div", {}, el("h3", {}, caseName(policy)), convergenceWarning(policy), modelCase(policy)),
+      isPrinted(policy)
+        ? el("div", {}, el("h3", {}, caseName(policy)), convergenceWarning(policy), modelCase(policy))
+        : convergenceWarning(policy),
     );
   }
   const chosen = policies.find((policy) => caseName(policy) === name) ?? policies[0];

@@ -54,7 +54,13 @@ function buildsCard(policy) {
   const technologies = distinct(builds, "technology").map((technology) => {
     const own = builds.filter((row) => row.technology === technology);
     const byYear = grouped(own, ["year"], "built_mw");
-    return { type: "bar", name: label(words(technology)), x: valuesOf(byYear, "year"), y: valuesOf(byYear, "built_mw") };
+    return {
+      type: "bar",
+      name: label(words(technology)),
+      x: valuesOf(byYear, "year"),
+      y: valuesOf(byYear, "built_mw"),
+      width: 0.8,
+    };
   });
   const columns = [
     ["Plant", "plant"],
@@ -95,4 +101,27 @@ function assumptionsCard(policy) {
   );
 }
 
-const investmentCards = (policy) => [gainsCard(policy), buildsCard(policy), assumptionsCard(policy)];
+function overloadsCard(policy) {
+  const overloads = ofCase("model_worst_overloads", policy);
+  if (!overloads.length) return null;
+  const columns = [
+    ["Branch", "branch"],
+    ["Local", "local", verdict],
+    ["Years", "years"],
+    ["Worst year", "year"],
+    ["Hours in it", "hours", whole],
+    ["MWh over in it", "overload_mwh", whole],
+    ["Largest flow in it, MW", "worst_mw", whole],
+    ["Limit, MW", "limit_mw", whole],
+  ];
+  return card(
+    "Branches that would be overloaded",
+    "The model does not hold these limits, so consider adding them as constraints. A local branch serves one " +
+      "substation alone. These are the worst; the table model_overloads has more.",
+    table(overloads, columns, 8),
+  );
+}
+
+function investmentCards(policy) {
+  return [gainsCard(policy), buildsCard(policy), overloadsCard(policy), assumptionsCard(policy)];
+}

@@ -12,10 +12,11 @@ from tpm_pipeline.contracts.market_model import results
 from tpm_pipeline.contracts.market_model.case import CASE_COLUMNS
 from tpm_pipeline.contracts.table import Contract, name_of
 
-from . import Scan
+from . import Scan, modelled_investment
 
 PERCENTILES = [0, 5, 25, 50, 75, 95, 100]
 MOST_CURVES = 6
+MOST_YEARS_OF_A_LAKE = 3
 _STAGE = ["stage", "year", "week"]
 _WHOLE: list[Contract] = [results.ModelPolicies, results.ModelIterations]
 TABLES: list[Contract] = [
@@ -26,6 +27,7 @@ TABLES: list[Contract] = [
     results.ModelSpill,
     results.ModelShedding,
     results.ModelWaterValues,
+    *modelled_investment.TABLES,
 ]
 
 
@@ -43,7 +45,10 @@ def _price_fans(scan: Scan) -> pl.LazyFrame:
 
 
 def _lake_fans(scan: Scan) -> pl.LazyFrame:
-    return _fan(scan(results.ModelStorage), "stored_gwh", "lake")
+    """Only the first years. Twenty, for each lake in each case, would be most of the page."""
+    storage = scan(results.ModelStorage)
+    first_year = storage.select(pl.min("year")).collect(engine="streaming").item() or 0
+    return _fan(storage.filter(pl.col("year") < first_year + MOST_YEARS_OF_A_LAKE), "stored_gwh", "lake")
 
 
 def _storage_fans(scan: Scan) -> pl.LazyFrame:
@@ -140,4 +145,5 @@ def tables(scan: Scan) -> dict[str, pl.DataFrame]:
     whole = {
         name_of(table): scans[table].sort(CASE_COLUMNS, maintain_order=True).collect() for table in _WHOLE
     }
-    return whole | {name: pl.concat(summaries[name] for summaries in by_case) for name in _SUMMARIES}
+    summed = {name: pl.concat(summaries[name] for summaries in by_case) for name in _SUMMARIES}
+    return whole | summed | modelled_investment.tables(scan)
