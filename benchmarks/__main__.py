@@ -10,6 +10,7 @@ from pathlib import Path
 from . import runs
 from .archives import write_archives
 from .inputs import national_grid, new_study
+from .investments import investment
 from .market_model import market_model
 from .measure import tpm_run
 from .rentals import rentals
@@ -21,6 +22,7 @@ PARTS = {
     "buses": runs.buses,
     "rentals": rentals,
     "market-model": market_model,
+    "investment": investment,
     "year": runs.year,
     "five-years": runs.five_years,
 }

@@ -8,6 +8,7 @@ from tpm_pipeline.contracts.market_model import nodes
 from tpm_pipeline.contracts.market_model.case import Tables
 from tpm_pipeline.contracts.market_model.expansion import ModelBuilds
 from tpm_pipeline.contracts.market_model.system import SYSTEM_TABLES, SystemRuns
+from tpm_pipeline.contracts.table import Contract
 from tpm_pipeline.methods.market_model.book import system_with_builds, with_placeholders
 from tpm_pipeline.methods.market_model.grid.investment import place_in_each_region
 from tpm_pipeline.sources.jade import read_jade
@@ -17,7 +18,7 @@ from .book import plan_of, read_book, read_hydro
 from .expansion import ASSEMBLY_DEPS, read_base_year
 from .grid import on_investment_grid
 
-_OF_AN_INVESTMENT = [
+_OF_AN_INVESTMENT: list[Contract] = [
     nodes.ModelledNodes,
     nodes.ModelledSides,
     nodes.ModelledNeighbours,

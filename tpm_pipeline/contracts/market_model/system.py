@@ -29,6 +29,7 @@ class SystemRuns(CaseTable):
     max_iterations: int = column("Training stops here, converged or not.", gt=0)
     tolerance: float = column("The share of the cost within which a sampled policy has converged.", gt=0)
     check_paths: int = column("How many sampled inflow paths the policy's cost is estimated on.", gt=1)
+    evens_lakes: bool = column("Whether early cuts are made nearer to equally full lakes.", nullable=True)
 
 
 class SystemStages(CaseTable):

@@ -20,6 +20,7 @@ from . import convergence, inflows
 from .checkpoint import Learnt
 from .convergence import Estimate
 from .cuts import Policy, as_rows
+from .evening import evened
 from .passes import SOLVERS, Passes
 from .system import System
 
@@ -79,6 +80,8 @@ class Training:
 
     def iterate(self, policy: Policy) -> None:
         costs, storages = self.passes.costs_and_storages(policy, self._paths())
+        if self.run["evens_lakes"] and not self.is_exact:
+            storages = [evened(self.system, *at_stage, self.iterations) for at_stage in enumerate(storages)]
         self._backward(policy, storages)
         self.learnt.log.append([self._lower_bound(policy), float(costs.mean()), *[math.nan] * 3])
 

@@ -26,7 +26,12 @@ from .plant import Inputs, Plant
 from .rivers import water_tables
 from .tables import Book
 
-RUN_DEFAULTS = system.RUN_DEFAULTS | {"samples": 10, "check_paths": 50, "tolerance": 0.005}
+RUN_DEFAULTS = system.RUN_DEFAULTS | {
+    "samples": 10,
+    "check_paths": 50,
+    "tolerance": 0.005,
+    "max_iterations": 60,
+}
 
 
 class Assembled(NamedTuple):
@@ -119,7 +124,7 @@ def _run(hydro: HydroSystem, plan: Plan) -> pl.DataFrame:
     if "samples" not in plan.run_settings and len(hydro.sample_years) <= run["samples"]:
         run["samples"] = None
     years = {"first_sample_year": hydro.sample_years[0], "last_sample_year": hydro.sample_years[-1]}
-    return pl.DataFrame([run | years | {"first_inflow_known": False}])
+    return pl.DataFrame([run | years | {"first_inflow_known": False, "evens_lakes": True}])
 
 
 def _load_tables(book: Book, loads: list[Load], calendar: Calendar) -> Tables:
