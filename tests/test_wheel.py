@@ -46,5 +46,7 @@ def test_the_demo_from_a_wheel(tmp_path):
     with duckdb.connect(study / "warehouse.duckdb", read_only=True) as db:
         for name in ("deeper_connection_charges", "benefit_based_charges", "regional_npb", "yearly_charges"):
             assert db.table(name).limit(1).fetchall(), name
-        assert db.sql("SELECT model, converged FROM model_policies").fetchall() == [("winter", True)]
+        policies = db.sql("SELECT model, converged FROM model_policies ORDER BY model").fetchall()
+        assert policies == [("link", True), ("link", True), ("winter", True)]
+        assert db.sql("FROM allocation_spreads WHERE investment = 'Link reactive support'").fetchall()
     assert "already up to date" in tpm("run", study)

@@ -346,7 +346,6 @@ def real(data, tmp_path_factory):
     """The study of the Clutha example, and its grid."""
     study = make_study(tmp_path_factory.mktemp("clutha"), "2025-02", "2025-02")
     shutil.copyfile(data / "spd-cases" / FEBRUARY_CASE, study / "market" / FEBRUARY_CASE)
-    add_model(study, "2025-02-26 11:30", "clutha")
     add_settings(study, (CHECKOUT / "docs/examples/clutha.toml").read_text(encoding="utf-8"))
     return study, stored_grid(study)
 

@@ -26,6 +26,7 @@ from tpm_pipeline.storage.checkpoints import Checkpoint, Saved
 from tpm_pipeline.storage.study import Study
 
 EVERY_STEP = ["model_inputs", "model_policy", "model_simulation"]
+"""Those that a JADE folder needs. The steps for a model of an investment are skipped."""
 WET, DRY = "wet+base+base", "dry+base+base"
 
 
@@ -43,7 +44,10 @@ def sampled_model(study, *settings):
 
 
 def models_built(study):
-    return {partition: steps for partition, steps in build(study).items() if "+" in partition}
+    of_models = {partition: steps for partition, steps in build(study).items() if "+" in partition}
+    return {
+        partition: [step for step in steps if step in EVERY_STEP] for partition, steps in of_models.items()
+    }
 
 
 def checkpoint_of(study):

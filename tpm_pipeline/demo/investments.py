@@ -7,6 +7,7 @@ import polars as pl
 
 from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
 
+from . import modelled
 from .grid import Grid
 
 SETTINGS = """
@@ -16,6 +17,7 @@ min_coverage = 0
 _SIMPLE = "Northern reconductoring"
 _RESILIENCY = "Southern flood protection"
 _MARKET = "Third pole"
+_MODELLED = "Link reactive support"
 _DECIDED = date(2021, 11, 1)
 _LINK = "HVDC north"
 _TYPES = {
@@ -107,12 +109,20 @@ def _register() -> pl.DataFrame:
         "commissioned": date(2024, 5, 1),
         "decided": _DECIDED,
     }
-    return pl.DataFrame([simple, resiliency, market])
+    from_our_model = {
+        "investment": _MODELLED,
+        "value": 60_000_000,
+        "commissioned": date(modelled.BASE_YEAR + 1, 9, 1),
+        "decided": _DECIDED,
+        "life_years": modelled.YEARS,
+        "model": modelled.MODEL,
+    }
+    return pl.DataFrame([simple, resiliency, market, from_our_model])
 
 
 def _covered_costs() -> pl.DataFrame:
     """Each falls by 3% a year."""
-    costs_in_2024 = {_SIMPLE: 1_900_000, _RESILIENCY: 2_800_000, _MARKET: 9_600_000}
+    costs_in_2024 = {_SIMPLE: 1_900_000, _RESILIENCY: 2_800_000, _MARKET: 9_600_000, _MODELLED: 4_500_000}
     rows = [
         (investment, year, round(cost * 0.97 ** (year - 2024)))
         for investment, cost in costs_in_2024.items()

@@ -101,14 +101,14 @@ def _shares(count: int, random: np.random.Generator) -> np.ndarray:
     return sizes / sizes.sum()
 
 
-def _rivers(count: int, station_count: int, random: np.random.Generator) -> list[River]:
+def _rivers(count: int, station_count: int, mean_mw: float, random: np.random.Generator) -> list[River]:
     zones = ["NORTH" if number % 3 == 1 else "SOUTH" for number in range(count)]
     sizes = _shares(count, random) * [0.6 if zone == "NORTH" else 1 for zone in zones]
     rivers = []
     for number, zone in enumerate(zones):
         stations = len(range(number, station_count, count))
         mw_per_cumec = random.uniform(2, 4)
-        cumecs = _MEAN_HYDRO_MW * sizes[number] / sizes.sum() / mw_per_cumec
+        cumecs = mean_mw * sizes[number] / sizes.sum() / mw_per_cumec
         rivers.append(River(f"River{number + 1}", zone, _island(zone), stations, cumecs, mw_per_cumec))
     return rivers
 
@@ -314,6 +314,7 @@ def write_jade_folder(
     zone_count: int = 2,
     thermal_count: int = 4,
     fixed_count: int = 2,
+    mean_hydro_mw: float = _MEAN_HYDRO_MW,
     seed: int = 1,
 ) -> None:
     """Write the system's files and its run.csv. The inflows of the years before `start_year` are sampled.
@@ -323,7 +324,8 @@ def write_jade_folder(
     """
     random = np.random.default_rng(seed)
     calendar, zones = _calendar(start_year, start_week, weeks), _zones(zone_count)
-    rivers, thermal = _rivers(river_count, station_count, random), _thermal_stations(thermal_count, random)
+    rivers = _rivers(river_count, station_count, mean_hydro_mw, random)
+    thermal = _thermal_stations(thermal_count, random)
     sample_years = range(start_year - inflow_years, start_year)
     files: dict[str, Rows] = {
         "run": _run((start_year, start_week), weeks, sample_years, seed),

@@ -7,7 +7,7 @@ import polars as pl
 
 from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
 
-from . import investments, other_methods, rentals
+from . import investments, modelled, other_methods, rentals
 from .grid import Grid, Size, make_grid
 from .jade_folder import write_jade_folder
 from .market import solve
@@ -100,6 +100,6 @@ def write_demo(folder: Path, seed: int = 1) -> None:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         rows.write_csv(folder / name, datetime_format="%Y-%m-%dT%H:%M:%S%:z")
     write_jade_folder(folder / _MODEL_FOLDER, seed=seed)
-    (folder / "tpm.toml").write_text(
-        _SETTINGS + "".join(topic.SETTINGS for topic in _TOPICS), encoding="utf-8"
-    )
+    modelled.write_model(folder, grid, seed)
+    settings = [_SETTINGS, modelled.SETTINGS, *(topic.SETTINGS for topic in _TOPICS)]
+    (folder / "tpm.toml").write_text("".join(settings), encoding="utf-8")

@@ -15,6 +15,7 @@ _ISLAND_OF_REGION = {
     for name in [island, *(f"{area}_{voltage}" for area in areas for voltage in ("HV", "LV"))]
 }
 """Of the Book's connection regions, and of a region that is named after its island."""
+_SPELLINGS = {"ni": NORTH_ISLAND, "north": NORTH_ISLAND, "si": SOUTH_ISLAND, "south": SOUTH_ISLAND}
 
 
 def _where_agreed(places: pl.DataFrame, name: pl.Expr) -> dict[str, str]:
@@ -27,7 +28,8 @@ def islands_of(
 ) -> dict[str, str]:
     """By the regions of the point's own nodes, then by those of its site, and then by the supply points table."""
     by_name = pl.col("region").replace_strict(_ISLAND_OF_REGION, default=None, return_dtype=pl.String)
-    regions = regions.with_columns(island=pl.coalesce("island", by_name))
+    as_given = pl.col("island").str.to_lowercase().str.strip_suffix(" island").replace(_SPELLINGS)
+    regions = regions.with_columns(island=pl.coalesce(as_given, by_name))
     of_point = _where_agreed(regions, pl.col("node").str.split(" ").list.first())
     of_site = _where_agreed(regions, pl.col("node").str.extract(r"^([A-Z]{3})\d{4}"))
     of_supply_point = _where_agreed(supply_points, pl.col("point_of_connection"))
