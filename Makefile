@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALLED = $(VENV)/.installed
 OLD_DUCKDB = $(VENV)/duckdb-1.0
+# Formats and lints the report's JavaScript and CSS. Only developers need Node.js.
+BIOME = npx --yes --prefer-offline @biomejs/biome@2.6.11
 
 .PHONY: demo test lint format docs pins bench test-cluster bench-cluster
 
@@ -26,6 +28,7 @@ test: $(INSTALLED) $(OLD_DUCKDB)/.installed
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIOME) ci --error-on-warnings --colors=off
 	rm -rf build/lint && mkdir -p build/lint
 	cp -R tpm_pipeline pyproject.toml build/lint && cp -R assets sql build/lint/tpm_pipeline
 	cd build/lint && $(abspath $(BIN))/mypy --cache-dir ../../.mypy_cache tpm_pipeline
@@ -34,6 +37,7 @@ lint: $(INSTALLED)
 format: $(INSTALLED)
 	$(BIN)/ruff check --fix --exit-zero --quiet .
 	$(BIN)/ruff format .
+	$(BIOME) check --write
 
 docs: $(INSTALLED)
 	$(BIN)/python -m tests.test_docs

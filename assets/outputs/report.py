@@ -19,7 +19,7 @@ from tpm_pipeline.storage.work import Work
         shows_stale=True,
     ),
     group_name="outputs",
-    code_version="5",
+    code_version="6",
 )
 @for_each_partition
 def report(work: Work) -> None:

@@ -1,4 +1,13 @@
 // What a model of an investment adds to the Market model view: gains, new plant, overloads and assumptions.
+
+import { COLOURS, chart, chartText } from "../charts.js";
+import { allRows } from "../data.js";
+import { card, element } from "../elements.js";
+import { inWords, oneDecimal, wholeNumber, yesOrNo } from "../formats.js";
+import { distinct, grouped, valuesOf } from "../lists.js";
+import { TOTALLED, table } from "../tables.js";
+import { ofCase } from "./model_cases.js";
+
 const GAINS = [
   ["Consumers", "consumers_gain"],
   ["Generators", "generators_gain"],
@@ -7,7 +16,7 @@ const GAINS = [
 const WHOSE = { ours: "Ours", yours: "Yours", book: "The Book's" };
 
 function gainsCard(policy) {
-  const years = all("model_yearly_gains").filter(
+  const years = allRows("model_yearly_gains").filter(
     (row) => row.model === policy.model && row.scenario === policy.scenario,
   );
   if (!years.length) return null;
@@ -39,7 +48,7 @@ function gainsCard(policy) {
     "The factual less the counterfactual in this scenario: each year's mean over the inflow years, " +
       "undiscounted and before prices are capped. The three gains add up to the cost saved" +
       (hasSeeds ? ", whose whiskers are its range over the seeds." : "."),
-    plot([...gains, saved, ...(hasSeeds ? [bySeed] : [])], {
+    chart([...gains, saved, ...(hasSeeds ? [bySeed] : [])], {
       barmode: "relative",
       hovermode: "x unified",
       xaxis: { type: "category" },
@@ -56,7 +65,7 @@ function buildsCard(policy) {
     const byYear = grouped(own, ["year"], "built_mw");
     return {
       type: "bar",
-      name: label(words(technology)),
+      name: chartText(inWords(technology)),
       x: valuesOf(byYear, "year"),
       y: valuesOf(byYear, "built_mw"),
       width: 0.8,
@@ -64,16 +73,16 @@ function buildsCard(policy) {
   });
   const columns = [
     ["Plant", "plant"],
-    ["Technology", "technology", words],
+    ["Technology", "technology", inWords],
     ["From", "year"],
-    ["MW", "built_mw", one, true],
-    ["Committed", "committed", verdict],
+    ["MW", "built_mw", oneDecimal, TOTALLED],
+    ["Committed", "committed", yesOrNo],
   ];
   const inOrder = [...builds].sort((a, b) => a.year - b.year);
   return card(
     "New plant",
     "What the least-cost expansion builds in each year.",
-    plot(technologies, {
+    chart(technologies, {
       barmode: "stack",
       showlegend: true,
       xaxis: { tickformat: "d", dtick: 1 },
@@ -90,7 +99,7 @@ function assumptionsCard(policy) {
   const oursFirst = [...assumptions].sort((a, b) => order.indexOf(a.whose) - order.indexOf(b.whose));
   const columns = [
     ["Assumption", "assumption"],
-    ["Whose", "whose", (whose) => (whose === "ours" ? el("b", {}, WHOSE.ours) : WHOSE[whose])],
+    ["Whose", "whose", (whose) => (whose === "ours" ? element("b", {}, WHOSE.ours) : WHOSE[whose])],
     ["Source", "source"],
   ];
   const ours = assumptions.filter((row) => row.whose === "ours").length;
@@ -106,13 +115,13 @@ function overloadsCard(policy) {
   if (!overloads.length) return null;
   const columns = [
     ["Branch", "branch"],
-    ["Local", "local", verdict],
+    ["Local", "local", yesOrNo],
     ["Years", "years"],
     ["Worst year", "year"],
-    ["Hours in it", "hours", whole],
-    ["MWh over in it", "overload_mwh", whole],
-    ["Largest flow in it, MW", "worst_mw", whole],
-    ["Limit, MW", "limit_mw", whole],
+    ["Hours in it", "hours", wholeNumber],
+    ["MWh over in it", "overload_mwh", wholeNumber],
+    ["Largest flow in it, MW", "worst_mw", wholeNumber],
+    ["Limit, MW", "limit_mw", wholeNumber],
   ];
   return card(
     "Branches that would be overloaded",
@@ -122,6 +131,6 @@ function overloadsCard(policy) {
   );
 }
 
-function investmentCards(policy) {
+export function investmentCards(policy) {
   return [gainsCard(policy), buildsCard(policy), overloadsCard(policy), assumptionsCard(policy)];
 }

@@ -1,19 +1,26 @@
 // How sure an investment's starting allocations are, and how they move by scenario and by clause.
+
+import { chart, chartText } from "../charts.js";
+import { chooserWithPanel } from "../choosers.js";
+import { allRows } from "../data.js";
+import { card, element, softNote, subheading } from "../elements.js";
+import { inWords, oneDecimal, percent, wholeNumber } from "../formats.js";
+import { distinct, largestFirst, pivot } from "../lists.js";
+import { TOTALLED, table } from "../tables.js";
+
 const MOST_CUSTOMERS_DRAWN = 12;
-const ofInvestment = (source, name) => all(source).filter((row) => row.investment === name);
-const subheading = (text) => el("h3", { style: "margin-top:1em" }, text);
-const softNote = (text) => el("p", { class: "soft" }, text);
-const signed = (x) => (x <= -0.5 ? "−" : "") + whole(Math.abs(x));
-const inPoints = (x) => `± ${one(100 * x)}`;
+const ofInvestment = (source, name) => allRows(source).filter((row) => row.investment === name);
+const signed = (x) => (x <= -0.5 ? "−" : "") + wholeNumber(Math.abs(x));
+const inPoints = (x) => `± ${oneDecimal(100 * x)}`;
 
 function doubtWarning(name) {
   const doubtful = ofInvestment("group_spreads", name).filter((row) => row.sign_in_doubt);
   if (!doubtful.length) return null;
-  return el(
+  return element(
     "div",
     { class: "warning" },
-    el("b", {}, `${name}: chance may decide whether these groups pay: `),
-    `${doubtful.map((row) => words(row.group_name)).join(", ")}.`,
+    element("b", {}, `${name}: chance may decide whether these groups pay: `),
+    `${doubtful.map((row) => inWords(row.group_name)).join(", ")}.`,
   );
 }
 
@@ -25,18 +32,20 @@ function unknownSpreads(groups) {
   if (groups.every((row) => row.standard_error == null)) {
     unknown.push("The spread over inflow years is unknown.");
   }
-  return unknown.length ? el("div", { class: "warning" }, unknown.join(" ")) : null;
+  return unknown.length ? element("div", { class: "warning" }, unknown.join(" ")) : null;
 }
 
 function groupSpreadsTable(groups) {
-  const doubtfulFirst = largest(groups, "npb").sort((a, b) => Boolean(b.sign_in_doubt) - Boolean(a.sign_in_doubt));
+  const doubtfulFirst = largestFirst(groups, "npb").sort(
+    (a, b) => Boolean(b.sign_in_doubt) - Boolean(a.sign_in_doubt),
+  );
   const columns = [
-    ["Group", "group_name", words],
+    ["Group", "group_name", inWords],
     ["NPB", "npb", signed],
     ["Lowest seed", "seed_low", signed],
     ["Highest seed", "seed_high", signed],
-    ["Standard error", "standard_error", whole],
-    ["Sign", "sign_in_doubt", (inDoubt) => (inDoubt ? el("b", {}, "in doubt") : "sure")],
+    ["Standard error", "standard_error", wholeNumber],
+    ["Sign", "sign_in_doubt", (inDoubt) => (inDoubt ? element("b", {}, "in doubt") : "sure")],
   ];
   return table(doubtfulFirst, columns, 10);
 }
@@ -44,12 +53,12 @@ function groupSpreadsTable(groups) {
 function allocationSpreadsTable(customers) {
   const columns = [
     ["Customer", "customer"],
-    ["Allocation", "allocation", percent, true],
+    ["Allocation", "allocation", percent, TOTALLED],
     ["Lowest seed", "seed_low", percent],
     ["Highest seed", "seed_high", percent],
     ["Standard error, points", "standard_error", inPoints],
   ];
-  return table(largest(customers, "allocation"), columns, 10);
+  return table(largestFirst(customers, "allocation"), columns, 10);
 }
 
 function spreadsOf(name) {
@@ -74,13 +83,17 @@ function allocationBars(customers, series) {
   const traces = series.map(([title, key]) => ({
     type: "bar",
     orientation: "h",
-    name: label(title),
-    y: shown.map((row) => label(row.customer)),
+    name: chartText(title),
+    y: shown.map((row) => chartText(row.customer)),
     x: shown.map((row) => row[key]),
     hovertemplate: "%{x:.1%}",
   }));
-  const layout = { barmode: "group", xaxis: { tickformat: ".0%" }, yaxis: { type: "category", ticksuffix: " " } };
-  return plot(traces, layout, 80 + shown.length * (12 + 8 * series.length));
+  const layout = {
+    barmode: "group",
+    xaxis: { tickformat: ".0%" },
+    yaxis: { type: "category", ticksuffix: " " },
+  };
+  return chart(traces, layout, { height: 80 + shown.length * (12 + 8 * series.length) });
 }
 
 // Allocations with a column for each scenario, or for each clause. `varied` says which.
@@ -92,10 +105,13 @@ function allocationsByTrial(name, varied, heading, titleOf) {
     ...row,
     title: titles.get(String(row[varied])),
   }));
-  const [customers, series] = spread(allocations, "customer", "title", "allocation");
+  const [customers, series] = pivot(allocations, "customer", "title", "allocation");
   const highest = (row) => Math.max(...series.map(([, key]) => row[key]));
   customers.sort((a, b) => highest(b) - highest(a));
-  const columns = [["Customer", "customer"], ...series.map(([title, key]) => [title, key, percent, true])];
+  const columns = [
+    ["Customer", "customer"],
+    ...series.map(([title, key]) => [title, key, percent, TOTALLED]),
+  ];
   const findings = trials
     .filter((trial) => trial.reason)
     .map((trial) => softNote(`${titleOf(trial)} gives no allocations: ${trial.reason}`));
@@ -112,16 +128,16 @@ function howSure(name) {
   ];
 }
 
-function howSureCard() {
-  const names = distinct(all("investment_trials"), "investment");
+export function howSureCard() {
+  const names = distinct(allRows("investment_trials"), "investment");
   if (!names.length) return null;
-  const modelled = distinct(all("group_spreads"), "investment");
+  const modelled = distinct(allRows("group_spreads"), "investment");
   return card(
     "How sure",
     "The same method on other seeds and inflow years, in each scenario and under each clause. " +
       "These are from today's inputs, even for an investment that is published.",
-    choice("Investment", [...new Set([...modelled, ...names])], howSure),
+    chooserWithPanel("Investment", [...new Set([...modelled, ...names])], howSure),
   );
 }
 
-const doubtWarnings = () => distinct(all("group_spreads"), "investment").map(doubtWarning);
+export const doubtWarnings = () => distinct(allRows("group_spreads"), "investment").map(doubtWarning);

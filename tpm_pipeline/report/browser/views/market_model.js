@@ -1,5 +1,17 @@
 // Market models: storage and prices over the inflow sequences, water values, and how training went.
-const CASE_KEYS = ["model", "scenario", "case"];
+
+import { address } from "../address.js";
+import { COLOURS, chart } from "../charts.js";
+import { chooser, chooserWithPanel } from "../choosers.js";
+import { allRows } from "../data.js";
+import { card, element, figures, pair } from "../elements.js";
+import { briefMoney, money, oneDecimal, percent, wholeNumber } from "../formats.js";
+import { distinct, grouped, largestFirst, sum, valuesOf } from "../lists.js";
+import { state } from "../state.js";
+import { TOTALLED, table } from "../tables.js";
+import { CASE_KEYS, caseName, ofCase } from "./model_cases.js";
+import { investmentCards } from "./modelled_investment.js";
+
 const FAN_BANDS = [
   { name: "All sequences", low: "p0", high: "p100", colour: "rgba(31, 111, 139, 0.10)" },
   { name: "5% to 95%", low: "p5", high: "p95", colour: "rgba(31, 111, 139, 0.18)" },
@@ -16,19 +28,18 @@ const PLANT_COLOURS = {
 const ALL_LAKES = "All lakes";
 const ORDINARY_PRICE = 500;
 
-const caseName = (policy) => CASE_KEYS.map((key) => policy[key]).join(" / ");
-const ofCase = (name, policy) => all(name).filter((row) => CASE_KEYS.every((key) => row[key] === policy[key]));
-const valuesOf = (list, key) => list.map((row) => row[key]);
 const weekName = (row) => `Week ${row.week} of ${row.year}`;
 const weekStart = (row) => new Date(Date.UTC(row.year, 0, 7 * row.week - 6)).toISOString().slice(0, 10);
-const inGwh = (mwh) => (mwh > 0 && mwh < 50 ? "<0.1" : one(mwh / 1000));
+const inGwh = (mwh) => (mwh > 0 && mwh < 50 ? "<0.1" : oneDecimal(mwh / 1000));
 const lineMode = (list) => (list.length > 1 ? "lines" : "markers");
 
 // Shortage prices flatten everything else, so a chart that has any can be cut off above the ordinary ones.
 function withPriceAxis(prices, draw) {
   if (prices.every((price) => price <= ORDINARY_PRICE)) return draw(undefined);
   const options = ["Whole range", `Up to $${ORDINARY_PRICE}`];
-  return choice("Axis", options, (option) => draw(option === options[0] ? undefined : [0, ORDINARY_PRICE]));
+  return chooserWithPanel("Axis", options, (option) =>
+    draw(option === options[0] ? undefined : [0, ORDINARY_PRICE]),
+  );
 }
 
 function timeLayout(unit, range) {
@@ -55,22 +66,31 @@ function fanPlot(stages, unit, range) {
       hovertemplate: "%{customdata:,.1f} to %{y:,.1f}",
     },
   ]);
-  const line = (name, key, style) => ({ x, y: valuesOf(stages, key), name, mode: lineMode(stages), line: style });
+  const line = (name, key, style) => ({
+    x,
+    y: valuesOf(stages, key),
+    name,
+    mode: lineMode(stages),
+    line: style,
+  });
   const median = line("Median", "p50", { color: COLOURS[0], width: 2.5 });
   const mean = line("Mean", "mean", { color: COLOURS[4], width: 1.5, dash: "dot" });
-  return plot([...bands, median, mean], timeLayout(unit, range));
+  return chart([...bands, median, mean], timeLayout(unit, range));
 }
 
 function storageCard(policy) {
   const total = ofCase("model_storage_fans", policy);
   const lakes = ofCase("model_lake_fans", policy);
   if (!total.length) return null;
-  const draw = (name) => fanPlot(name === ALL_LAKES ? total : lakes.filter((row) => row.lake === name), "GWh");
+  const draw = (name) =>
+    fanPlot(name === ALL_LAKES ? total : lakes.filter((row) => row.lake === name), "GWh");
   return card(
     "Storage",
     "At each stage's end. Below zero is contingent storage." +
-      (distinct(lakes, "stage").length < total.length ? " A single lake is shown for the first years only." : ""),
-    choice("Lake", [ALL_LAKES, ...distinct(lakes, "lake")], draw),
+      (distinct(lakes, "stage").length < total.length
+        ? " A single lake is shown for the first years only."
+        : ""),
+    chooserWithPanel("Lake", [ALL_LAKES, ...distinct(lakes, "lake")], draw),
   );
 }
 
@@ -83,7 +103,7 @@ function priceCard(policy) {
   return card(
     "Prices",
     "Each stage's mean over its hours, with shortage prices uncapped.",
-    choice("Zone", distinct(prices, "zone"), draw),
+    chooserWithPanel("Zone", distinct(prices, "zone"), draw),
   );
 }
 
@@ -101,7 +121,7 @@ function waterValueCard(policy) {
     };
   });
   const draw = (range) =>
-    plot(curves, {
+    chart(curves, {
       xaxis: { title: { text: "GWh stored at the stage's end" }, tickformat: ",~f" },
       yaxis: { title: { text: "$/MWh" }, range, rangemode: "tozero", tickformat: ",~f" },
     });
@@ -134,10 +154,10 @@ function convergenceCard(policy) {
   };
   return card(
     "Convergence",
-    `Training stopped because ${policy.stopped_because}. On ${whole(policy.paths)} inflow paths, ` +
+    `Training stopped because ${policy.stopped_because}. On ${wholeNumber(policy.paths)} inflow paths, ` +
       `the policy costs ${money(policy.simulated_cost)} (95% interval ${money(policy.simulated_cost_low)} ` +
       `to ${money(policy.simulated_cost_high)}). The bound is ${money(policy.lower_bound)}.`,
-    plot([bound, cost], {
+    chart([bound, cost], {
       xaxis: { title: { text: "Iteration" }, rangemode: "tozero" },
       yaxis: { tickprefix: "$", hoverformat: ",.0f", exponentformat: "B" },
     }),
@@ -167,10 +187,10 @@ function generationCard(policy, stages) {
   return card(
     "Generation",
     "The mean over the sequences. A battery's is what it gave less what it took.",
-    plot(areas, timeLayout("MW")),
-    table(largest(byKind, "mwh"), [
+    chart(areas, timeLayout("MW")),
+    table(largestFirst(byKind, "mwh"), [
       ["Kind", "kind"],
-      ["GWh over all stages", "mwh", inGwh, true],
+      ["GWh over all stages", "mwh", inGwh, TOTALLED],
       ["Share", "share", percent],
     ]),
   );
@@ -181,12 +201,12 @@ function lostEnergyCard(title, note, list, place) {
   if (!list.length) return card(title, "None, in any sequence.");
   const columns = [
     place,
-    ["Mean GWh", "mean_mwh", inGwh, true],
+    ["Mean GWh", "mean_mwh", inGwh, TOTALLED],
     ["Sequences", "share_of_sequences", percent],
     ["Most GWh", "most_mwh", inGwh],
     ["In", "worst_sequence"],
   ];
-  return card(title, note, table(largest(list, "mean_mwh"), columns, 8));
+  return card(title, note, table(largestFirst(list, "mean_mwh"), columns, 8));
 }
 
 function simulationCards(policy, stages) {
@@ -197,8 +217,14 @@ function simulationCards(policy, stages) {
     pair(waterValueCard(policy), convergenceCard(policy)),
     generationCard(policy, stages),
     pair(
-      lostEnergyCard("Spill", "What the spilt water would have given, over all stages.", spill, ["Station", "plant"]),
-      lostEnergyCard("Shedding", "Demand that was not supplied, over all stages.", shedding, ["Zone", "zone"]),
+      lostEnergyCard("Spill", "What the spilt water would have given, over all stages.", spill, [
+        "Station",
+        "plant",
+      ]),
+      lostEnergyCard("Shedding", "Demand that was not supplied, over all stages.", shedding, [
+        "Zone",
+        "zone",
+      ]),
     ),
   ];
 }
@@ -206,24 +232,30 @@ function simulationCards(policy, stages) {
 function modelCase(policy) {
   const stages = ofCase("model_stages", policy);
   const headline = [
-    [brief(policy.lower_bound), "lower bound on expected cost"],
-    [brief(policy.simulated_cost), "the policy's simulated cost"],
-    [whole(policy.iterations), policy.converged ? "iterations, converged" : "iterations, not converged"],
+    [briefMoney(policy.lower_bound), "lower bound on expected cost"],
+    [briefMoney(policy.simulated_cost), "the policy's simulated cost"],
+    [
+      wholeNumber(policy.iterations),
+      policy.converged ? "iterations, converged" : "iterations, not converged",
+    ],
   ];
   if (!stages.length) {
-    const missing = el("p", { class: "soft" }, "This policy has no simulation. tpm status says why.");
+    const missing = element("p", { class: "soft" }, "This policy has no simulation. tpm status says why.");
     return [figures(...headline), missing, convergenceCard(policy)];
   }
-  const extent = [`${whole(stages[0].sequences)} × ${whole(stages.length)}`, "inflow sequences × stages"];
+  const extent = [
+    `${wholeNumber(stages[0].sequences)} × ${wholeNumber(stages.length)}`,
+    "inflow sequences × stages",
+  ];
   return [figures(...headline, extent), ...investmentCards(policy), ...simulationCards(policy, stages)];
 }
 
 function convergenceWarning(policy) {
   if (policy.converged) return null;
-  return el(
+  return element(
     "div",
     { class: "warning" },
-    el("b", {}, `The policy of ${caseName(policy)} has not converged: `),
+    element("b", {}, `The policy of ${caseName(policy)} has not converged: `),
     `${policy.stopped_because}. Do not rely on its figures. Allow it more iterations, and run it again.`,
   );
 }
@@ -243,18 +275,35 @@ function caseChoosers(policies, chosen) {
   });
 }
 
-VIEWS["Market model"] = (name) => {
-  const policies = all("model_policies");
-  if (state.whole) {
+function drawMarketModel(name) {
+  const policies = allRows("model_policies");
+  if (state.wholeReport) {
     // Every case of an investment would run to dozens of pages, so a model is printed for its first scenario.
-    const isPrinted = (policy) => policy.scenario === policies.find((first) => first.model === policy.model).scenario;
+    const isPrinted = (policy) =>
+      policy.scenario === policies.find((first) => first.model === policy.model).scenario;
     return policies.map((policy) =>
       isPrinted(policy)
-        ? el("div", {}, el("h3", {}, caseName(policy)), convergenceWarning(policy), modelCase(policy))
+        ? element(
+            "div",
+            {},
+            element("h3", {}, caseName(policy)),
+            convergenceWarning(policy),
+            modelCase(policy),
+          )
         : convergenceWarning(policy),
     );
   }
   const chosen = policies.find((policy) => caseName(policy) === name) ?? policies[0];
-  return [el("p", {}, caseChoosers(policies, chosen)), policies.map(convergenceWarning), ...modelCase(chosen)];
+  return [
+    element("p", {}, caseChoosers(policies, chosen)),
+    policies.map(convergenceWarning),
+    ...modelCase(chosen),
+  ];
+}
+
+export const marketModelView = {
+  name: "Market model",
+  draw: drawMarketModel,
+  isShown: () => allRows("model_policies").length > 0,
+  needsPeriod: false,
 };
-VIEWS["Market model"].when = () => all("model_policies").length > 0;

@@ -1,0 +1,14 @@
+// What the other views add to a customer's page.
+
+import { allocationHistoryCard, registerChargesCard } from "./investments.js";
+import { customerMeasuresCard } from "./other_methods.js";
+import { customerRentalsCard } from "./rentals.js";
+
+export function customerCards(customer) {
+  return [
+    registerChargesCard(customer),
+    allocationHistoryCard(customer),
+    customerRentalsCard(customer),
+    customerMeasuresCard(customer),
+  ];
+}

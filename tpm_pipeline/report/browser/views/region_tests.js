@@ -1,0 +1,60 @@
+// The tests of a period's regional boundaries.
+
+import { periodRows } from "../data.js";
+import { card } from "../elements.js";
+import { oneDecimal, percent, yesOrNo } from "../formats.js";
+import { table } from "../tables.js";
+
+export function boundaryTestsCard() {
+  const tests = periodRows("region_tests");
+  if (!tests.length) return null;
+  return card(
+    "Tests of possible boundaries",
+    "What this period's flows would give (Assumptions Book 3.5.1). The charges use the regions that the study names, until you adopt these.",
+    table(
+      [...tests].sort((a, b) => b.boundary - a.boundary),
+      [
+        ["Interface", "interface"],
+        ["Kind", "kind"],
+        ["Mean MW", "mean_mw", oneDecimal],
+        ["One way", "prevailing_share", percent],
+        ["Prevailing", "prevailing", yesOrNo],
+        ["Isolated", "isolated", yesOrNo],
+        ["Injection test, MW", "change_mw", oneDecimal],
+        ["Boundary", "boundary", yesOrNo],
+        ["Remark", "remark"],
+      ],
+      10,
+    ),
+  );
+}
+
+export function bookVerdictsCard() {
+  // An interface with no branch in service was not tested, so it neither agrees nor differs.
+  const tests = periodRows("region_tests")
+    .filter((r) => r.book_paragraph)
+    .map((r) => ({ ...r, agrees: r.branches ? r.boundary === r.book_boundary : null }));
+  if (!tests.length) return null;
+  const columns = [
+    ["Interface", "interface"],
+    ["Paragraph", "book_paragraph"],
+    ["Prevailing", "prevailing", yesOrNo],
+    ["Book: prevailing", "book_prevailing", yesOrNo],
+    ["Isolated", "isolated", yesOrNo],
+    ["Book: isolated", "book_isolated", yesOrNo],
+    ["Boundary", "boundary", yesOrNo],
+    ["Book: boundary", "book_boundary", yesOrNo],
+    ["Book: LV basis", "book_basis"],
+    ["Agrees", "agrees", yesOrNo],
+    ["Remark", "remark"],
+  ];
+  return card(
+    "Beside the Assumptions Book's verdicts",
+    "Its tables 4.2.3 to 4.2.5 rest on five years of flows, so a shorter period may well differ. Those that do not agree on the boundary come first.",
+    table(
+      tests.sort((a, b) => a.agrees - b.agrees || a.book_paragraph - b.book_paragraph),
+      columns,
+      15,
+    ),
+  );
+}

@@ -1,0 +1,109 @@
+// Regions, the flows between them, and who pays for an investment in each.
+
+import { chart, chartText } from "../charts.js";
+import { allRows, periodRows } from "../data.js";
+import { card, notWorkedOut, pair } from "../elements.js";
+import { money } from "../formats.js";
+import { distinct, grouped, largestFirst, valuesOf } from "../lists.js";
+import { regionDiagram } from "./region_diagram.js";
+import { bookVerdictsCard, boundaryTestsCard } from "./region_tests.js";
+
+const MOST_CUSTOMERS = 60;
+const LIGHT_TO_DARK = [
+  [0, "#f3f7f9"],
+  [0.15, "#a9cbd8"],
+  [0.5, "#1f6f8b"],
+  [1, "#12303f"],
+];
+
+function interfacesCard() {
+  const flows = periodRows("interface_flows");
+  if (!flows.length) return null;
+  return card("Regions and their interfaces", "Mean net flow, in MW.", regionDiagram(flows));
+}
+
+/** Each point of connection that has coordinates, with its charge. Those that pay nothing are there too. */
+function chargedPoints() {
+  const places = new Map(allRows("places").map((place) => [place.node, place]));
+  const nodes = [...periodRows("node_classes"), ...periodRows("deeper")]
+    .filter((row) => places.has(row.node))
+    .map((row) => ({ ...places.get(row.node), charge: row.charge }));
+  const keys = ["point_of_connection", "description", "easting_m", "northing_m"];
+  return largestFirst(grouped(nodes, keys, "charge"), "charge");
+}
+
+function chargedPointsCard() {
+  const points = chargedPoints();
+  if (!points.length) return null;
+  const largestCharge = points[0].charge || 1;
+  const describe = (point) => chartText(`${point.point_of_connection} ${point.description ?? ""}`);
+  const marks = {
+    mode: "markers",
+    x: valuesOf(points, "easting_m"),
+    y: valuesOf(points, "northing_m"),
+    hoverinfo: "text",
+    hovertext: points.map((point) => `${describe(point)}<br>${money(point.charge)}`),
+    marker: { size: points.map((point) => 4 + 26 * Math.sqrt(point.charge / largestCharge)), opacity: 0.6 },
+  };
+  const layout = { xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" } };
+  return card(
+    "Where charges fall",
+    "Points of connection with known coordinates, sized by deeper connection charge.",
+    chart([marks], layout, { height: 720 }),
+  );
+}
+
+function allocationHeatMap(allocations) {
+  const regions = distinct(allocations, "investment_region");
+  const byCustomer = largestFirst(grouped(allocations, ["customer"], "allocation"), "allocation");
+  const customers = valuesOf(byCustomer, "customer").slice(0, MOST_CUSTOMERS);
+  const cells = customers.map((customer) => {
+    const own = allocations.filter((row) => row.customer === customer);
+    return regions.map((region) => own.find((row) => row.investment_region === region)?.allocation ?? null);
+  });
+  const heatMap = {
+    type: "heatmap",
+    x: regions.map(chartText),
+    y: customers.map(chartText),
+    z: cells,
+    xgap: 1,
+    ygap: 1,
+    zmin: 0,
+    colorscale: LIGHT_TO_DARK,
+    showscale: false,
+    hoverongaps: false,
+    texttemplate: "%{z:.0%}",
+    textfont: { size: 10 },
+    hovertemplate: "%{y} in %{x}: %{z:.1%}<extra></extra>",
+  };
+  const layout = {
+    xaxis: { side: "top", type: "category", showgrid: false },
+    yaxis: { autorange: "reversed", type: "category", showgrid: false, dtick: 1 },
+  };
+  return chart([heatMap], layout, {
+    height: 110 + 19 * customers.length,
+    leastWidth: 200 + 26 * regions.length,
+  });
+}
+
+function allocationsCard(allocations) {
+  return card(
+    "Who pays for an investment in each region",
+    `Simple method allocations for up to ${MOST_CUSTOMERS} customers. ` +
+      "The contributions behind them are our reconstruction of clause 64(5).",
+    allocationHeatMap(allocations),
+  );
+}
+
+function drawRegions() {
+  const allocations = periodRows("customer_allocations");
+  if (!allocations.length) return [notWorkedOut("regional_npb"), chargedPointsCard()];
+  return [
+    pair(interfacesCard(), chargedPointsCard()),
+    allocationsCard(allocations),
+    boundaryTestsCard(),
+    bookVerdictsCard(),
+  ];
+}
+
+export const regionsView = { name: "Regions", draw: drawRegions };
