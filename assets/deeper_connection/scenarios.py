@@ -8,6 +8,7 @@ from tpm_pipeline.assets.common.inputs import settings_named
 from tpm_pipeline.assets.deeper_connection.charges import BASE_CASE, base_case
 from tpm_pipeline.contracts.analysis import (
     CliffEdges,
+    CustomerPeakCharges,
     NodeClasses,
     PeakCharges,
     ScenarioCharges,
@@ -62,6 +63,7 @@ def _with_present_value(work: Work, annual_costs: pl.DataFrame) -> pl.DataFrame:
         ScenarioCharges,
         ScenarioPeakCharges,
         PeakCharges,
+        CustomerPeakCharges,
         CliffEdges,
         deps=[
             *BASE_CASE,
@@ -75,7 +77,7 @@ def _with_present_value(work: Work, annual_costs: pl.DataFrame) -> pl.DataFrame:
         optional=True,
     ),
     group_name="deeper_connection",
-    code_version="1",
+    code_version="2",
 )
 @for_each_partition
 def scenario_charges(work: Work) -> None:
@@ -89,11 +91,17 @@ def scenario_charges(work: Work) -> None:
         case = _case_of(name, scenario, base)
         charges.append(scenarios.by_class(base, case, classes).with_columns(scenario=pl.lit(name)))
         if scenario.peaks:
-            peak_costs.append(scenarios.cost_of_peak_changes(base, case).with_columns(scenario=pl.lit(name)))
+            costs = scenarios.cost_of_peak_changes(base, case)
+            peak_costs.append(costs.with_columns(scenario=pl.lit(name)))
+            if costs.is_empty():
+                work.note(
+                    [f"Scenario {name} changes no customer's total peak. Loads have AMD, and plant AMI."]
+                )
 
     if charges:
         work.write(ScenarioCharges, pl.concat(charges))
     if peak_costs:
         work.write(ScenarioPeakCharges, _with_present_value(work, pl.concat(peak_costs)))
     work.write(PeakCharges, _with_present_value(work, scenarios.peak_charges(base)))
+    work.write(CustomerPeakCharges, _with_present_value(work, scenarios.customer_peak_charges(base)))
     work.write(CliffEdges, cliff_edges(base))

@@ -56,7 +56,20 @@ class PeakCharges(PeriodTable):
     node: str = key("The market node.")
     direction: str = key(_DIRECTION, isin=DIRECTIONS)
     peak_mw: float = column("Its AMI upstream, or AMD downstream.", gt=0)
-    annual_per_mw: float = column("The rate at which its owners' annual charges rise with its peak.")
+    annual_per_mw: float = column(
+        "The rate at which its owners' annual charges, together, rise with its peak."
+    )
+    present_value_per_mw: float = column("The same, paid at the end of each year that the peak counts for.")
+
+
+class CustomerPeakCharges(PeriodTable):
+    """As peak_charges, for a customer that raises its own peak at a node while others there do not."""
+
+    node: str = key("The market node.")
+    direction: str = key(_DIRECTION, isin=DIRECTIONS)
+    customer: str = key("One of its customers.")
+    peak_mw: float = column("The customer's share of the node's AMI upstream, or AMD downstream.", gt=0)
+    annual_per_mw: float = column("The rate at which the customer's annual charges rise with that peak.")
     present_value_per_mw: float = column("The same, paid at the end of each year that the peak counts for.")
 
 
