@@ -1,5 +1,7 @@
 """Bills under the rest of the Irish tariff."""
 
+from dataclasses import replace
+
 import dagster as dg
 import polars as pl
 
@@ -15,6 +17,7 @@ from tpm_pipeline.contracts.other_methods import (
 )
 from tpm_pipeline.methods.tariffs import irish_tariff
 from tpm_pipeline.settings import IrishTariff
+from tpm_pipeline.sources import irish_meters
 from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.sources.tables import repeats
 from tpm_pipeline.storage.step import Skip
@@ -35,7 +38,7 @@ from tpm_pipeline.storage.work import Work
         optional=True,
     ),
     group_name="tariffs",
-    code_version="1",
+    code_version="2",
 )
 @for_each_partition
 def irish_bills(work: Work) -> None:
@@ -43,6 +46,7 @@ def irish_bills(work: Work) -> None:
     options, given_rates = work.settings(IrishTariff), work.reference(TariffRates)
     accounts = work.reference(DemandAccounts)
     readings = work.reference(MeterReadings)
+    readings = replace(readings, rows=irish_meters.with_starts(readings.rows))
     trips = work.reference(UnitTrips)
     has_rows = readings.rows.height or trips.rows.height or given_rates.rows.height
     has_settings = any(options.model_dump().values())
@@ -113,23 +117,35 @@ def _account_problems(accounts: Reference) -> list[str]:
 
 
 def _reading_problems(readings: Reference) -> list[str]:
-    starts_quarter_hour = pl.col("time").str.contains(r"^([01]?\d|2[0-3]):(00|15|30|45)(:00)?$")
-    bad_times = _row_problems(readings, ~starts_quarter_hour, "time must start a quarter-hour, like 08:15.")
-    # 8:15 and 08:15:00 are one quarter-hour, which must not be billed twice, so both are written as 08:15.
-    uniform = readings.rows.filter(starts_quarter_hour).with_columns(
-        pl.col("time").str.extract(r"^(\d+:\d+)").str.zfill(5),
-        pl.col("again").fill_null(False),
-        source=pl.lit(readings.label),
+    is_unread, has_start = pl.col("wall").is_null(), pl.col("start").is_not_null()
+    is_falsely_again = pl.col("again").fill_null(False) & ~pl.col("second_pass")
+    # 8:15, 08:15:00 and 07:15Z may be one quarter-hour, which must not be billed twice.
+    timed = readings.rows.filter(has_start & ~is_falsely_again).with_columns(source=pl.lit(readings.label))
+    timed = timed.with_columns(when=pl.col("start").dt.strftime("%Y-%m-%d at %H:%M"))
+    return (
+        _row_problems(readings, is_unread, "time must start a quarter-hour, like 08:15 or 08:15+01:00.")
+        + _row_problems(
+            readings,
+            ~is_unread & ~has_start,
+            "Irish clocks skip from 01:00 to 02:00 on that day, so there is no such time. "
+            "Correct or delete the row or, if the meter keeps GMT all year, end every time with +00:00.",
+        )
+        + _row_problems(
+            readings,
+            is_falsely_again,
+            "again is only for the second pass from 01:00 to 01:45 on the day in October when Irish clocks go back. "
+            "Clear it, or correct the day and time.",
+        )
+        + repeats(timed, ["account", "start"], "{account} on {when}")
     )
-    return bad_times + repeats(uniform, ["account", "day", "time", "again"], "{account} on {day} at {time}")
 
 
 def _note_missing_readings(work: Work, readings: pl.DataFrame, accounts: pl.DataFrame) -> None:
-    gaps = [
-        f"{account} in {month_end:%Y-%m} ({quarter_hours} quarter-hours)"
-        for account, month_end, quarter_hours in irish_tariff.incomplete_months(
-            readings, accounts
-        ).iter_rows()
-    ]
+    months = irish_tariff.incomplete_months(readings, accounts)
+    gaps = [f"{account} in {month} ({read} quarter-hours)" for account, month, read, _ in months.iter_rows()]
     if gaps:
-        work.note([f"Irish bills lack some or all of a month's readings: {some(gaps)}."])
+        lengths = months.select("month", "expected").unique().sort("month").iter_rows()
+        whole = some(f"{month} has {expected}" for month, expected in lengths)
+        work.note(
+            [f"Irish bills lack some or all of a month's readings: {some(gaps)}. By Irish clocks, {whole}."]
+        )

@@ -39,17 +39,20 @@ class DemandAccounts(Table):
 
     account: str = key("The customer.")
     schedule: str = column("Its tariff schedule.", isin=["dts_t", "dts_d1", "dts_d2"])
-    voltage: str = column("What it is connected at.", isin=["transmission", "38kv", "mv", "lv"])
+    voltage: str = column(
+        "What it is connected at. A voltage such as 220 kV or 400 V is read as its class.",
+        isin=["transmission", "38kv", "mv", "lv"],
+    )
     mic_mw: float = column("Its maximum import capacity; not needed for DTS-D2.", nullable=True, ge=0)
 
 
 class MeterReadings(Table):
-    """Quarter-hour readings of the demand accounts, by the local clock."""
+    """Quarter-hour readings of the demand accounts, by Ireland's clock."""
 
     account: str = key("From demand_accounts.csv.")
     day: date = key("The settlement day.")
-    time: str = key("When the quarter-hour starts, as 08:15.")
-    again: bool = key("Yes for the second pass through an hour that daylight saving repeats.", nullable=True)
+    time: str = key("When the quarter-hour starts, as 08:15, or with an offset from UTC as 08:15+01:00.")
+    again: bool = key("Yes for the second pass through the hour that October repeats.", nullable=True)
     kw: float = column("The mean demand.", ge=0)
 
 

@@ -11,10 +11,12 @@ import polars as pl
 from tpm_pipeline.contracts import reference
 from tpm_pipeline.contracts.errors import nearest, refuse, some
 from tpm_pipeline.contracts.investment_inputs import NewCustomers
+from tpm_pipeline.contracts.other_methods import DemandAccounts, MeterReadings
 from tpm_pipeline.contracts.rentals import ConnectionAssets, FtrPatterns
 from tpm_pipeline.contracts.simple_method import HVDC
 from tpm_pipeline.contracts.table import Contract, columns_of, key_of, name_of, types_of, validate
 
+from . import irish_meters
 from .cells import TYPES, Kind
 from .tables import Field, Layout, open_table, repeats
 
@@ -165,16 +167,26 @@ _RULES: dict[Contract, Callable[[pl.DataFrame, str], list[str]]] = {
 }
 
 
+def _in_contracts_terms(table: Contract, rows: pl.DataFrame, label: str) -> tuple[pl.DataFrame, list[str]]:
+    """The rows with what people write in several ways put in the one way, and the problems of doing so."""
+    if table is DemandAccounts:
+        return irish_meters.with_voltage_classes(rows, label)
+    if table is MeterReadings:
+        return irish_meters.with_second_passes(rows), []
+    return rows, []
+
+
 def read_reference(table: Contract, path: Path, label: str) -> Reference:
     file = open_table(path, label, [_layout(table)])
     assert file is not None  # a lone layout is always taken
     nothing = pl.DataFrame(schema={"row": pl.Int64, **types_of(table), "problem": pl.String})
     rows = pl.concat([nothing, *(block.select(nothing.columns) for block in file.blocks())])
     problems = rows["problem"].drop_nulls().to_list()
-    good, outside = _outside_limits(table, rows.filter(pl.col("problem").is_null()), label)
+    good, unknown = _in_contracts_terms(table, rows.filter(pl.col("problem").is_null()), label)
+    good, outside = _outside_limits(table, good, label)
     keys = key_of(table)
     what = ", ".join(f"{{{name}}}" for name in keys if not columns_of(table)[name].nullable)
-    problems += outside + repeats(good.with_columns(source=pl.lit(label)), keys, what)
+    problems += unknown + outside + repeats(good.with_columns(source=pl.lit(label)), keys, what)
     if rule := _RULES.get(table):
         # A row that could not be read would only show up again, as a gap among its fellows.
         unread = rows.filter(pl.col("problem").is_not_null())

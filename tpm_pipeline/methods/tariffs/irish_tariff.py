@@ -30,7 +30,6 @@ GENERATION_SHARE = 0.25  # of the wires revenue; demand pays the rest
 CAPACITY_SHARE = 0.6  # of what demand pays for the wires; the rest is charged on energy
 TRIP_MW = 100
 DAY_STARTS, DAY_ENDS = 8, 23  # hours of the clock
-QUARTER_HOURS_IN_A_DAY = 96
 
 
 @dataclass(frozen=True)
@@ -98,8 +97,8 @@ def _rate(rates: Mapping[str, float], name: pl.Expr) -> pl.Expr:
     return name.replace_strict(dict(rates), return_dtype=pl.Float64)
 
 
-def _month() -> pl.Expr:
-    return pl.col("day").dt.strftime("%Y-%m")
+def _month_of(column: str) -> pl.Expr:
+    return pl.col(column).dt.strftime("%Y-%m")
 
 
 def metered_energy(
@@ -107,10 +106,9 @@ def metered_energy(
 ) -> pl.DataFrame:
     """Appendix 1: each account's energy in each month, raised by its voltage's loss factor, and its peak.
 
-    A reading is the mean kW over a quarter-hour.
+    A reading is the mean kW over the quarter-hour from its `start`, which is an instant in Irish time.
     """
-    hour = pl.col("time").str.extract(r"^(\d+)").cast(pl.Int64)
-    is_day = hour.is_between(DAY_STARTS, DAY_ENDS, closed="left")
+    is_day = pl.col("start").dt.hour().is_between(DAY_STARTS, DAY_ENDS, closed="left")
     day_or_night = pl.when(is_day).then(pl.lit("day")).otherwise(pl.lit("night"))
     loss_factor = _rate(rates, pl.format("loss_{}_{}", "voltage", day_or_night))
     mw = pl.col("kw") / 1000
@@ -119,7 +117,7 @@ def metered_energy(
         mwh_above_mic=(mw - pl.col("mic_mw")).clip(0) / 4 * loss_factor,
         is_day=is_day,
     )
-    return quarter_hours.group_by("account", "schedule", "voltage", "mic_mw", month=_month()).agg(
+    return quarter_hours.group_by("account", "schedule", "voltage", "mic_mw", month=_month_of("start")).agg(
         mwh=total("mwh"),
         day_mwh=total(pl.when("is_day").then("mwh").otherwise(0.0)),
         peak_mw=mw.max(),
@@ -154,7 +152,7 @@ def demand_quantities(metered: pl.DataFrame, rates: Mapping[str, float], bandwid
 def trip_quantities(trips: pl.DataFrame) -> pl.DataFrame:
     """Section 4.5: a generator pays for the MW above TRIP_MW that each trip loses."""
     charged_mw = (pl.col("mw") - TRIP_MW).clip(0)
-    by_kind = trips.group_by("account", month=_month(), item=pl.format("trip_{}", "trip"))
+    by_kind = trips.group_by("account", month=_month_of("day"), item=pl.format("trip_{}", "trip"))
     return by_kind.agg(quantity=total(charged_mw))
 
 
@@ -173,20 +171,23 @@ def bills(
 
 
 def incomplete_months(readings: pl.DataFrame, accounts: pl.DataFrame) -> pl.DataFrame:
-    """The account, month_end and count of quarter_hours read, where an account lacks some of a month's readings.
+    """The account, month, quarter_hours read and number `expected`, where an account lacks some of a month's.
 
-    Only months in which some account was read are looked at. The hour that is repeated when clocks go back is not
-    counted. Clocks skip an hour in March in Ireland, and in September in New Zealand, so both may be an hour short.
+    Only months in which some account was read are looked at. Clock changes make March an hour short, and October
+    an hour long.
     """
-    month_end, quarter_hours = pl.col("month_end"), pl.col("quarter_hours")
-    first_readings = readings.filter(~pl.col("again").fill_null(False))
-    counts = first_readings.group_by("account", month_end=pl.col("day").dt.month_end()).len("quarter_hours")
-    account_months = accounts.select("account").join(counts.select(month_end.unique()), how="cross")
-    counts = account_months.join(counts, on=["account", "month_end"], how="left")
-    skipped = pl.when(month_end.dt.month().is_in([3, 9])).then(4).otherwise(0)
-    expected = month_end.dt.day().cast(pl.Int64) * QUARTER_HOURS_IN_A_DAY - skipped
+    month_start, quarter_hours = pl.col("month_start"), pl.col("quarter_hours")
+    counts = readings.group_by("account", month_start=pl.col("start").dt.truncate("1mo")).len("quarter_hours")
+    account_months = accounts.select("account").join(counts.select(month_start.unique()), how="cross")
+    expected = (month_start.dt.offset_by("1mo") - month_start).dt.total_minutes() // 15
     return (
-        counts.with_columns(quarter_hours.fill_null(0))
-        .filter(quarter_hours < expected)
-        .sort("account", "month_end")
+        account_months.join(counts, on=["account", "month_start"], how="left")
+        .select(
+            "account",
+            month=_month_of("month_start"),
+            quarter_hours=quarter_hours.fill_null(0),
+            expected=expected,
+        )
+        .filter(quarter_hours < pl.col("expected"))
+        .sort("account", "month")
     )
