@@ -9,11 +9,12 @@ from tpm_pipeline.assets.rentals.priced_batches import (
     skip_without_prices,
 )
 from tpm_pipeline.contracts.datasets import FinalPrices
-from tpm_pipeline.contracts.rentals import BranchRentals, RentalReconciliation
+from tpm_pipeline.contracts.rentals import BranchRentalDays, BranchRentals, RentalReconciliation
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.rentals import rental_gaps
-from tpm_pipeline.methods.rentals.branch_rentals import monthly_rentals, rentals_by_branch
+from tpm_pipeline.methods.rentals.branch_rentals import monthly_rentals, rentals_by_branch, rentals_by_day
 from tpm_pipeline.methods.rentals.reconciliation import Reconciliation
+from tpm_pipeline.methods.sums import totals
 from tpm_pipeline.storage.step import Check
 from tpm_pipeline.storage.work import Work
 
@@ -29,6 +30,7 @@ class BranchRentalTotals:
         self.work = work
         self.gaps = Gaps(work)
         self.rentals_by_batch: list[pl.DataFrame] = []
+        self.days_by_batch: list[pl.DataFrame] = []
         self.reconciliation = Reconciliation()
 
     def add(self, net: Network) -> None:
@@ -42,6 +44,7 @@ class BranchRentalTotals:
         )
         binding = binding_constraints(self.work, batch)
         self.rentals_by_batch.append(rentals_by_branch(batch.net, batch.flows, binding))
+        self.days_by_batch.append(rentals_by_day(batch.net, batch.flows))
         self.reconciliation.add(batch.net, batch.flows, self.work.read(FinalPrices, batch.span))
 
     def write(self) -> None:
@@ -52,4 +55,6 @@ class BranchRentalTotals:
         detail = f"{self.reconciliation.unexplained(total):,.2f} is unexplained."
         self.work.check(RECONCILED, self.reconciliation.agrees_with(total), detail)
         self.work.write(BranchRentals, rentals)
+        days = totals(pl.concat(self.days_by_batch), ["branch", "trading_date"], "rental")
+        self.work.write(BranchRentalDays, days)
         self.work.write(RentalReconciliation, self.reconciliation.table(total))

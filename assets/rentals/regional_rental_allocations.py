@@ -7,7 +7,7 @@ import polars as pl
 
 from tpm_pipeline.assets.common import for_each_partition, reference, stored_tables
 from tpm_pipeline.assets.common.inputs import ALL_PERIODS
-from tpm_pipeline.assets.rentals.rental_allocations import ALLOCATED, allocate_and_check
+from tpm_pipeline.assets.rentals.rental_allocations import ALLOCATED, allocate_and_check, spells_in
 from tpm_pipeline.assets.simple_method.period_regions import (
     branch_regions_with_month,
     record_reading,
@@ -16,6 +16,7 @@ from tpm_pipeline.assets.simple_method.period_regions import (
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.rentals import (
+    BranchRentalDays,
     BranchRentals,
     ConnectionAssets,
     RegionalRentalAllocations,
@@ -24,6 +25,7 @@ from tpm_pipeline.contracts.rentals import (
 )
 from tpm_pipeline.contracts.simple_method import BranchRegions, CustomerAllocations
 from tpm_pipeline.methods.rentals import customer_shares
+from tpm_pipeline.sources.reference import Reference
 from tpm_pipeline.storage.work import Work
 
 
@@ -40,6 +42,7 @@ class _SharedMonth:
         RegionalRentalAllocations,
         deps=[
             BranchRentals,
+            BranchRentalDays,
             CustomerAllocations,
             *with_settled(BranchRegions),
             reference(RentalsReceived),
@@ -51,7 +54,7 @@ class _SharedMonth:
         optional=True,
     ),
     group_name="rentals",
-    code_version="2",
+    code_version="3",
 )
 @for_each_partition
 def regional_rental_allocations(work: Work) -> None:
@@ -59,9 +62,7 @@ def regional_rental_allocations(work: Work) -> None:
     received = work.reference(RentalsReceived, needed=True)
     guides = work.read(BranchRentals)
     work.dependency(ALL_PERIODS.fact)
-    work.note(
-        received.unknown("month", set(guides["month"]), "the months with rentals, so is not allocated", set())
-    )
+    _note_receipts_without_rentals(work, received, guides)
     receipts = received.rows.join(guides, on="month", how="semi").select("month", "amount")
     shared_months, months_without_allocations = [], []
     for month, amount in receipts.iter_rows():
@@ -89,9 +90,10 @@ def _share_month(work: Work, month: str, received: float, guides: pl.DataFrame) 
         branch_regions, settings.period(period_name).months, month, allocations
     )
     by_branch = customer_shares.regional_shares(parts, allocations)
+    spells = spells_in(work, month, guides)
     try:
-        scaled = customer_shares.scaled_guides(guides, received, work.reference(ConnectionAssets).rows)
-        amounts = allocate_and_check(work, month, received, scaled, by_branch)
+        scaled = customer_shares.scaled_guides(spells.guides, received, spells.connection)
+        amounts = allocate_and_check(work, month, received, scaled, spells.connection, by_branch)
     except TpmError as error:
         # This asset covers the whole study, so nothing else would tell the user which month is at fault.
         raise TpmError(f"{month}: {error}") from None
@@ -100,6 +102,18 @@ def _share_month(work: Work, month: str, received: float, guides: pl.DataFrame) 
         branches_in_no_region=customer_shares.branches_in_no_region(scaled, by_branch),
         customers=set(allocations["customer"]),
     )
+
+
+def _note_receipts_without_rentals(work: Work, received: Reference, guides: pl.DataFrame) -> None:
+    """It is said here since a month without market files has no steps of its own to say it."""
+    unguided = received.rows.join(guides, on="month", how="anti")
+    if unguided.height:
+        remark = (
+            f"{received.label}: {float(unguided['amount'].sum()):,.2f} received for "
+            f"{calendar.name_months(unguided['month'])} is not allocated, as there are no branch rentals "
+            "to share it by. Add cases with prices to market/, or correct the month."
+        )
+        work.note([remark])
 
 
 def _note_months_without_allocations(work: Work, months: list[str]) -> None:

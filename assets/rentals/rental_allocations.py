@@ -4,14 +4,17 @@ import dagster as dg
 import polars as pl
 
 from tpm_pipeline.assets.common import MONTHS, for_each_partition, reference, stored_tables
+from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.contracts.rentals import (
+    BranchRentalDays,
     BranchRentals,
     ConnectionAssets,
     RentalAllocations,
     RentalAllocators,
     RentalsReceived,
 )
-from tpm_pipeline.methods.rentals import customer_shares
+from tpm_pipeline.methods.rentals import connection_spells, customer_shares
+from tpm_pipeline.methods.rentals.connection_spells import Spells
 from tpm_pipeline.storage.step import Check, Skip
 from tpm_pipeline.storage.work import Work
 
@@ -25,6 +28,7 @@ LOWEST_LIKELY_SCALER, HIGHEST_LIKELY_SCALER = 0.5, 2
         RentalAllocations,
         deps=[
             BranchRentals,
+            BranchRentalDays,
             reference(RentalsReceived),
             reference(ConnectionAssets),
             reference(RentalAllocators),
@@ -34,41 +38,74 @@ LOWEST_LIKELY_SCALER, HIGHEST_LIKELY_SCALER = 0.5, 2
         optional=True,
     ),
     group_name="rentals",
-    code_version="1",
+    code_version="2",
 )
 @for_each_partition
 def rental_allocations(work: Work) -> None:
     """Scale the month's branch rentals to the sum received, and share them among customers."""
     work.skip_without(BranchRentals)
     received = _amount_received(work)
-    guides = work.read(BranchRentals)
-    scaled = customer_shares.scaled_guides(guides, received, work.reference(ConnectionAssets).rows)
-    _note_doubtful_connection_assets(work, guides)
+    month = work.partition.name
+    spells = spells_in(work, month, work.read(BranchRentals))
+    scaled = customer_shares.scaled_guides(spells.guides, received, spells.connection)
+    _note_doubtful_connection_assets(work, spells)
+    _note_days_without_customers(work, spells)
     _note_unlikely_scaler(work, scaled["scaler"][0])
-    work.write(RentalAllocations, allocate_and_check(work, work.partition.name, received, scaled))
+    work.write(RentalAllocations, allocate_and_check(work, month, received, scaled, spells.connection))
+
+
+def spells_in(work: Work, month: str, guides: pl.DataFrame) -> Spells:
+    days = work.read(BranchRentalDays, pl.col("month") == month)
+    return connection_spells.spells_of(month, guides, days, work.reference(ConnectionAssets).rows)
 
 
 def allocate_and_check(
-    work: Work, month: str, received: float, scaled: pl.DataFrame, by_branch: pl.DataFrame | None = None
+    work: Work,
+    month: str,
+    received: float,
+    scaled: pl.DataFrame,
+    connection: pl.DataFrame,
+    by_branch: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
-    """`customer_shares.allocate` with the study's reference files, checked against the sum received."""
+    """`customer_shares.allocate` with the study's allocators, checked against the sum received."""
     allocators = customer_shares.allocators_in_force(work.reference(RentalAllocators).rows, month)
-    amounts = customer_shares.allocate(scaled, work.reference(ConnectionAssets).rows, allocators, by_branch)
+    amounts = customer_shares.allocate(scaled, connection, allocators, by_branch)
     work.check_sums(ALLOCATED, abs(float(amounts["amount"].sum()) - received), 0.001)
     return amounts
 
 
 def _amount_received(work: Work) -> float:
     """To the cent."""
-    received = work.reference(RentalsReceived).rows.filter(month=work.partition.name)
+    receipts = work.reference(RentalsReceived)
+    received = receipts.rows.filter(month=work.partition.name)
     if not received.height:
-        raise Skip("reference/rentals_received.csv has no row for this month")
+        reason = f"{receipts.label} has no row for this month"
+        work.note([f"The branches earned rentals, but none are allocated: {reason}."])
+        raise Skip(reason)
     return round(received["amount"][0], 2)
 
 
-def _note_doubtful_connection_assets(work: Work, guides: pl.DataFrame) -> None:
+def _note_days_without_customers(work: Work, spells: Spells) -> None:
     connection = work.reference(ConnectionAssets)
-    work.note(connection.unknown("branch", set(guides["branch"]), "the month's branches"))
+    gaps = connection_spells.without_customers(spells, connection.rows).select(
+        "branch", "from_date", "to_date"
+    )
+    names = [
+        branch if connection_spells.is_whole_month(first, last) else f"{branch} from {first} to {last}"
+        for branch, first, last in gaps.iter_rows()
+    ]
+    if names:
+        remark = (
+            f"The dates in {connection.label} give no customer for {some(names)}. "
+            "Those rentals are pooled with the rest of the grid's."
+        )
+        work.note([remark])
+
+
+def _note_doubtful_connection_assets(work: Work, spells: Spells) -> None:
+    connection = work.reference(ConnectionAssets)
+    of_month = connection.only(connection_spells.holds_in(work.partition.name))
+    work.note(of_month.unknown("branch", set(spells.guides["branch"]), "the month's branches"))
     if not connection.rows.height:
         work.note(["reference/connection_assets.csv lists no branches, so none earns connection rentals."])
 

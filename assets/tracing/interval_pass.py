@@ -28,6 +28,7 @@ from tpm_pipeline.contracts.market import Constraints, ConstraintWeights, LossBl
 from tpm_pipeline.contracts.other_methods import BranchLengths
 from tpm_pipeline.contracts.reference import Customers, Regions
 from tpm_pipeline.contracts.rentals import (
+    BranchRentalDays,
     BranchRentals,
     FtrPatterns,
     FtrRentalDetail,
@@ -92,13 +93,14 @@ def _still_going(works: Iterable[Work]) -> list[Work]:
         as_step(
             stored_tables(
                 BranchRentals,
+                BranchRentalDays,
                 RentalReconciliation,
                 deps=[*GRID, Constraints, ConstraintWeights, FinalPrices, MarketFiles],
                 partitions_def=MONTHS,
                 checks=[RECONCILED],
             ),
             group_name="rentals",
-            code_version="2",
+            code_version="3",
         ),
         as_step(
             stored_tables(

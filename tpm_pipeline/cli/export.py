@@ -9,6 +9,7 @@ import xlsxwriter
 from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.calendar import TIME_ZONE, add_months, first_day, midnight
 from tpm_pipeline.contracts.errors import TpmError, counted, refuse
+from tpm_pipeline.contracts.rentals import BranchRentalDays
 from tpm_pipeline.contracts.table import Contract, columns_of, description_of, name_of
 from tpm_pipeline.storage.files import replacing, write_csv
 from tpm_pipeline.storage.own_files import study_files_among
@@ -98,11 +99,8 @@ def _workbook(
 
 def _results(state: State) -> list[Contract]:
     """All but the monthly working tables, which are large. A damaged table may only seem to have no rows."""
-    return [
-        t
-        for t, step in state.maker.items()
-        if (step.scope != "month" or step.group == "rentals") and (state.rows(t) or state.fault_of(t))
-    ]
+    results = [t for t, step in state.maker.items() if step.scope != "month" or step.group == "rentals"]
+    return [t for t in results if t is not BranchRentalDays and (state.rows(t) or state.fault_of(t))]
 
 
 def _of_period(scans: dict[str, pl.LazyFrame], period: str, months: list[str]) -> dict[str, pl.LazyFrame]:

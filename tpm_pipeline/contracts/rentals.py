@@ -1,5 +1,7 @@
 """Rentals: their reference files and their results."""
 
+from datetime import date
+
 from .table import MonthTable, Table, column, fraction, key
 
 COMPONENTS = ["hvdc", "ac_limit", "ac_constraint", "ac_loss"]
@@ -27,6 +29,8 @@ class ConnectionAssets(Table):
     branch: str = key("The branch.")
     customer: str = key("A customer that pays for it.")
     share: float = fraction("Its allocation; blank means all.", nullable=True)
+    from_date: date = key("The first day on which the row holds; blank means always.", nullable=True)
+    to_date: date = column("The last day on which the row holds; blank means still.", nullable=True)
 
 
 class RentalAllocators(Table):
@@ -48,6 +52,14 @@ class BranchRentals(MonthTable):
     constraint_rental: float = column("The part due to binding limits and, in SPD cases, group constraints.")
     loss_rental: float = column("The rest.")
     is_hvdc: bool = column("Whether the branch is part of the HVDC link.")
+
+
+class BranchRentalDays(MonthTable):
+    """Each branch's rental by day, which divides the month of a connection asset that changes hands."""
+
+    branch: str = key("The branch.")
+    trading_date: date = key("The day.")
+    rental: float = column("As in branch_rentals.")
 
 
 class RentalReconciliation(MonthTable):

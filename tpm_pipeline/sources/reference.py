@@ -103,18 +103,18 @@ def _spelt_two_ways(rows: pl.DataFrame, column: str, label: str) -> list[str]:
     ]
 
 
-def _customer_problems(rows: pl.DataFrame, label: str) -> list[str]:
-    """On any day on which a node has customers, their shares sum to 1."""
-    problems = _spelt_two_ways(rows, "customer", label)
+def _share_problems(rows: pl.DataFrame, owned: str, label: str) -> list[str]:
+    """On any day on which a node or a branch has customers, their shares sum to 1."""
+    problems = []
     owners: dict[str, list[tuple[int, float, date, date]]] = {}
     for r in rows.iter_rows(named=True):
         start, end = r["from_date"] or date.min, r["to_date"] or date.max
-        owners.setdefault(r["node"], []).append(
+        owners.setdefault(r[owned], []).append(
             (r["row"], 1 if r["share"] is None else r["share"], start, end)
         )
         if start > end:
             problems.append(f"{label}, row {r['row']}: to_date is before from_date. Swap them.")
-    for node, spans in owners.items():
+    for name, spans in owners.items():
         changes = {s[2] for s in spans} | {s[3] + timedelta(days=1) for s in spans if s[3] < date.max}
         for day in sorted(changes):
             in_force = [s for s in spans if s[2] <= day <= s[3]]
@@ -122,9 +122,11 @@ def _customer_problems(rows: pl.DataFrame, label: str) -> list[str]:
             if in_force and abs(total - 1) > SHARE_TOLERANCE + 1e-12:
                 when = "" if day == date.min else f" on {day}"
                 noun = "rows" if len(in_force) > 1 else "row"
+                may_overlap = total > 1 and len({s[2:] for s in in_force}) > 1
+                hint = " Their dates overlap: a row holds on its to_date too." if may_overlap else ""
                 problems.append(
-                    f"{label}, {noun} {some(s[0] for s in in_force)}: the shares of {node} "
-                    f"sum to {total:g}{when}. Make them sum to 1."
+                    f"{label}, {noun} {some(s[0] for s in in_force)}: the shares of {name} "
+                    f"sum to {total:g}{when}. Make them sum to 1.{hint}"
                 )
                 break
     return problems
@@ -152,7 +154,9 @@ def _sums_off(rows: pl.DataFrame, by: str, value: pl.Expr, target: float, label:
 
 
 _RULES: dict[Contract, Callable[[pl.DataFrame, str], list[str]]] = {
-    reference.Customers: _customer_problems,
+    reference.Customers: lambda rows, label: (
+        _spelt_two_ways(rows, "customer", label) + _share_problems(rows, "node", label)
+    ),
     reference.GridAssets: lambda rows, label: [
         f"{label}, row {row}: a total would be counted as an asset. Delete the row."
         for row in rows.filter(pl.col("asset").str.contains(r"(?i)^(grand |sub-?)?totals?:?$"))["row"]
@@ -163,7 +167,7 @@ _RULES: dict[Contract, Callable[[pl.DataFrame, str], list[str]]] = {
     ),
     NewCustomers: lambda rows, label: _one_of(rows, "comparators", "joins", label),
     FtrPatterns: lambda rows, label: _sums_off(rows, "pattern", pl.col("mw"), 0, label),
-    ConnectionAssets: lambda rows, label: _sums_off(rows, "branch", pl.col("share").fill_null(1), 1, label),
+    ConnectionAssets: lambda rows, label: _share_problems(rows, "branch", label),
 }
 
 

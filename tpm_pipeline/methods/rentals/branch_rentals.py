@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from tpm_pipeline.contracts import calendar
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.sums import totals
 
@@ -50,6 +51,10 @@ def rental(flows: PricedFlows, loss_mw: np.ndarray) -> np.ndarray:
     return flows.hours * (flows.receiving_price * (flows.mw - loss_mw) - flows.sending_price * flows.mw)
 
 
+def _rental_after_all_losses(net: Network, flows: PricedFlows) -> np.ndarray:
+    return rental(flows, net.arrays.loss + net.branches["fixed_loss_mw"].to_numpy())
+
+
 def _group_constraint_prices(binding: pl.DataFrame) -> pl.DataFrame:
     """The price that all the binding group constraints together put on a branch's flow in an interval."""
     price = pl.col("sense") * pl.col("weight") * pl.col("shadow_price")
@@ -86,14 +91,30 @@ def rentals_by_branch(net: Network, flows: PricedFlows, binding: pl.DataFrame) -
     def sum_by_branch(values: np.ndarray) -> np.ndarray:
         return np.bincount(net.arrays.branch, values, len(net.branch_names))
 
-    loss_mw = net.arrays.loss + net.branches["fixed_loss_mw"].to_numpy()
     return pl.DataFrame(
         {
             "branch": net.branch_names,
-            "rental": sum_by_branch(rental(flows, loss_mw)),
+            "rental": sum_by_branch(_rental_after_all_losses(net, flows)),
             "constraint_rental": sum_by_branch(constraint_rental(net, flows, binding)),
             "is_hvdc": sum_by_branch(net.branches["is_hvdc"].to_numpy()) > 0,
         }
+    )
+
+
+def rentals_by_day(net: Network, flows: PricedFlows) -> pl.DataFrame:
+    """Each branch's rental on each trading day of a batch on which it was in service."""
+    dates = net.intervals.select(trading_date=calendar.trading_date(pl.col("interval_start"))).to_series()
+    days = dates.unique().sort()
+    day_of_row = (
+        days.search_sorted(dates).to_numpy().astype(np.int64)[net.interval_of(net.arrays.branch_start)]
+    )
+    # Each day and branch is a cell of a table that has a row for each day and a column for each branch.
+    cell = day_of_row * len(net.branch_names) + net.arrays.branch
+    used = np.flatnonzero(np.bincount(cell))
+    day, branch = np.divmod(used, max(len(net.branch_names), 1))
+    rentals = np.bincount(cell, _rental_after_all_losses(net, flows))[used]
+    return pl.DataFrame(
+        {"branch": net.branch_names.gather(branch), "trading_date": days.gather(day), "rental": rentals}
     )
 
 

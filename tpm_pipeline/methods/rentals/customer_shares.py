@@ -10,17 +10,26 @@ import polars as pl
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.methods.investments.placement import regions_of_branches
+from tpm_pipeline.methods.rentals.connection_spells import SPELL
 from tpm_pipeline.methods.sums import share_of, to_cents, total, totals
 
 # The column of rental_allocators.csv that each pooled portion is shared by.
 MEASURES = {"hvdc": "hami_kw", "interconnection": "interconnection_charge"}
 
 
+def _key_of(rows: pl.DataFrame) -> list[str]:
+    """Guides and connection assets are by branch or, once `spells_of` has divided the month, by spell."""
+    return SPELL if "from_date" in rows.columns else ["branch"]
+
+
 def portions(guides: pl.DataFrame, connection: pl.DataFrame) -> pl.DataFrame:
     """Section 3.1: each branch's class of asset. What is neither connection nor HVDC is interconnection."""
-    listed = pl.col("branch").is_in(connection["branch"].implode())
+    key = _key_of(guides)
+    listed = connection.select(key).unique().with_columns(portion=pl.lit("connection"))
     pool = pl.when("is_hvdc").then(pl.lit("hvdc")).otherwise(pl.lit("interconnection"))
-    return guides.with_columns(portion=pl.when(listed).then(pl.lit("connection")).otherwise(pool))
+    return guides.join(listed, on=key, how="left", maintain_order="left").with_columns(
+        pl.col("portion").fill_null(pool)
+    )
 
 
 def scaled_guides(guides: pl.DataFrame, received: float, connection: pl.DataFrame) -> pl.DataFrame:
@@ -29,7 +38,10 @@ def scaled_guides(guides: pl.DataFrame, received: float, connection: pl.DataFram
     if abs(guides_total) < 0.005:
         raise TpmError("The month's branch rentals sum to zero, so they cannot guide an allocation.")
     return portions(guides, connection).select(
-        "branch", "portion", amount=pl.col("rental") * received / guides_total, scaler=received / guides_total
+        *_key_of(guides),
+        "portion",
+        amount=pl.col("rental") * received / guides_total,
+        scaler=received / guides_total,
     )
 
 
@@ -44,7 +56,8 @@ def allocators_in_force(allocators: pl.DataFrame, month: str) -> pl.DataFrame:
 
 def connection_shares(connection: pl.DataFrame) -> pl.DataFrame:
     """Each customer's share of each connection asset. A blank share means all of it."""
-    return connection.select("branch", "customer", share=share_of(pl.col("share").fill_null(1), "branch"))
+    key = _key_of(connection)
+    return connection.select(*key, "customer", share=share_of(pl.col("share").fill_null(1), *key))
 
 
 def pool_shares(allocators: pl.DataFrame, portion: str) -> pl.DataFrame:
@@ -93,7 +106,7 @@ def allocate(
     A connection asset's rentals go to its own customers. The HVDC and interconnection rentals are each pooled and
     shared by `allocators`, except for the interconnection branches listed in `by_branch` (branch, customer, share).
     """
-    shares = [scaled.filter(portion="connection").join(connection_shares(connection), on="branch")]
+    shares = [scaled.filter(portion="connection").join(connection_shares(connection), on=_key_of(scaled))]
     for portion in MEASURES:
         pooled = scaled.filter(pl.col("amount") != 0, portion=portion)
         if by_branch is not None and portion == "interconnection":
