@@ -60,3 +60,8 @@ export function role(direction) {
 export function pricingYear(year) {
   return `${year}/${String(year + 1).slice(2)}`;
 }
+
+/** "1 month", "2 months". */
+export function counted(count, noun) {
+  return `${wholeNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
+}

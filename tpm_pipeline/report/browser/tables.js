@@ -1,6 +1,7 @@
 // Tables that can be sorted and searched.
+
 import { element } from "./elements.js";
-import { wholeNumber } from "./formats.js";
+import { money, wholeNumber } from "./formats.js";
 import { sum } from "./lists.js";
 import { state } from "./state.js";
 
@@ -132,4 +133,9 @@ export function table(rows, columnList, mostRows = 15) {
     more,
     count,
   );
+}
+
+/** Totalled columns of money, from series: [title, key]. */
+export function moneyColumns(series) {
+  return series.map(([title, key]) => [title, key, money, TOTALLED]);
 }

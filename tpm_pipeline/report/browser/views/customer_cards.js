@@ -1,7 +1,7 @@
 // What the other views add to a customer's page.
 
 import { allocationHistoryCard, registerChargesCard } from "./investments.js";
-import { customerMeasuresCard } from "./other_methods.js";
+import { customerMeasuresCard } from "./measures.js";
 import { customerRentalsCard } from "./rentals.js";
 
 export function customerCards(customer) {

@@ -3,22 +3,19 @@
 import { chart, chartText } from "../charts.js";
 import { chooserWithPanel } from "../choosers.js";
 import { allRows } from "../data.js";
-import { card, element, softNote, subheading } from "../elements.js";
+import { card, element, softNote, subheading, warning } from "../elements.js";
 import { inWords, oneDecimal, percent, wholeNumber } from "../formats.js";
 import { distinct, largestFirst, pivot } from "../lists.js";
 import { TOTALLED, table } from "../tables.js";
 
 const MOST_CUSTOMERS_DRAWN = 12;
 const ofInvestment = (source, name) => allRows(source).filter((row) => row.investment === name);
-const signed = (x) => (x <= -0.5 ? "−" : "") + wholeNumber(Math.abs(x));
-const inPoints = (x) => `± ${oneDecimal(100 * x)}`;
+const inPoints = (share) => `± ${oneDecimal(100 * share)}`;
 
 function doubtWarning(name) {
   const doubtful = ofInvestment("group_spreads", name).filter((row) => row.sign_in_doubt);
   if (!doubtful.length) return null;
-  return element(
-    "div",
-    { class: "warning" },
+  return warning(
     element("b", {}, `${name}: chance may decide whether these groups pay: `),
     `${doubtful.map((row) => inWords(row.group_name)).join(", ")}.`,
   );
@@ -32,7 +29,7 @@ function unknownSpreads(groups) {
   if (groups.every((row) => row.standard_error == null)) {
     unknown.push("The spread over inflow years is unknown.");
   }
-  return unknown.length ? element("div", { class: "warning" }, unknown.join(" ")) : null;
+  return unknown.length ? warning(unknown.join(" ")) : null;
 }
 
 function groupSpreadsTable(groups) {
@@ -41,9 +38,9 @@ function groupSpreadsTable(groups) {
   );
   const columns = [
     ["Group", "group_name", inWords],
-    ["NPB", "npb", signed],
-    ["Lowest seed", "seed_low", signed],
-    ["Highest seed", "seed_high", signed],
+    ["NPB", "npb", wholeNumber],
+    ["Lowest seed", "seed_low", wholeNumber],
+    ["Highest seed", "seed_high", wholeNumber],
     ["Standard error", "standard_error", wholeNumber],
     ["Sign", "sign_in_doubt", (inDoubt) => (inDoubt ? element("b", {}, "in doubt") : "sure")],
   ];
@@ -77,7 +74,7 @@ function spreadsOf(name) {
   ];
 }
 
-// `series` are [title, key], as `spread` gives them.
+// `series` are [title, key], as `pivot` gives them.
 function allocationBars(customers, series) {
   const shown = customers.slice(0, MOST_CUSTOMERS_DRAWN).reverse();
   const traces = series.map(([title, key]) => ({

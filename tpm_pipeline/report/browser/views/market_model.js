@@ -4,7 +4,7 @@ import { address } from "../address.js";
 import { COLOURS, chart } from "../charts.js";
 import { chooser, chooserWithPanel } from "../choosers.js";
 import { allRows } from "../data.js";
-import { card, element, figures, pair } from "../elements.js";
+import { card, element, figures, pair, softNote, warning } from "../elements.js";
 import { briefMoney, money, oneDecimal, percent, wholeNumber } from "../formats.js";
 import { distinct, grouped, largestFirst, sum, valuesOf } from "../lists.js";
 import { state } from "../state.js";
@@ -240,7 +240,7 @@ function modelCase(policy) {
     ],
   ];
   if (!stages.length) {
-    const missing = element("p", { class: "soft" }, "This policy has no simulation. tpm status says why.");
+    const missing = softNote("This policy has no simulation. tpm status says why.");
     return [figures(...headline), missing, convergenceCard(policy)];
   }
   const extent = [
@@ -252,9 +252,7 @@ function modelCase(policy) {
 
 function convergenceWarning(policy) {
   if (policy.converged) return null;
-  return element(
-    "div",
-    { class: "warning" },
+  return warning(
     element("b", {}, `The policy of ${caseName(policy)} has not converged: `),
     `${policy.stopped_because}. Do not rely on its figures. Allow it more iterations, and run it again.`,
   );

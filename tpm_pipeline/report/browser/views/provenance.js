@@ -1,7 +1,6 @@
 // What the figures rest on.
-
 import { card, pair } from "../elements.js";
-import { inWords, wholeNumber } from "../formats.js";
+import { counted, inWords } from "../formats.js";
 import { state } from "../state.js";
 import { table } from "../tables.js";
 
@@ -32,60 +31,78 @@ const ASSUMPTIONS = [
   ],
 ];
 
+/** A table of [name, value] pairs. */
+function pairsTable(pairs, columns, mostRows) {
+  const rows = pairs.map(([name, value]) => ({ name, value }));
+  return table(rows, columns, mostRows);
+}
+
+/** Nested settings as pairs, such as ["periods.p.from", '"2024-06"']. Those that are unset are left out. */
+function settingPairs(value, path = []) {
+  if (value == null) return [];
+  if (typeof value !== "object" || Array.isArray(value)) return [[path.join("."), JSON.stringify(value)]];
+  return Object.entries(value).flatMap(([key, inner]) => settingPairs(inner, [...path, key]));
+}
+
+function assumptionsCard() {
+  return card(
+    "Assumptions that are ours",
+    "Where the published documents are silent.",
+    pairsTable(
+      ASSUMPTIONS,
+      [
+        ["On", "name"],
+        ["We assume", "value"],
+      ],
+      30,
+    ),
+  );
+}
+
+function settingsCard() {
+  const settings = settingPairs(state.period.manifest.settings);
+  return card(
+    "Settings",
+    "As they were when these figures were made.",
+    pairsTable(
+      settings,
+      [
+        ["Setting", "name"],
+        ["Value", "value"],
+      ],
+      40,
+    ),
+  );
+}
+
+function versionsCard() {
+  const versions = Object.entries(state.period.manifest.versions ?? {}).filter(([name]) => name !== "code");
+  return card(
+    "Versions",
+    null,
+    pairsTable(versions, [
+      ["Of", "name", inWords],
+      ["Version", "value"],
+    ]),
+  );
+}
+
+function inputFilesCard() {
+  const { period } = state;
+  const hashes = [...Object.entries(period.manifest.reference_files ?? {}), ...period.market_files];
+  return card(
+    "Input files",
+    `${counted(period.market_file_count, "market file")}. manifests/${period.name}.json lists them all, ` +
+      "and tpm reproduce makes the figures again from it.",
+    pairsTable(hashes, [
+      ["File", "name"],
+      ["SHA-256 begins", "value", (hash) => hash.slice(0, 16)],
+    ]),
+  );
+}
+
 function drawProvenance() {
-  const { settings = {}, versions = {}, reference_files = {} } = state.period.manifest;
-  const flat = (value, path) =>
-    value && typeof value === "object" && !Array.isArray(value)
-      ? Object.entries(value).flatMap(([k, v]) => flat(v, [...path, k]))
-      : value == null
-        ? []
-        : [{ name: path.join("."), value: JSON.stringify(value) }];
-  const pairs = (list) => list.map(([name, value]) => ({ name, value })),
-    { code, ...libraries } = versions;
-  return [
-    card(
-      "Assumptions that are ours",
-      "Where the published documents are silent.",
-      table(
-        pairs(ASSUMPTIONS),
-        [
-          ["On", "name"],
-          ["We assume", "value"],
-        ],
-        30,
-      ),
-    ),
-    pair(
-      card(
-        "Settings",
-        "As they were when these figures were made.",
-        table(
-          flat(settings, []),
-          [
-            ["Setting", "name"],
-            ["Value", "value"],
-          ],
-          40,
-        ),
-      ),
-      card(
-        "Versions",
-        null,
-        table(pairs(Object.entries(libraries)), [
-          ["Of", "name", inWords],
-          ["Version", "value"],
-        ]),
-      ),
-    ),
-    card(
-      "Input files",
-      `${wholeNumber(state.period.market_file_count)} market files. manifests/${state.period.name}.json lists them all, and tpm reproduce makes the figures again from it.`,
-      table(pairs([...Object.entries(reference_files), ...state.period.market_files]), [
-        ["File", "name"],
-        ["SHA-256 begins", "value", (hash) => hash.slice(0, 16)],
-      ]),
-    ),
-  ];
+  return [assumptionsCard(), pair(settingsCard(), versionsCard()), inputFilesCard()];
 }
 
 export const provenanceView = { name: "Provenance", draw: drawProvenance };

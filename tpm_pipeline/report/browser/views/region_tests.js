@@ -6,34 +6,37 @@ import { oneDecimal, percent, yesOrNo } from "../formats.js";
 import { table } from "../tables.js";
 
 export function boundaryTestsCard() {
-  const tests = periodRows("region_tests");
+  const tests = periodRows("region_tests").sort((a, b) => b.boundary - a.boundary);
   if (!tests.length) return null;
+  const columns = [
+    ["Interface", "interface"],
+    ["Kind", "kind"],
+    ["Mean MW", "mean_mw", oneDecimal],
+    ["One way", "prevailing_share", percent],
+    ["Prevailing", "prevailing", yesOrNo],
+    ["Isolated", "isolated", yesOrNo],
+    ["Injection test, MW", "change_mw", oneDecimal],
+    ["Boundary", "boundary", yesOrNo],
+    ["Remark", "remark"],
+  ];
   return card(
     "Tests of possible boundaries",
-    "What this period's flows would give (Assumptions Book 3.5.1). The charges use the regions that the study names, until you adopt these.",
-    table(
-      [...tests].sort((a, b) => b.boundary - a.boundary),
-      [
-        ["Interface", "interface"],
-        ["Kind", "kind"],
-        ["Mean MW", "mean_mw", oneDecimal],
-        ["One way", "prevailing_share", percent],
-        ["Prevailing", "prevailing", yesOrNo],
-        ["Isolated", "isolated", yesOrNo],
-        ["Injection test, MW", "change_mw", oneDecimal],
-        ["Boundary", "boundary", yesOrNo],
-        ["Remark", "remark"],
-      ],
-      10,
-    ),
+    "What this period's flows would give (Assumptions Book 3.5.1). " +
+      "The charges use the regions that the study names, until you adopt these.",
+    table(tests, columns, 10),
   );
 }
 
+/** An interface with no branch in service was not tested, so it neither agrees nor differs. */
+function agreesWithBook(test) {
+  return test.branches ? test.boundary === test.book_boundary : null;
+}
+
 export function bookVerdictsCard() {
-  // An interface with no branch in service was not tested, so it neither agrees nor differs.
   const tests = periodRows("region_tests")
-    .filter((r) => r.book_paragraph)
-    .map((r) => ({ ...r, agrees: r.branches ? r.boundary === r.book_boundary : null }));
+    .filter((test) => test.book_paragraph)
+    .map((test) => ({ ...test, agrees: agreesWithBook(test) }))
+    .sort((a, b) => a.agrees - b.agrees || a.book_paragraph - b.book_paragraph);
   if (!tests.length) return null;
   const columns = [
     ["Interface", "interface"],
@@ -50,11 +53,8 @@ export function bookVerdictsCard() {
   ];
   return card(
     "Beside the Assumptions Book's verdicts",
-    "Its tables 4.2.3 to 4.2.5 rest on five years of flows, so a shorter period may well differ. Those that do not agree on the boundary come first.",
-    table(
-      tests.sort((a, b) => a.agrees - b.agrees || a.book_paragraph - b.book_paragraph),
-      columns,
-      15,
-    ),
+    "Its tables 4.2.3 to 4.2.5 rest on five years of flows, so a shorter period may well differ. " +
+      "Those that do not agree on the boundary come first.",
+    table(tests, columns),
   );
 }

@@ -4,14 +4,18 @@ import { linkTo } from "../address.js";
 import { barChart } from "../charts.js";
 import { monthRows, periodRows } from "../data.js";
 import { card, figures } from "../elements.js";
-import { briefMoney, money, moneyChange, percent } from "../formats.js";
+import { briefMoney, counted, money, moneyChange, percent } from "../formats.js";
 import { distinct, grouped, largestFirst, sum } from "../lists.js";
-import { TOTALLED, table } from "../tables.js";
+import { moneyColumns, TOTALLED, table } from "../tables.js";
 
-const RENTAL_PORTIONS = [
+const PORTIONS = [
   ["Connection", "connection"],
   ["HVDC", "hvdc"],
   ["Interconnection", "interconnection"],
+];
+const CAUSES = [
+  ["Losses", "loss_rental"],
+  ["Constraints", "constraint_rental"],
 ];
 const FTR_COMPONENTS = {
   hvdc: "HVDC link",
@@ -19,163 +23,169 @@ const FTR_COMPONENTS = {
   ac_constraint: "AC group constraints",
   ac_loss: "AC loss blocks",
 };
-const BY_REGION =
-  "We have only an outline of the rule in force since 2023: interconnection rentals follow the simple method's allocations for each branch's region.";
-const inDollars = (series) => series.map(([title, key]) => [title, key, money, TOTALLED]);
-const byPortion = (list, key) =>
-  grouped(
-    list.map((r) => ({ ...r, [r.portion]: r.amount })),
-    [key],
-    "amount",
-    ...RENTAL_PORTIONS.map(([, k]) => k),
-  );
-const monthCount = (list) => {
-  const n = distinct(list, "month").length;
-  return `${n} month${n === 1 ? "" : "s"}`;
-};
+const BY_REGION_NOTE =
+  "We have only an outline of the rule in force since 2023: interconnection rentals follow the " +
+  "simple method's allocations for each branch's region.";
 
-// The two methods side by side, over only the months that have both.
-function rentalMethods() {
-  const regional = monthRows("regional_rental_allocations"),
-    months = new Set(distinct(regional, "month"));
-  if (!regional.length) return null;
-  const both = [
-    ...monthRows("rental_allocations")
-      .filter((r) => months.has(r.month))
-      .map((r) => ({ ...r, booklet: r.amount })),
-    ...regional.map((r) => ({ ...r, regional: r.amount })),
+/** A row for each value of the key, with a column for each portion, and their total as `amount`. */
+function byPortion(allocations, key) {
+  const cells = allocations.map((row) => ({ ...row, [row.portion]: row.amount }));
+  return grouped(cells, [key], "amount", ...PORTIONS.map(([, portion]) => portion));
+}
+
+function monthCount(rows) {
+  return counted(distinct(rows, "month").length, "month");
+}
+
+function headlineFigures() {
+  const branches = periodRows("branch_rentals");
+  const ftr = monthRows("ftr_rentals");
+  const allocations = monthRows("rental_allocations");
+  const hasAcParts = ftr.some((row) => row.component === "ac_loss");
+  const items = [
+    [
+      briefMoney(sum(branches, "rental")),
+      `branch rentals in the traced hours of ${monthCount(monthRows("rental_reconciliation"))}`,
+    ],
+    [briefMoney(sum(branches, "constraint_rental")), "of them from constraints"],
+    [
+      briefMoney(sum(ftr, "rental")),
+      hasAcParts ? "to the FTR account" : "to the FTR account, from the HVDC link alone",
+    ],
   ];
-  const list = grouped(both, ["customer"], "booklet", "regional").map((r) => ({
-    ...r,
-    difference: r.regional - r.booklet,
-  }));
+  if (allocations.length) {
+    items.push([
+      briefMoney(sum(allocations, "amount")),
+      `received and allocated, for ${monthCount(allocations)}`,
+    ]);
+  }
+  return figures(...items);
+}
+
+function allocationsCard() {
+  const customers = largestFirst(byPortion(monthRows("rental_allocations"), "customer"), "amount");
+  if (!customers.length) return null;
+  const columns = [
+    ["Customer", "customer", linkTo("Customers")],
+    ...moneyColumns([...PORTIONS, ["Total", "amount"]]),
+  ];
   return card(
-    "Shared by region instead",
-    `${BY_REGION} Over ${monthCount(regional)}.`,
-    table(
-      largestFirst(list, "difference"),
-      [
-        ["Customer", "customer", linkTo("Customers")],
-        ...inDollars([
-          ["2008 booklet", "booklet"],
-          ["By region", "regional"],
-        ]),
-        ["Difference", "difference", moneyChange, TOTALLED],
-      ],
-      10,
-    ),
+    "Who gets the rentals received",
+    "By the 2008 booklet's method. These are sums for the months, not annual rates.",
+    barChart(customers.slice(0, 10), "customer", PORTIONS),
+    table(customers, columns, 10),
   );
 }
 
-function ftrCards(ftr) {
-  // A component that was not worked out stays blank, and is not shown as $0.
-  const series = Object.entries(FTR_COMPONENTS)
-    .filter(([key]) => ftr.some((r) => r.component === key))
-    .map(([key, title]) => [title, key]);
-  const months = grouped(ftr, ["month"], "rental").map((m) => ({
-    ...m,
-    ...Object.fromEntries(ftr.filter((r) => r.month === m.month).map((r) => [r.component, r.rental])),
-  }));
-  const partial = months.some((m) => m.ac_loss == null),
-    detail = periodRows("ftr_rental_detail").map((r) => ({ ...r, component: FTR_COMPONENTS[r.component] }));
-  return [
-    card(
-      "The FTR account",
-      partial
-        ? "The AC parts are missing where there are no FTR patterns, or the cases have no reactances."
-        : null,
-      table(months, [["Month", "month"], ...inDollars([...series, ["Total", "rental"]])], 12),
-    ),
-    detail.length
-      ? card(
-          "FTR rentals by branch and constraint",
-          null,
-          table(
-            largestFirst(detail, "rental"),
-            [
-              ["Branch or constraint", "name"],
-              ["Component", "component"],
-              ["Rental", "rental", money, TOTALLED],
-            ],
-            10,
-          ),
-        )
-      : null,
+/** The two methods side by side, over only the months that have both. */
+function byRegionCard() {
+  const regional = monthRows("regional_rental_allocations");
+  if (!regional.length) return null;
+  const months = new Set(distinct(regional, "month"));
+  const booklet = monthRows("rental_allocations").filter((row) => months.has(row.month));
+  const both = [
+    ...booklet.map((row) => ({ customer: row.customer, booklet: row.amount })),
+    ...regional.map((row) => ({ customer: row.customer, regional: row.amount })),
   ];
+  const customers = grouped(both, ["customer"], "booklet", "regional").map((row) => ({
+    ...row,
+    difference: row.regional - row.booklet,
+  }));
+  const columns = [
+    ["Customer", "customer", linkTo("Customers")],
+    ["2008 booklet", "booklet", money, TOTALLED],
+    ["By region", "regional", money, TOTALLED],
+    ["Difference", "difference", moneyChange, TOTALLED],
+  ];
+  return card(
+    "Shared by region instead",
+    `${BY_REGION_NOTE} Over ${monthCount(regional)}.`,
+    table(largestFirst(customers, "difference"), columns, 10),
+  );
+}
+
+function branchesCard() {
+  const branches = largestFirst(periodRows("branch_rentals"), "rental");
+  return card(
+    "Where rentals arise",
+    "A lightly loaded transformer's rental is negative, because of its fixed losses.",
+    barChart(branches.slice(0, 10), "branch", CAUSES),
+    table(branches, [["Branch", "branch"], ...moneyColumns([...CAUSES, ["Rental", "rental"]])], 10),
+  );
+}
+
+/** A component that was not worked out stays blank, and is not shown as $0. */
+function ftrAccountCard() {
+  const rentals = monthRows("ftr_rentals");
+  const months = grouped(rentals, ["month"], "rental");
+  for (const { month, component, rental } of rentals) {
+    months.find((row) => row.month === month)[component] = rental;
+  }
+  const series = Object.keys(FTR_COMPONENTS)
+    .filter((component) => rentals.some((row) => row.component === component))
+    .map((component) => [FTR_COMPONENTS[component], component]);
+  const note = months.some((row) => row.ac_loss == null)
+    ? "The AC parts are missing where there are no FTR patterns, or the cases have no reactances."
+    : null;
+  return card(
+    "The FTR account",
+    note,
+    table(months, [["Month", "month"], ...moneyColumns([...series, ["Total", "rental"]])], 12),
+  );
+}
+
+function ftrDetailCard() {
+  const detail = periodRows("ftr_rental_detail").map((row) => ({
+    ...row,
+    component: FTR_COMPONENTS[row.component],
+  }));
+  if (!detail.length) return null;
+  const columns = [
+    ["Branch or constraint", "name"],
+    ["Component", "component"],
+    ["Rental", "rental", money, TOTALLED],
+  ];
+  return card(
+    "FTR rentals by branch and constraint",
+    null,
+    table(largestFirst(detail, "rental"), columns, 10),
+  );
+}
+
+function reconciliationCard() {
+  const months = monthRows("rental_reconciliation");
+  const columns = [
+    ["Month", "month"],
+    ...moneyColumns([
+      ["Branch rentals", "branch_rentals"],
+      ["Fixed losses", "fixed_loss_difference"],
+      ["Deficits", "deficit_value"],
+      ["Unexplained", "unexplained"],
+      ["Bus surplus", "bus_surplus"],
+    ]),
+  ];
+  if (months.some((row) => row.final_price_share != null)) {
+    columns.push(
+      ["At final prices", "final_price_surplus", money],
+      ["Energy with one", "final_price_share", percent],
+    );
+  }
+  return card(
+    "Against the surplus over buses",
+    "What loads pay less what generators get. It differs because half of each fixed loss falls at each end.",
+    table(months, columns, 12),
+  );
 }
 
 function drawRentals() {
-  const branches = largestFirst(periodRows("branch_rentals"), "rental"),
-    months = monthRows("rental_reconciliation"),
-    ftr = monthRows("ftr_rentals"),
-    shared = monthRows("rental_allocations");
-  const customers = largestFirst(byPortion(shared, "customer"), "amount"),
-    parts = [
-      ["Losses", "loss_rental"],
-      ["Constraints", "constraint_rental"],
-    ];
-  const final = months.some((r) => r.final_price_share != null)
-    ? [
-        ["At final prices", "final_price_surplus", money],
-        ["Energy with one", "final_price_share", percent],
-      ]
-    : [];
   return [
-    figures(
-      [briefMoney(sum(branches, "rental")), `branch rentals in the traced hours of ${monthCount(months)}`],
-      [briefMoney(sum(branches, "constraint_rental")), "of them from constraints"],
-      [
-        briefMoney(sum(ftr, "rental")),
-        ftr.some((r) => r.component === "ac_loss")
-          ? "to the FTR account"
-          : "to the FTR account, from the HVDC link alone",
-      ],
-      ...(shared.length
-        ? [[briefMoney(sum(shared, "amount")), `received and allocated, for ${monthCount(shared)}`]]
-        : []),
-    ),
-    shared.length
-      ? card(
-          "Who gets the rentals received",
-          "By the 2008 booklet's method. These are sums for the months, not annual rates.",
-          barChart(customers.slice(0, 10), "customer", RENTAL_PORTIONS),
-          table(
-            customers,
-            [
-              ["Customer", "customer", linkTo("Customers")],
-              ...inDollars([...RENTAL_PORTIONS, ["Total", "amount"]]),
-            ],
-            10,
-          ),
-        )
-      : null,
-    rentalMethods(),
-    card(
-      "Where rentals arise",
-      "A lightly loaded transformer's rental is negative, because of its fixed losses.",
-      barChart(branches.slice(0, 10), "branch", parts),
-      table(branches, [["Branch", "branch"], ...inDollars([...parts, ["Rental", "rental"]])], 10),
-    ),
-    ftrCards(ftr),
-    card(
-      "Against the surplus over buses",
-      "What loads pay less what generators get. It differs because half of each fixed loss falls at each end.",
-      table(
-        months,
-        [
-          ["Month", "month"],
-          ...inDollars([
-            ["Branch rentals", "branch_rentals"],
-            ["Fixed losses", "fixed_loss_difference"],
-            ["Deficits", "deficit_value"],
-            ["Unexplained", "unexplained"],
-            ["Bus surplus", "bus_surplus"],
-          ]),
-          ...final,
-        ],
-        12,
-      ),
-    ),
+    headlineFigures(),
+    allocationsCard(),
+    byRegionCard(),
+    branchesCard(),
+    ftrAccountCard(),
+    ftrDetailCard(),
+    reconciliationCard(),
   ];
 }
 
@@ -185,33 +195,27 @@ export const rentalsView = {
   isShown: () => periodRows("branch_rentals").length > 0,
 };
 
-export function customerRentalsCard(name) {
-  const regional = monthRows("regional_rental_allocations"),
-    own = (list) => list.filter((r) => r.customer === name);
-  const known = new Set(distinct(regional, "month")),
-    other = (month) =>
-      known.has(month)
-        ? sum(
-            own(regional).filter((r) => r.month === month),
-            "amount",
-          )
-        : null;
-  const mine = [...own(monthRows("rental_allocations")), ...own(regional).map((r) => ({ ...r, amount: 0 }))];
-  const months = byPortion(mine, "month").map((r) => ({ ...r, regional: other(r.month) }));
+/** A customer's rentals by month. `regional` is blank in a month that was not shared by region. */
+function customerMonths(customer, regionalMonths) {
+  const ofCustomer = (tableName) => monthRows(tableName).filter((row) => row.customer === customer);
+  const regional = ofCustomer("regional_rental_allocations");
+  const monthsWithNothing = regional.map(({ month, portion }) => ({ month, portion, amount: 0 }));
+  return byPortion([...ofCustomer("rental_allocations"), ...monthsWithNothing], "month").map((row) => {
+    const inMonth = regional.filter(({ month }) => month === row.month);
+    return { ...row, regional: regionalMonths.has(row.month) ? sum(inMonth, "amount") : null };
+  });
+}
+
+export function customerRentalsCard(customer) {
+  const regionalMonths = new Set(distinct(monthRows("regional_rental_allocations"), "month"));
+  const months = customerMonths(customer, regionalMonths);
   if (!months.length) return null;
-  return card(
-    "Its rentals",
-    `Paid to it, and not netted off the charges above. ${known.size ? BY_REGION : ""}`,
-    table(
-      months,
-      [
-        ["Month", "month"],
-        ...inDollars([...RENTAL_PORTIONS, ["Total", "amount"]]),
-        ...(known.size
-          ? [["Total if by region", "regional", money, months.every((r) => r.regional != null)]]
-          : []),
-      ],
-      12,
-    ),
-  );
+  const notes = ["Paid to it, and not netted off the charges above."];
+  const columns = [["Month", "month"], ...moneyColumns([...PORTIONS, ["Total", "amount"]])];
+  if (regionalMonths.size) {
+    const isTotalled = months.every((row) => row.regional != null);
+    columns.push(["Total if by region", "regional", money, isTotalled]);
+    notes.push(BY_REGION_NOTE);
+  }
+  return card("Its rentals", notes.join(" "), table(months, columns, 12));
 }
