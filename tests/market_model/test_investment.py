@@ -32,6 +32,7 @@ def built(tmp_path_factory):
     write(study / "tpm.toml", "[standard_methods]", "min_coverage = 0")
     build(study)
     add_settings(study, modelled.SETTINGS.replace(f"\nyears = {modelled.YEARS}", "\nyears = 2"))
+    add_settings(study, "max_iterations = 5")
     write(study / "reference/investment_register.csv", REGISTER, "Link,60000000,2024-01-01,2024-09-01,2,link")
     write(study / "reference/covered_costs.csv", "investment,pricing_year,covered_cost", "Link,2025,1000000")
     tpm("allocators", study, "Link", "--year", modelled.BASE_YEAR)
@@ -76,7 +77,7 @@ def test_a_changed_covered_cost_or_customer_solves_nothing_again(study):
 def test_reordering_plant_moves_no_allocation(study, built):
     files = [*study.glob("reference/book_*.csv"), study / "models/rivers/hydro_stations.csv"]
     for file in files:
-        header, *rows = file.read_text(encoding="utf-8").splitlines()
+        header, *rows = (line for line in file.read_text(encoding="utf-8").splitlines() if line[0] != "%")
         write(file, header, *reversed(rows))
     assert "model_expansion" in solved_by(build(study))
     assert allocations(study) == pytest.approx(allocations(built), abs=1e-12)

@@ -10,10 +10,11 @@ import tomlkit
 from polars.testing import assert_frame_equal
 
 from tests.helpers import build, make_study, tpm
-from tpm_pipeline import open_study
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.demo.grid import Size, make_grid
 from tpm_pipeline.demo.market import solve
 from tpm_pipeline.demo.study import reference_tables
+from tpm_pipeline.storage.study import Study
 
 FIRST_MONTHS = ["2024-01", "2024-03"]  # not consecutive, like the demo's
 MONTHS = ["2024-01", "2024-02", "2024-03", "2024-05"]
@@ -103,7 +104,7 @@ def test_random_edits(finished, tmp_path, seed):
         fresh = shutil.copytree(study, tmp_path / f"fresh{number}", ignore=shutil.ignore_patterns("store"))
         shutil.rmtree(fresh / "manifests")
         build(fresh)
-        edited, expected = open_study(study), open_study(fresh)
-        assert expected.table("benefit_based_charges").height
-        for name in expected.tables:
-            assert_frame_equal(edited.table(name), expected.table(name), check_exact=True)
+        edited, expected = (state_of(Study.open(folder)) for folder in (study, fresh))
+        assert expected.read(expected.table("benefit_based_charges")).height
+        for contract in expected.maker:
+            assert_frame_equal(edited.read(contract), expected.read(contract), check_exact=True)

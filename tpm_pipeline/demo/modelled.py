@@ -33,10 +33,12 @@ stage_weeks = 13
 blocks = 3
 scenarios = ["reference"]
 seeds = 2
+samples = 4
+check_paths = 20
 last_sample_year = {BASE_YEAR}
 """
-_LOAD_FACTOR = 0.7
-_MEAN_HYDRO_MW = 820
+_LOAD_FACTOR = 0.55
+_MEAN_HYDRO_MW = 750
 _FUELS = {"hydro": "Hydro", "thermal": "Gas", "wind": "Wind"}
 _UNUSED = [book.BookCogeneration, book.BookRepowering, book.BookLakes, book.BookPlaceholders]
 
@@ -83,13 +85,13 @@ def _candidates(nodes: pl.DataFrame) -> pl.DataFrame:
         gj_per_mwh=pl.when(~is_wind).then(11),
         capital_per_kw=pl.when(is_wind).then(2600).otherwise(1000),
         fixed_cost_per_kw=20,
-        earliest_year=BASE_YEAR + 4,
+        earliest_year=BASE_YEAR + 2,
     )
 
 
 def _book_tables(nodes: pl.DataFrame) -> dict[Contract, pl.DataFrame]:
     existing = _existing_plant(nodes)
-    scenario = {"scenario": "reference", "demand_year": 2050, "demand_twh": 19, "cost_decline": "moderate"}
+    scenario = {"scenario": "reference", "demand_year": 2050, "demand_twh": 16, "cost_decline": "moderate"}
     tables = {
         book.BookPlants: existing,
         book.BookPlantSites: existing,

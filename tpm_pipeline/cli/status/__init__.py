@@ -12,7 +12,7 @@ from ..results import who_pays as who_pays
 from ..terminal import progress_bars, say
 from .freshness import show_freshness
 from .market import show_market
-from .models import show_case
+from .models import show_model
 from .periods import show_period
 from .remarks import show_lines, show_remarks
 
@@ -55,10 +55,8 @@ def summarise(state: State, folder: Path, period: str | None = None, brief: bool
     _show_reference_notes(state, brief)
     for partition in [Partition("period", period)] if period else state.partitions("period"):
         show_period(state, partition, brief)
-    for partition in [] if period else state.partitions("case"):
-        show_case(state, partition, brief)
-    if not period:
-        show_remarks(state, state.partitions("comparison"), brief)
+    for name in [] if period else state.settings.models:
+        show_model(state, name, brief)
     if not state.settings.periods and not has_only_models:
         say(
             "\ntpm.toml has no periods, so nothing is averaged or charged by period. Add one under [periods.NAME].",

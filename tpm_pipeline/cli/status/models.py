@@ -25,7 +25,7 @@ def _show_policy(policy: dict[str, Any]) -> None:
         say(f"  Not converged in {iterations}, so do not rely on its prices or water values.", "yellow")
 
 
-def show_case(state: State, partition: Partition, brief: bool) -> None:
+def _show_case(state: State, partition: Partition) -> None:
     say(f"\nMarket {partition}", "bold")
     if state.damage(partition):
         say("  Its figures are not shown, because some of its tables are damaged or missing.", "red")
@@ -37,4 +37,12 @@ def show_case(state: State, partition: Partition, brief: bool) -> None:
         if state.stale(partition):
             say("  These figures are out of date.", "red")
         _show_policy(policy.row(0, named=True))
-    show_remarks(state, [partition], brief)
+
+
+def show_model(state: State, name: str, brief: bool) -> None:
+    """Its cases have most of their remarks in common, so those come once, after all of them."""
+    partitions = [partition for partition in state.model_partitions() if partition.key["model"] == name]
+    for partition in partitions:
+        if partition.scope == "case":
+            _show_case(state, partition)
+    show_remarks(state, partitions[::-1], brief)  # the comparisons' first, since they bear on the charges
