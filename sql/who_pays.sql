@@ -1,4 +1,5 @@
--- Each customer's annual charges in each period, by method.
+-- Each customer's annual charges in each period, by method, without the register's. Kept for exports that rely on it.
+-- `total` adds up two rival regimes, which nobody pays together. The export's `regimes` replaces this.
 SELECT
     measurement_period,
     customer,

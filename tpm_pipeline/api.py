@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from tpm_pipeline.assets.deeper_connection.charges import base_case
 from tpm_pipeline.assets.graph import state_of
+from tpm_pipeline.bills.changes import causes_table
 from tpm_pipeline.contracts.analysis import NodeClasses
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, NodeFlows
@@ -114,6 +115,21 @@ class Results:
             return scenarios.by_class(
                 base, scenarios.vary(base, **checked), state.read(NodeClasses, partition)
             )
+
+    def causes(
+        self, before: str | int, after: str | int, between: str = "periods", period: str | None = None
+    ) -> pl.DataFrame:
+        """Each customer's change in charges, split into flows, peaks, costs, customers and settings, in that order.
+
+        `between` is "periods", "pricing_years", or a `period`'s "years" or "scenarios" (one may be "base case").
+        """
+        with self._study.working():
+            state = state_of(self._study, look_only=True)
+            rows, notes = causes_table(state, between, str(before), str(after), period)
+            _warn_reader(state, [])
+        for note in notes:
+            warnings.warn(note, ResultsWarning, stacklevel=2)
+        return rows
 
 
 def open_study(folder: str | Path) -> Results:

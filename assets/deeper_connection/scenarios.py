@@ -25,13 +25,7 @@ SCENARIO_SETTINGS = settings_named("scenarios")
 
 
 def _scientia_scenarios() -> dict[str, Scenario]:
-    return {
-        f"HHI {lower}-{upper}, usage {usage:.0%}": Scenario(
-            hhi_lower=lower, hhi_upper=upper, usage_threshold=usage
-        )
-        for lower, upper in scenarios.SCIENTIA_BANDS
-        for usage in scenarios.SCIENTIA_USAGE
-    }
+    return {name: Scenario.model_validate(each) for name, each in scenarios.scientia_scenarios().items()}
 
 
 def _scenarios_of_period(work: Work) -> dict[str, Scenario]:

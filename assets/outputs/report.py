@@ -4,6 +4,7 @@ import dagster as dg
 
 from tpm_pipeline.assets.common import for_each_partition, stored_file
 from tpm_pipeline.assets.common.inputs import ALL_SETTINGS
+from tpm_pipeline.bills import changes
 from tpm_pipeline.report.content import TABLES
 from tpm_pipeline.report.study_report import report_html
 from tpm_pipeline.storage.files import replacing
@@ -15,11 +16,11 @@ from tpm_pipeline.storage.work import Work
         "report",
         "report/index.html",
         "report/index.html: who pays, why, and what would change it. One file, which works offline.",
-        deps=[*TABLES, *ALL_SETTINGS, "manifest", "warehouse"],
+        deps=[*TABLES, *changes.TABLES, *ALL_SETTINGS, "manifest", "warehouse"],
         shows_stale=True,
     ),
     group_name="outputs",
-    code_version="6",
+    code_version="7",
 )
 @for_each_partition
 def report(work: Work) -> None:

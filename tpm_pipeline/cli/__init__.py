@@ -166,6 +166,9 @@ def _explain(study: Path, names: tuple[str, ...], period: str | None, interval: 
 @click.option("--table", "tables", multiple=True, help="Only this table. Repeat it for several.")
 @click.option("--bundle", is_flag=True, help="Write one period's evidence as one file, for `tpm verify`.")
 @click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier export.")
+@click.option("--statements", is_flag=True, help="Write customers' statements as a workbook.")
+@click.option("--customer", "customers", multiple=True, help="Only this customer's statements.")
+@click.option("--pricing-year", "years", type=int, multiple=True, help="Only this year's statements.")
 def _export(
     study: Path,
     target: Path | None,
@@ -174,12 +177,22 @@ def _export(
     tables: tuple[str, ...],
     bundle: bool,
     overwrite: bool,
+    statements: bool,
+    customers: tuple[str, ...],
+    years: tuple[int, ...],
 ) -> None:
     """Write the results as a workbook, or a folder of CSV or Parquet (in STUDY/export)."""
     from .bundle import export_bundle
     from .export import export
+    from .statements import export_statements
 
-    if not bundle:
+    if statements:
+        if bundle or period or tables or form not in (None, "xlsx"):
+            raise TpmError("Statements are a workbook. Leave out --bundle, --period, --table and --format.")
+        export_statements(study, target, customers, years, overwrite)
+    elif customers or years:
+        raise TpmError("--customer and --pricing-year choose among statements. Add --statements.")
+    elif not bundle:
         export(study, target, form, period, tables, overwrite)
     elif form or tables:
         raise TpmError("A bundle holds all of a period's tables. Leave out --format and --table.")
@@ -204,6 +217,21 @@ def _export(
     metavar="[VERSION]",
     help="Set the period's published figures, by default the last, beside its present ones.",
 )
+@click.option("--causes", is_flag=True, help="Split each customer's change into its causes.")
+@click.option(
+    "--year", "years", multiple=True, help="Twice: the causes between capacity years, like 2019/20."
+)
+@click.option(
+    "--scenario", "scenarios", multiple=True, help="The causes from the base case to it; twice, between two."
+)
+@click.option(
+    "--pricing-year",
+    "pricing_years",
+    type=int,
+    multiple=True,
+    help="Twice: the causes of the register's change. Once: the year for --regimes.",
+)
+@click.option("--regimes", is_flag=True, help="Set deeper connection beside benefit-based charges.")
 def _compare(
     study: Path,
     other: Path | None,
@@ -212,11 +240,31 @@ def _compare(
     by: str,
     pooled: bool,
     published: int | None,
+    causes: bool,
+    years: tuple[str, ...],
+    scenarios: tuple[str, ...],
+    pricing_years: tuple[int, ...],
+    regimes: bool,
 ) -> None:
-    """Set two periods' or two studies' charges side by side."""
-    from .compare import compare
+    """Set charges side by side, or split their change into its causes."""
+    from . import compare
 
-    compare(study, other, period, against, by, pooled, published)
+    of_two_periods = other or against or published is not None or pooled or by != "customer"
+    asked_for = [of_two_periods, years, scenarios, regimes or pricing_years]
+    if sum(map(bool, asked_for)) > 1 or (regimes and causes):
+        raise TpmError(
+            "Compare one thing at a time: periods or studies, years, scenarios, pricing years or regimes."
+        )
+    if regimes:
+        compare.compare_regimes(study, period, pricing_years)
+    elif years:
+        compare.compare_years(study, period, years)
+    elif scenarios:
+        compare.compare_scenarios(study, period, scenarios)
+    elif pricing_years:
+        compare.compare_pricing_years(study, period, pricing_years)
+    else:
+        compare.compare(study, other, period, against, by, pooled, published, causes)
 
 
 @main.command("allocators")

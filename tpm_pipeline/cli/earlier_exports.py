@@ -10,6 +10,7 @@ import openpyxl
 import pyarrow.parquet
 
 from tpm_pipeline.contracts.table import Contract, columns_of, name_of
+from tpm_pipeline.methods.outputs import regimes
 
 CONTENTS_HEADER = ("Sheet", "Column", "Meaning")
 _WHO_PAYS = ["measurement_period", "customer", "deeper_connection", "benefit_based", "total"]
@@ -58,4 +59,6 @@ def is_earlier_export(path: Path, tables: Iterable[Contract]) -> bool:
         return False
     if path.stem == "who_pays":
         return names == _WHO_PAYS
+    if path.stem == "regimes":
+        return names == list(regimes.COLUMNS)
     return any(name_of(table) == path.stem and _are_columns_of(table, names) for table in tables)

@@ -7,10 +7,13 @@ import polars as pl
 import xlsxwriter
 
 from tpm_pipeline.assets.graph import state_of
+from tpm_pipeline.bills.regimes import RIVALS, regimes_in
 from tpm_pipeline.contracts.calendar import TIME_ZONE, add_months, first_day, midnight
 from tpm_pipeline.contracts.errors import TpmError, counted, refuse
 from tpm_pipeline.contracts.rentals import BranchRentalDays
 from tpm_pipeline.contracts.table import Contract, columns_of, description_of, name_of
+from tpm_pipeline.contracts.tracing import Coverage
+from tpm_pipeline.methods.outputs import regimes
 from tpm_pipeline.storage.files import replacing, write_csv
 from tpm_pipeline.storage.own_files import study_files_among
 from tpm_pipeline.storage.state import State
@@ -34,7 +37,14 @@ _MONEY = (
     "amount",
 )
 _SHARES = ("allocation", "share", "smf", "mean_smc")
-_SUMMARY = "Each customer's annual charges in each period, by method."
+# The tables that only an export has: what each is, and what its columns mean.
+_SUMMARIES = {
+    "regimes": (f"Each customer's annual charges under each regime. {RIVALS}", regimes.COLUMNS),
+    "who_pays": (
+        "Kept for spreadsheets that rely on it; use regimes instead. It leaves out the register's charges.",
+        {"total": "Do not use: it adds up two rival regimes, which nobody pays together."},
+    ),
+}
 
 
 def _format(name: str, dtype: pl.DataType) -> str:
@@ -42,13 +52,17 @@ def _format(name: str, dtype: pl.DataType) -> str:
         return "yyyy-mm-dd" + " hh:mm" * (dtype != pl.Date)
     if not dtype.is_float():
         return "@" if dtype == pl.String else "0"
-    if name in _SHARES:
+    if name in _SHARES or name in ("deeper_connection_share", "benefit_based_share", "share_difference"):
         return "0.000%"
     return (
         "#,##0.00"
         if any(word in name for word in _MONEY) or name in ("deeper_connection", "benefit_based")
         else "#,##0.000"
     )
+
+
+def _described(table: Contract) -> tuple[str, dict[str, str]]:
+    return description_of(table), {name: spec.description or "" for name, spec in columns_of(table).items()}
 
 
 def _workbook(
@@ -68,9 +82,9 @@ def _workbook(
         if warning:
             lines.append(("", "", warning))
         for name in frames:
-            lines.append((name, "", description_of(contracts[name]) if name in contracts else _SUMMARY))
-            columns = columns_of(contracts[name]) if name in contracts else {}
-            lines += [("", column, spec.description or "") for column, spec in columns.items()]
+            description, columns = _described(contracts[name]) if name in contracts else _SUMMARIES[name]
+            lines.append((name, "", description))
+            lines += [("", column, meaning) for column, meaning in columns.items()]
         for number, line in enumerate(lines):
             contents.write_row(number, 0, line, None if number else heading)
         for name, rows in frames.items():
@@ -101,6 +115,13 @@ def _results(state: State) -> list[Contract]:
     """All but the monthly working tables, which are large. A damaged table may only seem to have no rows."""
     results = [t for t, step in state.maker.items() if step.scope != "month" or step.group == "rentals"]
     return [t for t in results if t is not BranchRentalDays and (state.rows(t) or state.fault_of(t))]
+
+
+def _summaries(state: State) -> dict[str, pl.LazyFrame]:
+    periods = [period for period in state.partitions("period") if state.files(Coverage, period)]
+    by_period = [regimes_in(state, period).customers for period in periods]
+    side_by_side = {"regimes": pl.concat(by_period).lazy()} if by_period else {}
+    return side_by_side | {"who_pays": who_pays(state).lazy()}
 
 
 def _of_period(scans: dict[str, pl.LazyFrame], period: str, months: list[str]) -> dict[str, pl.LazyFrame]:
@@ -145,6 +166,14 @@ def _refuse_users_files(state: State, paths: Iterable[Path]) -> None:
     )
 
 
+def refuse_to_replace(state: State, paths: list[Path], overwrite: bool) -> None:
+    """The study's own files and folders are never replaced, and a user's other files only with `overwrite`."""
+    _refuse_study_files(state.study, paths)
+    _refuse_folders(paths)
+    if not overwrite:
+        _refuse_users_files(state, paths)
+
+
 def _write_file(path: Path, form: str, rows: pl.DataFrame) -> None:
     if form == "csv":
         write_csv(path, rows)
@@ -172,14 +201,10 @@ def export(
         contracts = {name_of(table): table for table in list(map(state.table, names)) or _results(state)}
         if not contracts:
             raise TpmError(f"There are no results yet. Run `tpm run {folder}`.")
-        scans = {} if names else {"who_pays": who_pays(state).lazy()}
+        scans = {} if names else _summaries(state)
         scans |= {name: state.scan(table) for name, table in contracts.items()}
         files = _files(target, form, scans)
-        paths = sorted(set(files.values()))
-        _refuse_study_files(study, paths)
-        _refuse_folders(paths)
-        if not overwrite:
-            _refuse_users_files(state, paths)
+        refuse_to_replace(state, sorted(set(files.values())), overwrite)
         if period:
             scans = _of_period(scans, period, state.settings.period(period).months)
         frames = {name: rows.collect() for name, rows in scans.items()}

@@ -93,3 +93,12 @@ def capacity_year_start(month: str) -> str:
 def capacity_year(month: str) -> str:
     year = int(capacity_year_start(month)[:4])
     return f"{year}/{(year + 1) % 100:02d}"
+
+
+def name_pricing_year(year: int) -> str:
+    return f"{year}/{(year + 1) % 100:02d}"
+
+
+def first_pricing_year_from(day: date) -> int:
+    """The first pricing year that starts on or after the day."""
+    return day.year if day <= date(day.year, 4, 1) else day.year + 1

@@ -14,9 +14,9 @@ from tpm_pipeline.methods.deeper_connection import deeper_charges
 from tpm_pipeline.methods.sums import totals
 from tpm_pipeline.methods.tracing import customers
 
-from .topics import Scan, investments, market_model, other_methods, rentals
+from .topics import Scan, investments, market_model, other_methods, rentals, statements
 
-_TOPICS = [investments, rentals, other_methods, market_model]
+_TOPICS = [investments, rentals, other_methods, market_model, statements]
 MOST_USERS, MOST_ROWS = 10, 500
 _PERIOD = "measurement_period"
 _WHOLE: list[Contract] = [
@@ -84,6 +84,7 @@ def content(
     periods: Sequence[Mapping[str, Any]],
     out_of_date: Sequence[str],
     set_aside: Sequence[Mapping[str, str]],
+    more_tables: Mapping[str, pl.DataFrame] | None = None,
 ) -> dict[str, Any]:
     tables = {name_of(table): scan(table).collect() for table in _WHOLE}
     flows, owners = scan(tracing.MeanFlowAllocations).collect(), tables["node_customers"]
@@ -116,6 +117,7 @@ def content(
         .select("node", "point_of_connection", "description", "easting_m", "northing_m")
         .collect(),
     }
+    tables |= more_tables or {}
     for topic in _TOPICS:
         tables |= topic.tables(scan)
     if users := [_users(flows, owners, period["name"]) for period in periods]:

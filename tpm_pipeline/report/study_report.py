@@ -15,6 +15,7 @@ from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.tables import scan_rows
 
 from . import page
+from .bills import bills
 from .content import content
 
 
@@ -53,6 +54,8 @@ def report_html(
     periods = [
         _about_period(state, period) for period in state.partitions("period") if not state.damage(period)
     ]
-    data = content(partial(_scan_undamaged, state), periods, out_of_date, set_aside)
+    about_bills, bill_tables = bills(state)
+    data = content(partial(_scan_undamaged, state), periods, out_of_date, set_aside, bill_tables)
+    data["bills"] = about_bills
     data["cautions"] = _cautions(state, faults)
     return page.render(state.settings.title or state.study.root.name, data)

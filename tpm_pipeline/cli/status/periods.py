@@ -2,15 +2,18 @@
 
 import polars as pl
 
+from tpm_pipeline.bills.regimes import regimes_in
 from tpm_pipeline.contracts.calendar import name_months
 from tpm_pipeline.contracts.errors import counted, some
+from tpm_pipeline.contracts.investments import InvestmentCharges
+from tpm_pipeline.contracts.simple_method import BenefitBasedCharges
 from tpm_pipeline.contracts.tracing import AssetRecovery, Coverage, NodeCustomers
 from tpm_pipeline.methods.tracing.customers import unmapped
 from tpm_pipeline.storage.records import Partition
 from tpm_pipeline.storage.state import State
 
-from ..results import who_pays
-from ..terminal import money, say, table
+from ..bills import show_regimes
+from ..terminal import say
 from .remarks import MOST_LINES, show_first, show_remarks
 
 _LARGEST = 5
@@ -30,18 +33,15 @@ def _show_coverage(coverage: pl.DataFrame, brief: bool) -> None:
         say(f"  Months without data: {some(missing.split(', '), _LARGEST if brief else MOST_LINES)}.")
 
 
-def _show_charges(recovery: pl.DataFrame, payers: pl.DataFrame) -> None:
-    if recovery.height:
-        revenue, charged, left = map(
-            money, recovery.select("annual_revenue", "charged", "unrecovered").sum().row(0)
-        )
-        say(f"  Deeper connection: {charged} charged + {left} unrecovered = {revenue} revenue.")
-    if payers.height:
-        largest = payers.drop("measurement_period").head(_LARGEST)
-        table(
-            [" Largest annual charges", "Deeper connection", "Benefit-based", "Total"],
-            ([f" {customer}", *map(money, amounts)] for customer, *amounts in largest.iter_rows()),
-        )
+def _show_charges(state: State, partition: Partition) -> None:
+    if state.fault_of(InvestmentCharges):
+        say("  Its charges are not shown, because the register's are damaged or missing.", "red")
+    elif (
+        state.files(AssetRecovery, partition)
+        or state.files(BenefitBasedCharges, partition)
+        or state.rows(InvestmentCharges)
+    ):
+        show_regimes(regimes_in(state, partition), _LARGEST)
 
 
 def _show_unmapped(nodes: pl.DataFrame, brief: bool) -> None:
@@ -72,7 +72,7 @@ def show_period(state: State, partition: Partition, brief: bool) -> None:
     if state.stale(partition):
         say("  These figures are out of date.", "red")
     _show_coverage(coverage, brief)
-    _show_charges(state.read(AssetRecovery, partition), who_pays(state, partition))
+    _show_charges(state, partition)
     _show_unmapped(unmapped(state.read(NodeCustomers, partition)), brief)
     if absent := state.absent_tables(partition):
         say(f"  Absent, because it was frozen before tpm-pipeline made them: {some(absent)}.")

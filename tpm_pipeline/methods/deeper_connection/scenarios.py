@@ -146,6 +146,19 @@ def vary(
     return case
 
 
+def scientia_scenarios() -> dict[str, dict[str, float]]:
+    """The thresholds of each of Scientia's scenarios, by its name."""
+    return {
+        f"HHI {lower}-{upper}, usage {usage:.0%}": {
+            "hhi_lower": lower,
+            "hhi_upper": upper,
+            "usage_threshold": usage,
+        }
+        for lower, upper in SCIENTIA_BANDS
+        for usage in SCIENTIA_USAGE
+    }
+
+
 def differences(before: pl.DataFrame, after: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
     """Two tables of charges side by side, as base_charge, charge and difference."""
     both = totals(before, by, base_charge="charge").join(

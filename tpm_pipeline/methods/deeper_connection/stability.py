@@ -48,7 +48,7 @@ def stack_years(by_year: dict[str, pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(rows.with_columns(capacity_year=pl.lit(year)) for year, rows in by_year.items())
 
 
-def _case_of_year(base: Case, yearly: YearlyTables, year: str) -> Case:
+def case_of_year(base: Case, yearly: YearlyTables, year: str) -> Case:
     def of_year(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.filter(capacity_year=year).drop("capacity_year")
 
@@ -103,5 +103,5 @@ def yearly_charges(base: Case, yearly: YearlyTables, node_regions: pl.DataFrame)
     """Each customer's charge for the whole period, and as each capacity year alone would set it."""
     charges = {"whole": _customer_charges(base, node_regions)}
     for year in yearly.flows["capacity_year"].unique():
-        charges[year] = _customer_charges(_case_of_year(base, yearly, year), node_regions)
+        charges[year] = _customer_charges(case_of_year(base, yearly, year), node_regions)
     return stack_years(charges)

@@ -26,8 +26,13 @@ def yearly_charges(allocations: pl.DataFrame, costs: pl.DataFrame, commissioned:
         ["pricing_year", "covered_cost", "customer"],
         allocation=pl.col("allocation") * pl.col("part"),
     )
-    unrounded = mean_allocations.with_columns(charge=pl.col("allocation") * pl.col("covered_cost"))
-    return unrounded.with_columns(to_cents("charge").over("pricing_year"))
+    return charges_in_cents(mean_allocations, "pricing_year")
+
+
+def charges_in_cents(allocations: pl.DataFrame, cost_of: str) -> pl.DataFrame:
+    """Each row's allocation of its covered_cost. The rows that agree in `cost_of` sum to that cost."""
+    unrounded = allocations.with_columns(charge=pl.col("allocation") * pl.col("covered_cost"))
+    return unrounded.with_columns(to_cents("charge").over(cost_of))
 
 
 def _parts_of_years(allocations: pl.DataFrame, costs: pl.DataFrame, commissioned: date) -> pl.DataFrame:

@@ -6,7 +6,8 @@
 //   needsPeriod    Optional. If false, it is shown even in a study that has no measurement period.
 //   printed        Optional. If false, it is left out of the whole report.
 import { assetsView } from "./views/assets.js";
-import { customersView, whoPaysView } from "./views/charges.js";
+import { changesView } from "./views/changes.js";
+import { customersView } from "./views/charges.js";
 import { investmentsView } from "./views/investments.js";
 import { marketModelView } from "./views/market_model.js";
 import { otherMethodsView } from "./views/other_methods.js";
@@ -14,11 +15,15 @@ import { provenanceView } from "./views/provenance.js";
 import { dataQualityView } from "./views/quality.js";
 import { regionsView } from "./views/regions.js";
 import { rentalsView } from "./views/rentals.js";
+import { statementsView } from "./views/statements.js";
 import { whatIfView } from "./views/what_if.js";
+import { whoPaysView } from "./views/who_pays.js";
 
 export const VIEWS = [
   whoPaysView,
   customersView,
+  statementsView,
+  changesView,
   assetsView,
   regionsView,
   whatIfView,

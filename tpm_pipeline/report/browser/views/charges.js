@@ -1,196 +1,182 @@
-// Who pays, and each customer's page.
-
-import { address, linkTo } from "../address.js";
+// Each customer's page. The two regimes are alternatives, so no figure or chart here adds them up.
+import { address, goTo, linkTo } from "../address.js";
 import { barChart } from "../charts.js";
 import { chooser } from "../choosers.js";
-import { allRows, periodRows } from "../data.js";
-import { card, element, figures, notWorkedOut, pair } from "../elements.js";
-import { briefMoney, money, moneyChange, percent, role, wholeNumber } from "../formats.js";
-import { distinct, grouped, largestFirst, sum } from "../lists.js";
+import { allRows, DATA, periodRows } from "../data.js";
+import { card, element, figures, notWorkedOut, pair, softNote } from "../elements.js";
+import { briefMoney, money, moneyChange, percent, pricingYear, role, wholeNumber } from "../formats.js";
+import { distinct, grouped, largestFirst } from "../lists.js";
 import { state } from "../state.js";
 import { TOTALLED, table } from "../tables.js";
+import { customerChangesCard } from "./changes.js";
 import { customerCards } from "./customer_cards.js";
+import { isWorkedOut, points } from "./who_pays.js";
 
-function whoPays(period) {
-  const parts = [
-    ...periodRows("deeper", period).map((r) => ({ ...r, deeper: r.charge })),
-    ...periodRows("benefit_based_charges", period).map((r) => ({ ...r, benefit: r.charge })),
-  ];
-  return grouped(parts, ["customer"], "deeper", "benefit", "charge");
+function ownRows(tableName, customer, periodName) {
+  return periodRows(tableName, periodName).filter((row) => row.customer === customer);
 }
 
-// Charges by the keys, with `before` and `moved` from the period that is being compared.
-function moved(now, before, keys, ...others) {
-  const both = grouped(
-    [...now, ...before.map((r) => ({ ...Object.fromEntries(keys.map((k) => [k, r[k]])), before: r.charge }))],
-    keys,
-    "charge",
-    "before",
-    ...others,
-  );
+/** A customer's charges by the keys, with `before` and `moved` from the period that is being compared. */
+function withMovement(tableName, customer, keys, ...others) {
+  const before = ownRows(tableName, customer, state.against).map((row) => ({
+    ...Object.fromEntries(keys.map((key) => [key, row[key]])),
+    before: row.charge,
+  }));
+  const both = grouped([...ownRows(tableName, customer), ...before], keys, "charge", "before", ...others);
   return largestFirst(
-    both.map((r) => ({ ...r, moved: r.charge - r.before })),
+    both.map((row) => ({ ...row, moved: row.charge - row.before })),
     "charge",
   );
 }
-const movement = () =>
-  state.against
-    ? [
-        [`In ${state.against}`, "before", money, TOTALLED],
-        ["Change", "moved", moneyChange, TOTALLED],
-      ]
-    : [];
 
-function drawWhoPays() {
-  const payers = moved(whoPays(), whoPays(state.against), ["customer"], "deeper", "benefit"),
-    recovery = periodRows("asset_recovery");
-  const left = largestFirst(
-    grouped(
-      recovery.filter((r) => r.reason),
-      ["reason"],
-      "unrecovered",
-    ),
-    "unrecovered",
-  );
+function movementColumns() {
+  if (!state.against) return [];
   return [
-    figures(
-      [briefMoney(sum(payers, "deeper")), "deeper connection charges a year"],
-      [briefMoney(sum(recovery, "unrecovered")), "asset revenue unrecovered"],
-      [briefMoney(sum(payers, "benefit")), "benefit-based charges a year"],
-      [wholeNumber(payers.filter((r) => r.charge > 0).length), "customers charged"],
-    ),
-    payers.length
-      ? card(
-          "The largest annual charges",
-          null,
-          barChart(payers, "customer", [
-            ["Deeper connection", "deeper"],
-            ["Benefit-based (simple method)", "benefit"],
-          ]),
-        )
-      : null,
-    card(
-      "Every customer",
-      "Choose a customer to see its charges by asset and investment.",
-      payers.length
-        ? table(payers, [
-            ["Customer", "customer", linkTo("Customers")],
-            ["Deeper connection", "deeper", money, TOTALLED],
-            ["Benefit-based", "benefit", money, TOTALLED],
-            ["Total", "charge", money, TOTALLED],
-            ...movement(),
-          ])
-        : null,
-      recovery.length ? null : notWorkedOut("deeper_connection_charges"),
-      periodRows("benefit_based_charges").length ? null : notWorkedOut("benefit_based_charges"),
-    ),
-    left.length
-      ? card(
-          "What is unrecovered, and why",
-          `Of ${money(sum(recovery, "annual_revenue"))} of annual revenue.`,
-          table(left, [
-            ["Reason", "reason"],
-            ["Unrecovered", "unrecovered", money, TOTALLED],
-          ]),
-        )
-      : null,
+    [`In ${state.against}`, "before", money, TOTALLED],
+    ["Change", "moved", moneyChange, TOTALLED],
   ];
 }
 
-export const whoPaysView = { name: "Who pays", draw: drawWhoPays };
+function headline(customer) {
+  const payers = periodRows("regimes");
+  const own = payers.find((row) => row.customer === customer) ?? {};
+  const regime = (key, caption) =>
+    isWorkedOut(payers, key)
+      ? [briefMoney(own[key] ?? 0), `${caption}: ${percent(own[`${key}_share`] ?? 0)} of all`]
+      : ["Not worked out", caption];
+  const boxes = [
+    regime("benefit_based", "benefit-based a year, as in force"),
+    regime("deeper_connection", "deeper connection a year, as proposed"),
+    own.share_difference != null && [
+      moneyChange(own.difference),
+      `benefit-based less deeper connection: ${points(own.share_difference)} of share`,
+    ],
+  ];
+  return [figures(...boxes.filter(Boolean)), softNote(DATA.bills.rivals)];
+}
+
+/** What the headline's benefit-based charge is made of: each investment once. */
+function benefitBasedRows(customer) {
+  const year = DATA.bills.regimes[state.period.name]?.pricing_year;
+  const register = allRows("investment_charges");
+  const registered = new Set(distinct(register, "investment"));
+  const ofYear = register.filter((row) => row.customer === customer && row.pricing_year === year);
+  const others = ownRows("benefit_based_charges", customer).filter((row) => !registered.has(row.investment));
+  const rows = [
+    ...ofYear.map((row) => ({ ...row, source: `register, ${pricingYear(year)}` })),
+    ...others.map((row) => ({ ...row, source: `investments.csv, by ${state.period.name}` })),
+  ];
+  return largestFirst(rows, "charge");
+}
+
+function largestCard(title, rows, nameKey) {
+  const largest = largestFirst(grouped(rows, [nameKey], "charge"), "charge").slice(0, 10);
+  return rows.length ? card(title, null, barChart(largest, nameKey, [["Charge", "charge"]])) : null;
+}
+
+function assetsCard(assets) {
+  const columns = [
+    ["Asset", "asset", linkTo("Assets")],
+    ["As", "direction", role],
+    ["Charge", "charge", money, TOTALLED],
+    ...movementColumns(),
+  ];
+  return card(
+    "By asset",
+    "Deeper connection charges. tpm explain prints the working behind any of these.",
+    assets.length ? table(assets, columns) : notWorkedOut("deeper_connection_charges"),
+  );
+}
+
+function investmentsCard(investments) {
+  const columns = [
+    ["Investment", "investment"],
+    ["From", "source"],
+    ["Allocation", "allocation", percent],
+    ["Charge", "charge", money, TOTALLED],
+  ];
+  return card(
+    "By investment",
+    "Benefit-based charges, with each investment once.",
+    investments.length ? table(investments, columns) : notWorkedOut("benefit_based_charges"),
+  );
+}
+
+function periodAllocationsCard(customer) {
+  const rows = withMovement("benefit_based_charges", customer, ["investment"], "allocation");
+  if (!state.against || !rows.length) return null;
+  return card(
+    `Simple method, against ${state.against}`,
+    "All of investments.csv under each period's allocations. These repeat charges above, and are not extra.",
+    table(rows, [
+      ["Investment", "investment"],
+      ["Allocation", "allocation", percent],
+      ["Charge", "charge", money, TOTALLED],
+      ...movementColumns(),
+    ]),
+  );
+}
+
+function nodesCard(customer) {
+  const byNode = grouped(ownRows("deeper", customer), ["node", "direction"], "charge");
+  const charges = new Map(byNode.map((row) => [row.direction + row.node, row.charge]));
+  const nodes = ownRows("node_customers", customer).map((row) => ({
+    ...row,
+    charge: charges.get(row.direction + row.node) ?? 0,
+  }));
+  return card(
+    "Its nodes",
+    null,
+    table(nodes, [
+      ["Node", "node"],
+      ["As", "direction", role],
+      ["Share", "share", percent],
+      ["MWh traced", "mwh", wholeNumber],
+      ["Deeper connection", "charge", money, TOTALLED],
+    ]),
+  );
+}
+
+function statementLink(customer) {
+  if (!allRows("customer_statements").some((line) => line.customer === customer)) return null;
+  return element("a", { href: address("Statements", customer) }, "Its statements by pricing year");
+}
+
+/** Those with the largest charges come first. */
+function customerNames() {
+  const rows = [
+    ...periodRows("regimes"),
+    ...periodRows("node_customers"),
+    ...periodRows("regimes", state.against),
+    ...allRows("investment_charges"),
+  ];
+  return distinct(rows, "customer");
+}
 
 function drawCustomers(name) {
-  const names = distinct(
-    [
-      ...largestFirst(whoPays(), "charge"),
-      ...periodRows("node_customers"),
-      ...whoPays(state.against),
-      ...allRows("investment_charges"),
-    ],
-    "customer",
-  );
-  name ??= names[0];
-  const own = (table, period) => periodRows(table, period).filter((r) => r.customer === name);
-  const assets = moved(own("deeper"), own("deeper", state.against), ["asset", "direction"]);
-  const investments = moved(
-    own("benefit_based_charges"),
-    own("benefit_based_charges", state.against),
-    ["investment"],
-    "allocation",
-  );
-  const everything = [...assets, ...investments].map((r) => ({ ...r, what: r.asset ?? r.investment })),
-    byName = grouped(everything, ["what"], "charge", "moved");
-  const charges = new Map(
-    grouped(own("deeper"), ["node", "direction"], "charge").map((r) => [r.direction + r.node, r.charge]),
-  );
+  const names = customerNames();
+  const customer = name ?? names[0];
+  const assets = withMovement("deeper", customer, ["asset", "direction"]);
+  const investments = benefitBasedRows(customer);
   return [
-    element("h2", {}, name),
+    element("h2", {}, customer),
     element(
-      "p",
-      {},
-      chooser("Customer", [...names].sort(), name, (value) => (location.hash = address("Customers", value))),
+      "div",
+      { class: "spaced" },
+      chooser("Customer", [...names].sort(), customer, (chosen) => goTo("Customers", chosen)),
+      statementLink(customer),
     ),
-    figures(
-      [briefMoney(sum(everything, "charge")), "deeper connection and simple method, a year"],
-      [briefMoney(sum(assets, "charge")), "deeper connection"],
-      [briefMoney(sum(investments, "charge")), "benefit-based"],
-      ...(state.against ? [[moneyChange(sum(everything, "moved")), `since ${state.against}`]] : []),
+    headline(customer),
+    pair(
+      largestCard("Largest benefit-based charges", investments, "investment"),
+      largestCard("Largest deeper connection charges", assets, "asset"),
     ),
-    everything.length
-      ? pair(
-          card(
-            "Largest charges",
-            null,
-            barChart(largestFirst(byName, "charge").slice(0, 10), "what", [["Charge", "charge"]]),
-          ),
-          state.against
-            ? card(
-                `Largest changes since ${state.against}`,
-                null,
-                barChart(largestFirst(byName, "moved").slice(0, 10), "what", [["Change", "moved"]]),
-              )
-            : null,
-        )
-      : null,
-    card(
-      "By asset",
-      "tpm explain prints the working behind any of these.",
-      assets.length
-        ? table(assets, [
-            ["Asset", "asset", linkTo("Assets")],
-            ["As", "direction", role],
-            ["Charge", "charge", money, TOTALLED],
-            ...movement(),
-          ])
-        : notWorkedOut("deeper_connection_charges"),
-    ),
-    card(
-      "By investment",
-      null,
-      investments.length
-        ? table(investments, [
-            ["Investment", "investment"],
-            ["Allocation", "allocation", percent],
-            ["Charge", "charge", money, TOTALLED],
-            ...movement(),
-          ])
-        : notWorkedOut("benefit_based_charges"),
-    ),
-    card(
-      "Its nodes",
-      null,
-      table(
-        own("node_customers").map((r) => ({ ...r, charge: charges.get(r.direction + r.node) || 0 })),
-        [
-          ["Node", "node"],
-          ["As", "direction", role],
-          ["Share", "share", percent],
-          ["MWh traced", "mwh", wholeNumber],
-          ["Deeper connection", "charge", money, TOTALLED],
-        ],
-      ),
-    ),
-    customerCards(name),
+    investmentsCard(investments),
+    assetsCard(assets),
+    periodAllocationsCard(customer),
+    customerChangesCard(customer),
+    nodesCard(customer),
+    customerCards(customer),
   ];
 }
 
