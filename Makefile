@@ -5,6 +5,7 @@ INSTALLED = $(VENV)/.installed
 OLD_DUCKDB = $(VENV)/duckdb-1.0
 # Formats and lints the report's JavaScript and CSS. Only developers need Node.js.
 BIOME = npx --yes --prefer-offline @biomejs/biome@2.6.11
+APART = $(foreach name,jupyter pandapower pypsa,$(VENV)/apart/$(name)/.installed)
 
 .PHONY: demo test lint format docs pins bench test-cluster bench-cluster
 
@@ -17,11 +18,20 @@ $(INSTALLED): pyproject.toml constraints.txt
 $(OLD_DUCKDB)/.installed: | $(INSTALLED)
 	-$(BIN)/python -m pip install --quiet --no-deps --only-binary :all: --target $(OLD_DUCKDB) duckdb==1.0.0 && touch $@
 
+# Packages that tests/api tries ours with, each in a folder of its own. pandapower needs pandas 2 and PyPSA pandas 3,
+# and pandera would import PyPSA's dask, xarray and geopandas in every other test.
+INSTALL_APART = $(BIN)/python -m pip install --quiet --no-deps --no-compile --target $(@D)
+$(VENV)/apart/%/.installed: tests/api/packages/%.txt constraints.txt | $(INSTALLED)
+	rm -rf $(@D)
+	$(INSTALL_APART) --constraint constraints.txt --requirement $<
+	$(if $(filter pandapower,$*),$(INSTALL_APART) pandas==2.3.3)
+	touch $@
+
 demo: $(INSTALLED)
 	$(BIN)/tpm demo
 
 # Three at a time on two cores, since the test of Dagster's daemon spends minutes waiting for its ticks.
-test: $(INSTALLED) $(OLD_DUCKDB)/.installed
+test: $(INSTALLED) $(OLD_DUCKDB)/.installed $(APART)
 	$(BIN)/pytest -n 3 --dist worksteal
 
 # mypy and import-linter need assets/ and sql/ inside the package, where they are once installed.

@@ -1,4 +1,4 @@
-"""The examples of docs/python.md run, and give what the page says."""
+"""The examples of docs/python.md run, and give what the page says. tests/api runs those of the converters."""
 
 import re
 from contextlib import chdir
@@ -6,6 +6,7 @@ from contextlib import chdir
 import pytest
 
 import tpm_pipeline
+from tests.api.checks import run_examples
 from tests.helpers import CHECKOUT, NOON, add_settings, build, edit, lookup, make_study, radial, table, write
 from tpm_pipeline.methods.tracing import measures
 
@@ -20,11 +21,12 @@ def examples(tmp_path_factory):
     write(folder / "reference/customers.csv", "node,customer,share", "G,A,0.5", "G,B,0.5", "D,Town,1")
     write(folder / "reference/grid_assets.csv", "asset,annual_revenue", "x,2100")
     build(folder)
-    names = {}
     with chdir(folder.parent):
-        for code in re.findall(r"^```python\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL):
-            exec(code, names)
-    return names
+        return run_examples()
+
+
+def by(frame, key, value):
+    return frame.set_index(key)[value].to_dict()
 
 
 def test_every_public_name_is_on_the_page():
@@ -34,18 +36,18 @@ def test_every_public_name_is_on_the_page():
 
 
 def test_tracing(examples):
-    assert lookup(examples["on_c"], "node", "mw") == pytest.approx({"G1": 28, "G2": 42})
+    assert by(examples["on_c"], "node", "mw") == pytest.approx({"G1": 28, "G2": 42})
 
 
 def test_reading_a_study(examples):
     assert "node_peaks" in examples["names"]
-    assert lookup(examples["peaks"], "node", "amd_mw")["D"] == 100
-    assert lookup(examples["payers"], "customer", "charge") == {"Town": 1050, "A": 525, "B": 525}
+    assert examples["peaks"].at["D", "amd_mw"] == 100
+    assert by(examples["payers"], "customer", "charge") == {"Town": 1050, "A": 525, "B": 525}
 
 
 def test_scenarios(examples):
-    assert lookup(examples["stricter"], "customer", "charge") == {"Town": 2100, "A": 0, "B": 0}
-    assert lookup(examples["higher"], "customer", "difference")["Town"] == pytest.approx(50)
+    assert by(examples["stricter"], "customer", "charge") == {"Town": 2100, "A": 0, "B": 0}
+    assert by(examples["higher"], "customer", "difference")["Town"] == pytest.approx(50)
 
 
 def test_the_error_is_as_shown(examples):

@@ -3,10 +3,26 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from tpm_pipeline.api import Results, ResultsWarning, TpmError, open_study, trace_flows
+    from tpm_pipeline.api import (
+        Results,
+        ResultsWarning,
+        TpmError,
+        from_pandapower,
+        from_pypsa,
+        open_study,
+        trace_flows,
+    )
 
 __version__ = "0.1.0"
-__all__ = ["Results", "ResultsWarning", "TpmError", "open_study", "trace_flows"]
+__all__ = [
+    "Results",
+    "ResultsWarning",
+    "TpmError",
+    "from_pandapower",
+    "from_pypsa",
+    "open_study",
+    "trace_flows",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -34,13 +34,19 @@ _CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "preserve_inse
 _OPENS_IN = {"storage_compatibility_version": "v1.0.0"}  # analysts' tools lag behind our DuckDB
 
 
+def _hide_progress(db: duckdb.DuckDBPyConnection) -> None:
+    """In Jupyter without ipywidgets DuckDB's progress bar is already off, and setting it at all is an error."""
+    if db.execute("SELECT current_setting('enable_progress_bar')").fetchall() == [(True,)]:
+        db.execute("SET enable_progress_bar = false")
+
+
 def connect() -> duckdb.DuckDBPyConnection:
     """An empty database in memory. It takes no lock, so nothing can block it."""
     # DuckDB makes and removes this folder, if need be.
     spills = Path(tempfile.gettempdir()) / f"tpm-{uuid.uuid4().hex}"
     db = duckdb.connect(config=_CONFIG | {"temp_directory": str(spills)})
     db.execute("SET TimeZone = ?", [TIME_ZONE])
-    db.execute("SET enable_progress_bar = false")
+    _hide_progress(db)
     return db
 
 
@@ -104,7 +110,8 @@ def write_warehouse(state: State, out_of_date: Sequence[str]) -> None:
     path, absent = state.study.warehouse, absences(state)
     with scratch(path.parent) as partial:
         with duckdb.connect(partial, config=_CONFIG | _OPENS_IN) as db:
-            db.execute("SET enable_progress_bar = false; SET memory_limit = '1GB'; BEGIN")
+            _hide_progress(db)
+            db.execute("SET memory_limit = '1GB'; BEGIN")
             for table in state.maker:
                 _add_table(db, state, table, absent.get(name_of(table), ""))
             _add_cautions(db, state, out_of_date)

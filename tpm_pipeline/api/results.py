@@ -1,4 +1,4 @@
-"""The public Python API, for notebooks. docs/python.md has examples."""
+"""Reading a study from Python."""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,16 +12,10 @@ from tpm_pipeline.assets.deeper_connection.charges import base_case
 from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.bills.changes import causes_table
 from tpm_pipeline.contracts.analysis import NodeClasses
-from tpm_pipeline.contracts.errors import TpmError, refuse
-from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, NodeFlows
+from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.table import name_of
 from tpm_pipeline.methods.deeper_connection import scenarios
-from tpm_pipeline.methods.network import network
-from tpm_pipeline.methods.tracing import proportional_sharing
-from tpm_pipeline.settings import Market, Scenario
-from tpm_pipeline.sources import plain
-from tpm_pipeline.sources.cases import settle
-from tpm_pipeline.sources.tables import read_frame
+from tpm_pipeline.settings import Scenario
 from tpm_pipeline.storage.absences import absences_among
 from tpm_pipeline.storage.cautions import out_of_date_warning
 from tpm_pipeline.storage.queries import names_in, open_query
@@ -32,34 +26,8 @@ from tpm_pipeline.storage.study import Study
 from tpm_pipeline.storage.warehouse import as_frame
 from tpm_pipeline.storage.work import Work
 
-_ANY_TIME = "2020-01-01 00:00"
-
-
-def trace_flows(
-    branch_flows: Any, node_flows: Any, substations: proportional_sharing.Substations = "count_once"
-) -> pl.DataFrame:
-    """Each node's mean MW on each asset, from frames (Polars, pandas or dicts) in the plain format.
-
-    interval_start may be left out for a single interval. One that does not balance is an error.
-    Intervals of unequal length are weighed by a column hours or duration_minutes.
-    """
-    frames = []
-    for given, layout, label in (
-        (branch_flows, plain.BRANCHES, "branch_flows"),
-        (node_flows, plain.NODES, "node_flows"),
-    ):
-        rows = pl.DataFrame(given, strict=False)
-        rows = (
-            rows if "interval_start" in rows.columns else rows.with_columns(interval_start=pl.lit(_ANY_TIME))
-        )
-        frames.append(read_frame(rows, label, layout))
-    tables = settle([plain.read(frames[0], frames[1], Market().hvdc_branches)], Market().balance_tolerance_mw)
-    refuse(
-        [f"An interval cannot be traced: {reason}." for reason in tables[Intervals]["reason"].drop_nulls()]
-    )
-    net = network(*(tables[table] for table in (Intervals, BranchFlows, NodeFlows, Buses)))
-    traced = proportional_sharing.trace(net, substations).with_columns(pl.col("mwh") / net.arrays.hours.sum())
-    return traced.rename({"mwh": "mw"}).sort("asset", "direction", "node")
+from . import display
+from .frames import Frame, Frames, as_asked, check_frames
 
 
 class ResultsWarning(UserWarning):
@@ -75,30 +43,42 @@ def _warn_reader(state: State, names: Iterable[str]) -> None:
 class Results:
     """A study's stored results. Each call reads what is stored at that moment."""
 
-    def __init__(self, folder: str | Path) -> None:
-        self._study = Study.open(folder)
+    def __init__(self, folder: str | Path, *, frames: Frames = "polars") -> None:
+        check_frames(frames)
+        self._study, self._frames = Study.open(folder), frames
+
+    def __repr__(self) -> str:
+        return f"Results({str(self._study.root)!r}, frames={self._frames!r})"
+
+    def _repr_html_(self) -> str:
+        """What Jupyter shows."""
+        try:
+            with self._study.working():
+                return display.study_html(state_of(self._study, look_only=True))
+        except TpmError as error:
+            return display.unreadable_html(self._study, error)
 
     @property
     def tables(self) -> list[str]:
         return sorted(map(name_of, state_of(self._study).maker))
 
-    def table(self, name: str) -> pl.DataFrame:
+    def table(self, name: str) -> Frame:
         with self._study.working():
             state = state_of(self._study, look_only=True)
             rows = state.read(state.table(name))
             _warn_reader(state, [name])
-            return rows
+            return as_asked(rows, self._frames)
 
-    def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> pl.DataFrame:
+    def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> Frame:
         with self._study.working():
             state = state_of(self._study, look_only=True)
             with open_query(state, query, parameters) as (db, last_statement):
                 result = db.sql(last_statement, params=parameters)
                 rows = pl.DataFrame() if result is None else as_frame(result)
             _warn_reader(state, names_in(query))
-            return rows
+            return as_asked(rows, self._frames)
 
-    def scenario(self, period: str, **changes: Any) -> pl.DataFrame:
+    def scenario(self, period: str, **changes: Any) -> Frame:
         """Deeper connection charges beside the base case, given the settings of a [scenarios.NAME] section."""
         try:
             checked = Scenario.model_validate(changes).model_dump(exclude={"period"})
@@ -112,9 +92,9 @@ class Results:
                 base = base_case(Work(state, state.step("deeper_connection_charges"), partition))
             except Skip as skip:
                 raise TpmError(f"There are no deeper connection charges: {skip}.") from None
-            return scenarios.by_class(
-                base, scenarios.vary(base, **checked), state.read(NodeClasses, partition)
-            )
+            varied = scenarios.vary(base, **checked)
+            rows = scenarios.by_class(base, varied, state.read(NodeClasses, partition))
+            return as_asked(rows, self._frames)
 
     def causes(
         self, before: str | int, after: str | int, between: str = "periods", period: str | None = None
@@ -132,5 +112,6 @@ class Results:
         return rows
 
 
-def open_study(folder: str | Path) -> Results:
-    return Results(folder)
+def open_study(folder: str | Path, *, frames: Frames = "polars") -> Results:
+    """A study's stored results, as Polars frames or, with frames="pandas", as pandas frames."""
+    return Results(folder, frames=frames)

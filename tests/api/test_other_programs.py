@@ -1,0 +1,17 @@
+"""The converters, against PyPSA and pandapower themselves. Each has one process, which runs a file of tests."""
+
+import pytest
+
+from tests.api.apart import python_with
+from tests.helpers import CHECKOUT
+
+# pandapower brings pandas 2, the oldest that we take, so the tests of frames run there too.
+FILES = {"pypsa": ["with_pypsa.py"], "pandapower": ["with_pandapower.py", "test_frames.py"]}
+
+
+@pytest.mark.parametrize("package", FILES)
+def test_against_the_real_package(package):
+    files = [f"tests/api/{name}" for name in FILES[package]]
+    options = ["-q", "--noconftest", "-p", "no:cacheprovider", "--disable-plugin-autoload"]
+    summary = python_with(package, "-m", "pytest", *options, *files, cwd=CHECKOUT).splitlines()[-1]
+    assert "passed" in summary and "skipped" not in summary
