@@ -70,7 +70,10 @@ class NodeCustomers(PeriodTable):
 
 
 class AssetHhi(PeriodTable):
-    """How concentrated each asset's use is among customers, and so whether it is a deeper connection."""
+    """How concentrated each asset's use is among customers, and so whether it is a deeper connection.
+
+    A side of an asset with no traced flow has no HHI, and no row. It is not an HHI of 0.
+    """
 
     asset: str = key(_ASSET)
     direction: str = key(_DIRECTION, isin=DIRECTIONS)

@@ -14,10 +14,11 @@ from tpm_pipeline.methods.deeper_connection import deeper_charges
 from tpm_pipeline.methods.sums import totals
 from tpm_pipeline.methods.tracing import customers
 
-from .topics import Scan, investments, market_model, other_methods, rentals, statements
+from .topics import Scan, grid_map, investments, market_model, other_methods, rentals, statements
 
 _TOPICS = [investments, rentals, other_methods, market_model, statements]
-MOST_USERS, MOST_ROWS = 10, 500
+MOST_ROWS = 500
+LEAST_SHARE = 0.001  # of an asset's flow, for a customer to be shown as a user
 _PERIOD = "measurement_period"
 _WHOLE: list[Contract] = [
     tracing.Coverage,
@@ -38,6 +39,7 @@ TABLES: list[Contract] = [
     *(table for topic in _TOPICS for table in topic.TABLES),
     *(tracing.DeeperConnectionCharges, tracing.MeanFlowAllocations, analysis.CliffEdges),
     *(Intervals, Nodes, SupplyPoints),
+    *grid_map.TABLES,
 ]
 
 
@@ -62,10 +64,7 @@ def _columns(rows: pl.DataFrame) -> dict[str, Any]:
 
 def _users(flows: pl.DataFrame, owners: pl.DataFrame, period: str) -> pl.DataFrame:
     shares = deeper_charges.flow_shares(flows.filter(**{_PERIOD: period}), owners.filter(**{_PERIOD: period}))
-    rank = pl.col("mw").rank("ordinal", descending=True).over("asset", "direction")
-    return shares.filter(rank <= MOST_USERS, pl.col("flow_share") >= 0.001).with_columns(
-        pl.lit(period).alias(_PERIOD)
-    )
+    return shares.filter(pl.col("flow_share") >= LEAST_SHARE).with_columns(pl.lit(period).alias(_PERIOD))
 
 
 def _provenance(period: Mapping[str, Any]) -> dict[str, Any]:
@@ -120,6 +119,7 @@ def content(
     tables |= more_tables or {}
     for topic in _TOPICS:
         tables |= topic.tables(scan)
+    tables |= grid_map.tables(scan, periods)
     if users := [_users(flows, owners, period["name"]) for period in periods]:
         tables["users"] = pl.concat(users)
     return {

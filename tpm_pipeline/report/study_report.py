@@ -34,6 +34,7 @@ def _about_period(state: State, period: Partition) -> dict[str, Any]:
     return {
         "name": period.name,
         "frozen": state.frozen(period),
+        "region_map": state.settings.period(period.name).region_map,
         "manifest": read_json(state.study.root / "manifests" / f"{period.name}.json"),
         "skipped": {step: record.skipped for step, record in records.items() if record.skipped},
         "notes": [note for record in records.values() for note in record.notes],
