@@ -64,6 +64,11 @@ export function drawCharts() {
   }
 }
 
+/** Changes a chart that has been drawn. Its traces are taken as they are, with no texture added. */
+export function redrawChart(node, traces, layout, config) {
+  Plotly.react(node, traces, fullLayout(layout), { displayModeBar: false, responsive: true, ...config });
+}
+
 /** Frees the charts in a part of the page that is about to be replaced. */
 export function eraseCharts(container) {
   for (const node of container.querySelectorAll(".js-plotly-plot")) Plotly.purge(node);

@@ -1,5 +1,5 @@
 // The top of the page: the title, the choice of periods, and a tab for each view.
-import { address, goTo } from "./address.js";
+import { address, goTo, readAddress } from "./address.js";
 import { chooser } from "./choosers.js";
 import { DATA } from "./data.js";
 import { element } from "./elements.js";
@@ -24,14 +24,14 @@ export function titleBlock() {
 }
 
 /** `onCompare` is given the name of the period to compare with, or null. */
-export function periodChoosers(periodNames, view, subject, onCompare) {
+export function periodChoosers(periodNames, view, onCompare) {
   if (!periodNames.length) return null;
   const others = periodNames.filter((name) => name !== state.period.name);
   const compare = (name) => onCompare(others.includes(name) ? name : null);
   return element(
     "div",
     { class: "choosers" },
-    chooser("Period", periodNames, state.period.name, (name) => goTo(view.name, subject, name)),
+    chooser("Period", periodNames, state.period.name, (name) => goTo(view.name, readAddress().subject, name)),
     others.length ? chooser("against", [NO_COMPARISON, ...others], state.against, compare) : null,
   );
 }

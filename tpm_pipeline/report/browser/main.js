@@ -63,7 +63,7 @@ function draw() {
   const view = views.find((candidate) => candidate.name === viewName) ?? views[0];
   state.wholeReport = view.name === WHOLE_REPORT;
 
-  const choosers = periodChoosers(valuesOf(periods, "name"), view, subject, compareWith);
+  const choosers = periodChoosers(valuesOf(periods, "name"), view, compareWith);
   header.replaceChildren(element("div", { class: "top" }, titleBlock(), choosers), tabs(views, view));
   document.title = [subject, view.name, DATA.title].filter(Boolean).join(" · ");
 

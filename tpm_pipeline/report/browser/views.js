@@ -9,6 +9,7 @@ import { assetsView } from "./views/assets.js";
 import { changesView } from "./views/changes.js";
 import { customersView } from "./views/charges.js";
 import { investmentsView } from "./views/investments.js";
+import { mapView } from "./views/map.js";
 import { marketModelView } from "./views/market_model.js";
 import { otherMethodsView } from "./views/other_methods.js";
 import { provenanceView } from "./views/provenance.js";
@@ -25,6 +26,7 @@ export const VIEWS = [
   statementsView,
   changesView,
   assetsView,
+  mapView,
   regionsView,
   whatIfView,
   investmentsView,
