@@ -88,7 +88,7 @@ def test_too_few_coordinates_give_a_schematic(coordinates):
 
 def test_a_site_by_itself_has_a_place():
     sites = grid_map.place_sites(ends_of(("A", "A")), nodes_of(), points_of())
-    assert places(sites) == {"A": 0}
+    assert grid_map.with_clearance(sites).select("x", "y", "clearance").rows() == [(0, 0, 1)]
 
 
 def test_a_national_schematic_is_readable_whatever_the_order_of_rows():

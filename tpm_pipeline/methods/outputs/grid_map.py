@@ -9,6 +9,7 @@ import polars as pl
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.sparse.linalg import spsolve
+from scipy.spatial import KDTree
 
 from tpm_pipeline.contracts.simple_method import HVDC
 from tpm_pipeline.methods.outputs.schematic import GOLDEN_ANGLE, schematic
@@ -148,6 +149,13 @@ def place_sites(ends: pl.DataFrame, nodes: pl.DataFrame, supply_points: pl.DataF
         y=pl.Series(positions.imag),
         placed_by=pl.Series(placed_by),
     )
+
+
+def with_clearance(sites: pl.DataFrame) -> pl.DataFrame:
+    """Adds the distance from each site to the nearest other, or 1 for a site that is the only one."""
+    positions = sites.select("x", "y").to_numpy()
+    distances, _ = KDTree(positions).query(positions, k=2)
+    return sites.with_columns(clearance=np.nan_to_num(distances[:, 1], posinf=1))
 
 
 def _busiest(rows: pl.DataFrame) -> pl.DataFrame:

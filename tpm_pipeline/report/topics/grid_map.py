@@ -109,7 +109,7 @@ def tables(scan: Scan, periods: Sequence[Mapping[str, Any]]) -> dict[str, pl.Dat
     sites = _sites(scan, assets, nodes)
     return {
         "map_assets": assets,
-        "map_sites": sites,
+        "map_sites": grid_map.with_clearance(sites),
         "map_nodes": nodes.select("node", "site"),
         "map_coast": _coast(sites),
     }

@@ -42,7 +42,7 @@ function leftOff(assets) {
   if (!names.length) return null;
   const more = names.length > 5 ? ` and ${wholeNumber(names.length - 5)} more` : "";
   return softNote(
-    `Not drawn, as their place in the period's grid is not known: ${names.slice(0, 5).join(", ")}${more}.`,
+    `Not drawn, as the period's grid does not show where they are: ${names.slice(0, 5).join(", ")}${more}.`,
   );
 }
 

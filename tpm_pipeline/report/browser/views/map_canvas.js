@@ -7,6 +7,7 @@ import { mapTraces } from "./map_traces.js";
 const MARGIN_PIXELS = 36;
 const ZOOM_STEP = 2;
 const MOST_ZOOM = 500;
+const CLEAR_PIXELS = 50;
 // The map is close enough for transformers once each site has this many square pixels.
 const ROOM_FOR_DETAIL = 9000;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
@@ -98,7 +99,9 @@ export function mapCanvas(currentScene, onChoose, onReady) {
       assets.flatMap((asset) => [asset.from, asset.to]),
       plot,
     );
-    const unitsPerPixel = Math.max(1.2 * fitting.unitsPerPixel, closeScale() / 3);
+    // One asset is shown near enough for its site to stand clear of the others.
+    const clearScale = assets.length === 1 ? assets[0].from.clearance / CLEAR_PIXELS : Infinity;
+    const unitsPerPixel = Math.max(1.2 * fitting.unitsPerPixel, Math.min(closeScale() / 2, clearScale));
     return moveTo(unitsPerPixel < whole.unitsPerPixel ? { ...fitting, unitsPerPixel } : whole);
   }
 

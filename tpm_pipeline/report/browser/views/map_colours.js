@@ -1,7 +1,7 @@
 // The ways of colouring the map. Each gives `classes`, in the legend's order, and `classOf(asset)`.
 // A class differs from the others in its line's width or dash, and its site's symbol or size, as well as in colour.
-import { briefMoney, wholeNumber } from "../formats.js";
-import { distinct } from "../lists.js";
+import { briefMoney, role, wholeNumber } from "../formats.js";
+import { grouped, valuesOf } from "../lists.js";
 import { state } from "../state.js";
 
 /** `layer` is the order of drawing, and `size` that of a site's mark. */
@@ -21,7 +21,7 @@ function byHhi(direction) {
     "partly deeper": style(`Partly deeper: ${lower} to ${upper}`, "#d98e04", 2.6, "dash", "square", 7, 3),
     "not deeper": style(`Widely shared: ${lower} or less`, "#2b7fb0", 1.2, "solid", "circle", 6, 2),
   };
-  const none = faint("No HHI: no traced flow");
+  const none = faint(`No HHI: no flow traced to ${role(direction)}s`);
   return {
     classes: [...Object.values(classified), none],
     classOf: (asset) => classified[asset.sides[direction]?.classification] ?? none,
@@ -40,24 +40,42 @@ function regionStyle(name, position) {
   return style(name, pick(REGION_COLOURS), width, pick(REGION_DASHES), pick(REGION_SYMBOLS), 7);
 }
 
+/** From north to south, so that neighbouring regions get different colours. */
+function regionNames(assets) {
+  const inRegions = assets.filter(({ region }) => region != null && region !== BETWEEN_REGIONS);
+  const heights = inRegions.map(({ region, from, to }) => ({ region, y: from.y + to.y, count: 2 }));
+  const regions = grouped(heights, ["region"], "y", "count");
+  return valuesOf(
+    regions.sort((a, b) => b.y / b.count - a.y / a.count),
+    "region",
+  );
+}
+
 function byRegion(assets) {
-  const names = distinct(assets, "region").filter((name) => name != null && name !== BETWEEN_REGIONS);
-  const regions = new Map(names.sort().map((name, position) => [name, regionStyle(name, position)]));
+  const regions = new Map(regionNames(assets).map((name, position) => [name, regionStyle(name, position)]));
   regions.set(BETWEEN_REGIONS, style(BETWEEN_REGIONS, "#1b2733", 1, "solid", "circle", 5, 2));
   const none = faint("In no region");
   return { classes: [...regions.values(), none], classOf: (asset) => regions.get(asset.region) ?? none };
 }
 
-/** The largest of 1, 3, 10, 30 and so on that is no more than the value. */
-function roundedDown(value) {
-  const power = 10 ** Math.floor(Math.log10(value));
-  return value >= 3 * power ? 3 * power : power;
+// The shares of the assets that lie below each limit between bands, before the limits are rounded.
+const BAND_QUANTILES = [0.35, 0.7, 0.95];
+
+/** Three round limits, the highest first. */
+function bandLimits(values) {
+  const inOrder = values.filter((value) => value > 0).sort((a, b) => a - b);
+  const limits = [];
+  for (const quantile of BAND_QUANTILES) {
+    const value = inOrder[Math.floor(quantile * inOrder.length)] ?? 0;
+    const least = limits.length ? 1.5 * limits[0] : 1;
+    limits.unshift(Number(Math.max(value, least).toPrecision(1)));
+  }
+  return limits;
 }
 
-/** Four bands of the values above zero, largest first, with round limits about three times apart. */
+/** Four bands of the values, the largest first. */
 function bands(values, format, colours) {
-  const limits = [roundedDown(values.reduce((most, value) => Math.max(most, value ?? 0), 100) / 2)];
-  while (limits.length < 3) limits.push(roundedDown(limits.at(-1) / 2));
+  const limits = bandLimits(values);
   const [high, middle, low] = limits.map(format);
   const names = [`${high} or more`, `${middle} to ${high}`, `${low} to ${middle}`, `Under ${low}`];
   const widths = [4.5, 3.1, 2, 1];

@@ -52,7 +52,7 @@ function usersOfSide(asset, direction, uses) {
     ["Customer", "customer", linkTo("Customers")],
     ["Share", "flow_share", percent],
   ];
-  if (asset.recovery) columns.push(["Charge", "charge", money, TOTALLED]);
+  if (users.some((user) => user.charge)) columns.push(["Charge", "charge", money, TOTALLED]);
   const mw = megawatts(asset[`${direction}_mw`]);
   return [
     heading,

@@ -8,6 +8,7 @@ const HIGHLIGHT = "#ffd43b";
 // Sizes in pixels.
 const LANE_WIDTH = 7;
 const NARROW_LANE_WIDTH = 3;
+const ROOM_FOR_TRANSFORMERS = 32;
 const FAN_LENGTH = 14;
 const TARGET_SPACING = 8;
 const MOST_TARGETS_ON_A_LINE = 60;
@@ -31,7 +32,7 @@ function route({ from, to, lane, lanes }, frame) {
 /** Where a site or a transformer is marked. A site's transformers stand in a ring round it. */
 function markPosition(asset, frame) {
   if (asset.kind === "site") return asset.from;
-  const radius = Math.max(13, 1.4 * asset.lanes) * frame.unitsPerPixel;
+  const radius = Math.max(16, 1.6 * asset.lanes) * frame.unitsPerPixel;
   const angle = (2 * Math.PI * (asset.lane + 0.5)) / Math.max(asset.lanes, 8);
   return { x: asset.from.x - radius * Math.sin(angle), y: asset.from.y - radius * Math.cos(angle) };
 }
@@ -66,7 +67,7 @@ function lineTraces(lines, colouring, frame) {
       .filter((line) => colouring.classOf(line) === style)
       .map((line) => route(line, frame));
     const dash = DASH_LENGTHS[style.dash].map((length) => `${length}px`).join(",") || "solid";
-    return linesTrace(routes, { color: style.colour, width: style.width, dash });
+    return linesTrace(routes, { color: style.colour, width: style.width * (frame.isClose ? 1 : 0.75), dash });
   });
 }
 
@@ -76,10 +77,13 @@ function marksTrace(marks, { colouring, isSchematic }, frame) {
   const isHollow = marks.map(
     (mark) => mark.kind === "site" && !isSchematic && mark.from.placed_by !== "coordinates",
   );
-  const growth = (mark) => (mark.kind === "site" && frame.isClose ? 1.5 : 0.9);
+  function sizeOf(mark, { size }) {
+    if (mark.kind === "transformer") return Math.min(Math.max(size, 5), 8);
+    return frame.isClose ? size + 3 : 0.85 * size;
+  }
   const marker = {
     symbol: valuesOf(styles, "symbol"),
-    size: marks.map((mark, position) => styles[position].size * growth(mark)),
+    size: marks.map((mark, position) => sizeOf(mark, styles[position])),
     color: styles.map((style, position) => (isHollow[position] ? "#fff" : style.colour)),
     line: {
       color: styles.map((style, position) => (isHollow[position] ? style.colour : "#fff")),
@@ -165,12 +169,13 @@ export function mapTraces(scene, frame) {
   const ofKind = (kind) => assets.filter((asset) => asset.kind === kind);
   const lines = ofKind("line");
   const sites = ofKind("site").sort((a, b) => colouring.classOf(a).layer - colouring.classOf(b).layer);
-  // From afar, transformers would bury the sites.
+  // Transformers are drawn only where they would bury no other site, unless they are part of the choice.
+  const hasRoom = (site) => frame.isClose && site.clearance >= ROOM_FOR_TRANSFORMERS * frame.unitsPerPixel;
   const isOfChosenSite = (asset) => chosen?.kind !== "line" && asset.from === chosen?.from;
   const transformers = ofKind("transformer").filter(
     (asset) =>
       isInFrame(asset.from, frame) &&
-      (frame.isClose || isOfChosenSite(asset) || colouring.classOf(asset).alwaysShown),
+      (hasRoom(asset.from) || isOfChosenSite(asset) || colouring.classOf(asset).alwaysShown),
   );
   const stalks = transformers.map((asset) => [asset.from, markPosition(asset, frame)]);
   const rings = {
