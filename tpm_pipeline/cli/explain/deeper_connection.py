@@ -100,7 +100,9 @@ def explain(subject: Subject) -> None:
     customer_usage = node_usage.join(owners.filter(customer=customer), on=["node", "direction"])
 
     say(f"\n{customer}'s deeper connection charge for {asset}, {subject.period}", "bold")
-    if not customer_usage.height:
+    if not indices.height:
+        say(f"Not charged: no flow on {asset} was traced in this period, so it has no HHI.")
+    elif not customer_usage.height:
         say(f"Not charged: no flow on {asset} was traced to or from its nodes.")
     sides_used = indices.join(customer_usage, on="direction", how="semi")
     for direction, hhi, factor in sides_used.select("direction", "hhi", "factor").iter_rows():

@@ -25,6 +25,12 @@ export function goTo(viewName, subject, periodName) {
   location.hash = address(viewName, subject, periodName);
 }
 
+/** For a view that has already redrawn itself. The page is not drawn again, but Back returns to what it was. */
+export function showInAddress(hash) {
+  if (hash !== location.hash) history.pushState(null, "", hash);
+  document.querySelector("main").dataset.address = location.hash;
+}
+
 /** A format for a table's column, which makes each name a link to its page in the view. */
 export function linkTo(viewName) {
   return (subject) => element("a", { href: address(viewName, subject) }, subject);

@@ -8,6 +8,7 @@ import { money, percent, role, threeDecimals, wholeNumber } from "../formats.js"
 import { largestFirst, valuesOf } from "../lists.js";
 import { state } from "../state.js";
 import { TOTALLED, table } from "../tables.js";
+import { mapLink } from "./map.js";
 
 const HHI_AXIS = { range: [-300, 10500], tickformat: "," };
 
@@ -25,19 +26,21 @@ function recoveryFigures(asset) {
   );
 }
 
-/** `side` is the asset's row of asset_hhi for one direction. */
-function usersCard(side) {
-  const users = ofAsset("users", side.asset).filter((row) => row.direction === side.direction);
+function usersCard(asset, direction) {
+  const title = `Its ${role(direction)}s`;
+  const side = ofAsset("asset_hhi", asset).find((row) => row.direction === direction);
+  if (!side) return card(title, "No flow was traced on this side, so it has no HHI.");
+  const users = ofAsset("users", asset).filter((row) => row.direction === direction);
   const columns = [
     ["Customer", "customer", linkTo("Customers")],
     ["Mean MW", "mw", threeDecimals],
     ["Share", "flow_share", percent],
   ];
   return card(
-    `Its ${role(side.direction)}s`,
+    title,
     `HHI ${wholeNumber(side.hhi)}, factor ${threeDecimals(side.factor)}: ${side.classification}. ` +
-      "The ten largest users with 0.1% or more.",
-    table(largestFirst(users, "mw"), columns),
+      "The users with 0.1% or more.",
+    table(largestFirst(users, "mw"), columns, 10),
   );
 }
 
@@ -65,8 +68,11 @@ function assetPage(asset) {
   }
   return [
     heading,
+    ofAsset("map_assets", asset).length ? mapLink({ asset }, "Show it on the map") : null,
     recoveryFigures(asset),
-    sides.length ? pair(sides.map(usersCard)) : softNote("No flow was traced on it, so it has no HHI."),
+    sides.length
+      ? pair(usersCard(asset, "upstream"), usersCard(asset, "downstream"))
+      : softNote("No flow was traced on it, so it has no HHI."),
     chargesCard(asset),
   ];
 }

@@ -1,9 +1,10 @@
 // The grid on a map. The subject in the address is the reader's choice, as in colour=flow&asset=BEN.
-import { address } from "../address.js";
+import { address, showInAddress } from "../address.js";
 import { allRows, periodRows } from "../data.js";
 import { card, element, softNote, warning } from "../elements.js";
 import { wholeNumber } from "../formats.js";
 import { distinct } from "../lists.js";
+import { state } from "../state.js";
 import { mapCanvas } from "./map_canvas.js";
 import { byStake, COLOURINGS } from "./map_colours.js";
 import { assetDetails, customerDetails, summaryOf } from "./map_details.js";
@@ -14,9 +15,23 @@ const MAP = "Map";
 const KINDS = { site: "Sites", line: "Lines", transformer: "Transformers and other branches within a site" };
 
 /** The address of the map with any of `colour`, `customer` and `asset` chosen. */
-export function mapAddress(choice) {
+function mapAddress(choice) {
   const given = Object.entries(choice).filter(([, value]) => value);
   return address(MAP, given.length ? new URLSearchParams(given).toString() : null);
+}
+
+export function mapLink(choice, text) {
+  return element("p", {}, element("a", { href: mapAddress(choice) }, text));
+}
+
+/** For a customer's page. */
+export function customerMapLink(customer) {
+  if (!hasMap() || !customerNames().includes(customer)) return null;
+  return mapLink({ customer }, "Show the assets that it uses and pays for on the map");
+}
+
+function hasMap() {
+  return periodRows("map_assets").length > 0;
 }
 
 function customerNames() {
@@ -61,6 +76,7 @@ function choiceLists(assets, customers, onChange) {
   return {
     colour: list(
       "colour",
+      element("option", { value: "", hidden: "" }, "The customer's use"),
       [...COLOURINGS].map(([key, { title }]) => option(key, title)),
     ),
     customer: list(
@@ -101,10 +117,10 @@ function sceneOf(choice, assetsByName) {
   };
 }
 
-/** The chosen asset, or else the chosen customer's sites and what it pays for. */
+/** The chosen asset, or else the chosen customer's sites and all that it uses or pays for. */
 function assetsOfChoice({ assets, chosen, ownSites, stakes }) {
   if (chosen) return [chosen];
-  return assets.filter((asset) => ownSites.has(asset.name) || stakes.get(asset.name)?.charge);
+  return assets.filter((asset) => ownSites.has(asset.name) || stakes.has(asset.name));
 }
 
 function drawMap(subject) {
@@ -123,7 +139,7 @@ function drawMap(subject) {
   function choose(part, value) {
     choice[part] = value;
     if (part === "colour") choice.customer = "";
-    if (mapAddress(choice) !== location.hash) history.pushState(null, "", mapAddress(choice));
+    if (!state.wholeReport) showInAddress(mapAddress(choice));
     for (const stale of warnings) stale.remove();
     scene = sceneOf(choice, assetsByName);
     showChoice();
@@ -151,7 +167,7 @@ function drawMap(subject) {
   }
 
   function showChoice() {
-    // A customer's colours take the place of the chosen ones, so that list is left blank.
+    // A customer's colours take the place of the chosen ones.
     lists.colour.value = choice.customer ? "" : choice.colour || "loads";
     lists.customer.value = choice.customer;
     lists.asset.value = choice.asset;
@@ -187,4 +203,4 @@ function drawMap(subject) {
   ];
 }
 
-export const mapView = { name: MAP, draw: drawMap, isShown: () => periodRows("map_assets").length > 0 };
+export const mapView = { name: MAP, draw: drawMap, isShown: hasMap };

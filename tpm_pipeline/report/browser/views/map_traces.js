@@ -11,7 +11,6 @@ const NARROW_LANE_WIDTH = 3;
 const ROOM_FOR_TRANSFORMERS = 32;
 const FAN_LENGTH = 14;
 const TARGET_SPACING = 8;
-const MOST_TARGETS_ON_A_LINE = 60;
 
 function isInFrame({ x, y }, frame) {
   const reach = frame.unitsPerPixel / 2;
@@ -32,7 +31,7 @@ function route({ from, to, lane, lanes }, frame) {
 /** Where a site or a transformer is marked. A site's transformers stand in a ring round it. */
 function markPosition(asset, frame) {
   if (asset.kind === "site") return asset.from;
-  const radius = Math.max(16, 1.6 * asset.lanes) * frame.unitsPerPixel;
+  const radius = (frame.isClose ? Math.max(16, 1.6 * asset.lanes) : 9) * frame.unitsPerPixel;
   const angle = (2 * Math.PI * (asset.lane + 0.5)) / Math.max(asset.lanes, 8);
   return { x: asset.from.x - radius * Math.sin(angle), y: asset.from.y - radius * Math.cos(angle) };
 }
@@ -60,15 +59,24 @@ function coastTrace() {
 /** Plotly's own dashes are too long for a short line. The legend draws these too. */
 export const DASH_LENGTHS = { solid: [], dash: [6, 3], dot: [2, 3], dashdot: [7, 2, 2, 2] };
 
+function lineTrace(lines, style, frame) {
+  const dash = DASH_LENGTHS[style.dash].map((length) => `${length}px`).join(",") || "solid";
+  const width = style.width * (frame.isClose ? 1 : 0.75);
+  return linesTrace(
+    lines.map((line) => route(line, frame)),
+    { color: style.colour, width, dash },
+  );
+}
+
 function lineTraces(lines, colouring, frame) {
   const inLayers = [...colouring.classes].sort((a, b) => a.layer - b.layer);
-  return inLayers.map((style) => {
-    const routes = lines
-      .filter((line) => colouring.classOf(line) === style)
-      .map((line) => route(line, frame));
-    const dash = DASH_LENGTHS[style.dash].map((length) => `${length}px`).join(",") || "solid";
-    return linesTrace(routes, { color: style.colour, width: style.width * (frame.isClose ? 1 : 0.75), dash });
-  });
+  return inLayers.map((style) =>
+    lineTrace(
+      lines.filter((line) => colouring.classOf(line) === style),
+      style,
+      frame,
+    ),
+  );
 }
 
 /** A site without coordinates of its own is hollow, unless the whole map is a schematic. */
@@ -97,14 +105,27 @@ function marksTrace(marks, { colouring, isSchematic }, frame) {
   );
 }
 
-function highlightTrace(chosen, frame) {
-  if (chosen?.kind === "line") return linesTrace([route(chosen, frame)], { color: HIGHLIGHT, width: 11 });
-  const marker = {
+/** The chosen asset again, over a halo, so that nothing that crosses it can hide it. */
+function chosenTraces(scene, frame) {
+  const { chosen, colouring } = scene;
+  if (!chosen) return [];
+  if (chosen.kind === "line") {
+    const routes = [route(chosen, frame)];
+    return [
+      linesTrace(routes, { color: "#1b2733", width: 10 }),
+      linesTrace(routes, { color: HIGHLIGHT, width: 8 }),
+      lineTrace([chosen], colouring.classOf(chosen), frame),
+    ];
+  }
+  const halo = {
     color: HIGHLIGHT,
-    size: chosen?.kind === "site" ? 24 : 16,
+    size: chosen.kind === "site" ? 22 : 16,
     line: { color: "#1b2733", width: 1 },
   };
-  return trace(chosen ? [markPosition(chosen, frame)] : [], { mode: "markers", marker });
+  return [
+    trace([markPosition(chosen, frame)], { mode: "markers", marker: halo }),
+    marksTrace([chosen], scene, frame),
+  ];
 }
 
 /** The names of as many sites as have room: those of the choice first, and then the busiest. */
@@ -135,12 +156,18 @@ function namesTrace(sites, { chosen, ownSites }, frame) {
 /** Points along a line's own lane, since Plotly finds the nearest point and not the nearest line. */
 function targetsAlong(line, frame) {
   const [, start, end] = route(line, frame);
-  const pixels = Math.hypot(end.x - start.x, end.y - start.y) / frame.unitsPerPixel;
-  const count = Math.min(Math.ceil(pixels / TARGET_SPACING) || 1, MOST_TARGETS_ON_A_LINE);
-  return Array.from({ length: count }, (_, step) => {
+  const [east, north] = [end.x - start.x, end.y - start.y];
+  const count = Math.ceil(Math.hypot(east, north) / frame.unitsPerPixel / TARGET_SPACING) || 1;
+  // Close up, a line can be thousands of frames long, so only the steps near the frame's centre are taken.
+  const nearest =
+    (count * ((frame.x - start.x) * east + (frame.y - start.y) * north)) / (east ** 2 + north ** 2);
+  const reach = Math.hypot(frame.width, frame.height) / 2 / TARGET_SPACING + 1;
+  const targets = [];
+  for (let step = Math.max(0, Math.floor(nearest - reach)); step < Math.min(count, nearest + reach); step++) {
     const part = (step + 0.5) / count;
-    return { x: start.x + part * (end.x - start.x), y: start.y + part * (end.y - start.y), asset: line };
-  });
+    targets.push({ x: start.x + part * east, y: start.y + part * north, asset: line });
+  }
+  return targets;
 }
 
 /** The only trace that answers the pointer. It draws nothing, and each point's `customdata` is an asset's name. */
@@ -187,10 +214,10 @@ export function mapTraces(scene, frame) {
   const marks = [...transformers, ...sites];
   return [
     coastTrace(),
-    highlightTrace(chosen, frame),
     linesTrace(stalks, { color: "#a3adb6", width: 0.7 }),
     ...lineTraces(lines, colouring, frame),
     marksTrace(marks, scene, frame),
+    ...chosenTraces(scene, frame),
     trace(
       valuesOf(
         sites.filter((site) => ownSites.has(site.name)),
