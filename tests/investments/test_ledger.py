@@ -163,7 +163,7 @@ def test_explain_gives_the_event_behind_each_step(study):
     shares_after(study, "2026-01-01,arrives,Data,AAA,,50,,", "2027-01-01,leaves,Mill,,,,,")
     text = " ".join(tpm("explain", study, "Lines", "X").split())
     assert "Data, arrives: +35.000000%" in text and "reference/adjustment_events.csv, row 2" in text
-    assert "Mill, leaves: -30.000000%" in text and "70.000000% ÷ 105.000000% = 66.666667%" in text
+    assert "Mill, leaves: -30.000000%" in text and "70.000000% ÷ 105.000000% = 66.666666667%" in text
 
 
 BAD = {

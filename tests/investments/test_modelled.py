@@ -153,7 +153,7 @@ def test_the_user_is_told_of_doubt_and_can_follow_a_dollar_back(chancy):
     assert "Chance may decide whether these groups pay: Link's North non_industrial" in tpm("status", chancy)
     lines = [" ".join(line.split()) for line in tpm("explain", chancy, "City", "Link").splitlines()]
     assert "reference HVDC north 1,000 542,405.45 100.00%" in lines
-    assert "2026 300,000.00 0.934579 280,373.83 51.69%" in lines
+    assert "2026 300,000.00 0.9345794393 280,373.83 51.69%" in lines
     assert "Over training seeds: 0.00% to 9.00%." in lines
     assert any(line.startswith("growth: none: it changes nothing") for line in lines)
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.helpers import add_settings, build, lookup, make_study, table, write
+from tests.helpers import add_settings, build, lookup, make_study, table, tpm, write
 from tests.rentals.test_rentals import ALLOCATORS, BRANCHES, NODES, run
 from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError
@@ -81,6 +81,7 @@ def test_a_frozen_month_keeps_its_owner_and_unmatched_months_are_told(tmp_path):
     )
     build(tmp_path)
     assert amounts(tmp_path, "2024-06") == {"Old": 200} and not amounts(tmp_path, "2024-05")
+    assert "The stored figure is from other inputs" in tpm("explain", tmp_path, "Old", "rentals")
     state = state_of(Study.open(tmp_path))
     may, june = (state.records(month)["rental_allocations"] for month in state.partitions("month"))
     assert "none are allocated: reference/rentals_received.csv has no row" in may.notes[0] and june.drifted

@@ -4,7 +4,7 @@ import shutil
 import polars as pl
 import pytest
 
-from tests.helpers import NOON, build, edit, largest_gap, make_study, table, write
+from tests.helpers import NOON, add_settings, build, edit, largest_gap, make_study, table, write
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.sources import gdx
 
@@ -75,7 +75,11 @@ def test_the_same_case_from_spd_and_from_vspd_gives_the_same_charges(data, tmp_p
 
 def test_four_days_of_december_2019(data, tmp_path):
     study = real_study(data, tmp_path, "2019-12", "vspd/four-days-2019")
+    add_settings(study, '[scenarios.up]\npeaks = [{customer = "Vector", amd_scale = 1.01}]')
     build(study)
+    # Vector shares some of its nodes, and its neighbours there bear none of the rise.
+    rises = table(study, "scenario_peak_charges").select("customer", pl.col("difference").round())
+    assert rises.rows() == [("Vector", 272_418)]
     assert table(study, "intervals")["status"].to_list() == ["traced"] * 192
     assert table(study, "customer_allocations")["investment_region"].n_unique() == 21
 

@@ -8,7 +8,7 @@ from tpm_pipeline.assets.raw.grid import one_interval
 from tpm_pipeline.assets.tracing.flows import measure_options
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.datasets import DraftCustomers
-from tpm_pipeline.contracts.errors import TpmError, nearest
+from tpm_pipeline.contracts.errors import TpmError, counted, nearest
 from tpm_pipeline.contracts.market import Intervals
 from tpm_pipeline.contracts.reference import Customers
 from tpm_pipeline.methods.sums import share_of
@@ -18,9 +18,42 @@ from tpm_pipeline.storage.records import Partition
 from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.work import Work
 
-from ..terminal import say, table
+from .layout import Digits, say, table, with_total
 
 _LEAST_MW = 0.0005
+_SIDES = {"upstream": "Generators", "downstream": "Loads"}
+
+
+def _show_side(title: str, owned: pl.DataFrame, customer: str | None) -> None:
+    """Each node's MW on the asset, divided among its customers. Others' slight uses share one line."""
+    digits = Digits()
+    say(f"\n{title}: {digits.of(float(owned['mw'].sum()), 3)} MW", "bold")
+    if owned.is_empty():
+        return
+    ranked = owned.sort("mw", "node", "customer", descending=[True, False, False])
+    is_shown = (pl.col("mw") >= _LEAST_MW) | (pl.col("customer") == (customer or ""))
+    rows = [
+        (node, name if share == 1 else f"{name}, {digits.percent(share, 0)} of it", mw, part)
+        for node, name, share, mw, part in ranked.filter(is_shown)[
+            "node", "customer", "share", "mw", "part"
+        ].rows()
+    ]
+    if (others := ranked.filter(~is_shown)).height:
+        rows.append((counted(others.height, "other"), "", others["mw"].sum(), others["part"].sum()))
+    nodes, names, mws, parts = zip(*rows, strict=True)
+    table(
+        {"Node": [*nodes, "Total"], "Customer": [*names, ""]},
+        {"MW": digits.column(with_total(mws), 3), "Share": [f"{part:.3%}" for part in with_total(parts)]},
+    )
+
+
+def _show_customers_use(owned: pl.DataFrame, customer: str) -> None:
+    own, digits = owned.filter(customer=customer), Digits()
+    match = "" if own.height else nearest(customer, set(owned["customer"]))
+    upstream, downstream = (float(own.filter(direction=direction)["mw"].sum()) for direction in _SIDES)
+    say(f"\n{customer} used {digits.of(upstream + downstream, 3)} MW.{match}", "bold")
+    if upstream and downstream:
+        say(f"That is {digits.of(upstream, 3)} as a generator + {digits.of(downstream, 3)} as a load.")
 
 
 def explain(state: State, asset: str, when: str, customer: str | None) -> None:
@@ -63,18 +96,17 @@ def explain(state: State, asset: str, when: str, customer: str | None) -> None:
         "bold",
     )
     for flow in net.branches.filter(branch=asset).iter_rows(named=True):
+        mw, loss, fixed_loss = (
+            Digits().of(flow[name], 3) for name in ("flow_mw", "loss_mw", "fixed_loss_mw")
+        )
+        besides = f", and a fixed {fixed_loss} MW" if flow["fixed_loss_mw"] else ""
+        say(f"{mw} MW from bus {flow['from_bus']} to {flow['to_bus']}, losing {loss} MW{besides}.")
+    say(f"The measure of use is {measure}. A share is MW ÷ the total of its side.")
+    if measure == "gross_and_net":
         say(
-            f"{flow['flow_mw']:,.3f} MW from bus {flow['from_bus']} to {flow['to_bus']}, "
-            f"losing {flow['loss_mw']:,.3f} MW."
+            "Generators' MW include the losses on their way here. Loads' MW are what reaches them, after losses."
         )
-    for direction, title in (("upstream", "Generators"), ("downstream", "Loads")):
-        rows = owned.filter(pl.col("mw") >= _LEAST_MW, direction=direction).sort("mw", descending=True)
-        say(f"\n{title}: {owned.filter(direction=direction)['mw'].sum():,.3f} MW", "bold")
-        lines = rows.select("node", "customer", "mw", "part").iter_rows()
-        table(
-            ["Node", "Customer", "MW", "Share"],
-            ([node, name, f"{mw:,.3f}", f"{part:.1%}"] for node, name, mw, part in lines),
-        )
+    for direction, title in _SIDES.items():
+        _show_side(title, owned.filter(direction=direction), customer)
     if customer:
-        match = "" if customer in owned["customer"] else nearest(customer, set(owned["customer"]))
-        say(f"\n{customer} used {owned.filter(customer=customer)['mw'].sum():,.3f} MW.{match}", "bold")
+        _show_customers_use(owned, customer)

@@ -10,7 +10,7 @@ from tpm_pipeline.contracts.table import Contract
 from tpm_pipeline.methods.investments.groups import GROUP
 from tpm_pipeline.methods.sums import total, totals
 
-from ..terminal import say, table
+from .layout import Digits, say, table, with_total
 from .subject import Subject
 
 _ALL = "all"
@@ -69,16 +69,29 @@ def _add_up_to(origins: pl.DataFrame, groups: pl.DataFrame) -> bool:
 
 
 def _show_potential_groups(merged: pl.DataFrame, spreads: pl.DataFrame) -> None:
-    if spreads.is_empty():
-        rows = merged.select("group_name", "npb").iter_rows()
-        table(["Potential group", "NPB"], ([name, _amount(npb)] for name, npb in rows))
-        return
-    columns = ["group_name", "npb", "seed_low", "seed_high", "standard_error", "sign_in_doubt"]
-    rows = spreads.join(merged, on=GROUP, how="semi").select(columns).sort("group_name").iter_rows()
+    merged = merged.sort("group_name")
     table(
-        ["Potential group", "NPB", "Lowest seed", "Highest seed", "Standard error, inflow years", "Sign"],
-        ([name, *map(_amount, figures), _VERDICTS[in_doubt]] for name, *figures, in_doubt in rows),
+        {"Potential group": [*merged["group_name"], "Total"]},
+        {"NPB": [_amount(npb) for npb in with_total(merged["npb"])]},
     )
+    spreads = spreads.join(merged, on=GROUP, how="semi").sort("group_name")
+    headings = {
+        "Lowest seed": "seed_low",
+        "Highest seed": "seed_high",
+        "Standard error, inflow years": "standard_error",
+    }
+    figures = {heading: [_amount(value) for value in spreads[column]] for heading, column in headings.items()}
+    signs = [_VERDICTS[in_doubt] for in_doubt in spreads["sign_in_doubt"]]
+    table({"Potential group": spreads["group_name"].to_list()}, figures | {"Sign": signs})
+
+
+def _present_values(npbs: pl.Series, part_for_each_unit: float) -> dict[str, list[str]]:
+    """The last two columns of a table that ends with a total."""
+    values = with_total(npbs)
+    return {
+        "Present value": [_amount(npb) for npb in values],
+        "Part of its charge": [_percent(npb * part_for_each_unit) for npb in values],
+    }
 
 
 def _show_by_constraint(of_group: pl.DataFrame, origins: pl.DataFrame, part_for_each_unit: float) -> None:
@@ -89,15 +102,15 @@ def _show_by_constraint(of_group: pl.DataFrame, origins: pl.DataFrame, part_for_
     sums = totals(of_group, ["scenario", "binding"], "npb").join(
         hours, on=["scenario", "binding"], nulls_equal=True, maintain_order="left"
     )
-    rows = [
-        [scenario or _ALL, binding, f"{hours:,.0f}", _amount(npb), _percent(npb * part_for_each_unit)]
-        for scenario, binding, npb, hours in sums.iter_rows()
-    ]
-    npb = of_group.select(total("npb")).item()
-    rows.append(["Total", "", "", _amount(npb), _percent(npb * part_for_each_unit)])
     table(
-        ["Scenario", "Binds in the counterfactual", "Hours a year", "Present value", "Part of its charge"],
-        rows,
+        {
+            "Scenario": [*sums["scenario"].fill_null(_ALL), "Total"],
+            "Binds in the counterfactual": [*sums["binding"], ""],
+        },
+        {
+            "Hours a year": [*(f"{hours:,.0f}" for hours in sums["hours"]), ""],
+            **_present_values(sums["npb"], part_for_each_unit),
+        },
     )
 
 
@@ -108,18 +121,14 @@ def _show_by_year(of_group: pl.DataFrame, origins: pl.DataFrame, part_for_each_u
     years = totals(of_group, ["year"], "npb").join(
         factors, on="year", nulls_equal=True, maintain_order="left"
     )
+    benefits = years["npb"] / years["weight"]
     table(
-        ["Year", "Benefit, over the scenarios", "× discount factor", "Present value", "Part of its charge"],
-        (
-            [
-                str(year or _ALL),
-                _amount(npb / factor),
-                f"{factor:.6f}",
-                _amount(npb),
-                _percent(npb * part_for_each_unit),
-            ]
-            for year, npb, factor in years.iter_rows()
-        ),
+        {"Year": [*(str(year or _ALL) for year in years["year"]), "Total"]},
+        {
+            "Benefit, over the scenarios": [*map(_amount, benefits), ""],
+            "× discount factor": [*Digits(max(benefits.abs(), default=0)).column(years["weight"], 6), ""],
+            **_present_values(years["npb"], part_for_each_unit),
+        },
     )
 
 

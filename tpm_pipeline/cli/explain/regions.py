@@ -6,7 +6,7 @@ from tpm_pipeline.contracts.investments import RegionTests
 from tpm_pipeline.methods.simple_method.boundaries.high_voltage import PREVAILING
 from tpm_pipeline.methods.simple_method.boundaries.low_voltage import LOW_MW, TEST_MW
 
-from ..terminal import say
+from .layout import Digits, say
 from .subject import Subject
 
 
@@ -46,15 +46,17 @@ def explain(subject: Subject) -> None:
     for test in tests.iter_rows(named=True):
         say(f"\n{test['interface']} ({test['kind']}), {subject.period}", "bold")
         if test["branches"]:
-            say(f"Its branches are {test['branches']}. They carry {test['mean_mw']:,.1f} MW on average.")
+            say(f"Its branches are {test['branches']}. Their mean flows sum to {test['mean_mw']:,.1f} MW.")
         if (share := test["prevailing_share"]) is not None:
-            say(f"They all flow one way for {share:.1%} of the time; prevailing needs {PREVAILING:.0%}.")
+            say(
+                f"They all flow one way for {Digits().percent(share, 1)} of the time; prevailing needs "
+                f"{PREVAILING:.0%}. So the flow {'prevails' if test['prevailing'] else 'does not prevail'}."
+            )
         if test["isolated"] is not None:
             say(f"It {'passes' if test['isolated'] else 'fails'} the isolation test.")
         if test["change_mw"] is not None:
-            say(
-                f"Injecting {TEST_MW} MW moves it {test['change_mw']:.2f} MW; a split needs {LOW_MW} MW or less."
-            )
+            change = Digits().of(test["change_mw"], 2)
+            say(f"Injecting {TEST_MW} MW moves it {change} MW; a split needs {LOW_MW} MW or less.")
         if test["remark"]:
             say(f"Note: {test['remark']}.")
         say(f"It is {'a' if test['boundary'] else 'no'} boundary of the proposed regions.", "bold")

@@ -1,22 +1,32 @@
 """Rentals: a customer's share of those received, a branch's own, or the FTR account's."""
 
+from collections.abc import Iterable
+from math import fsum
 from typing import NamedTuple
 
 import polars as pl
 
 from tpm_pipeline.assets.simple_method.period_regions import branch_regions_with_month
 from tpm_pipeline.contracts import rentals as tables
+from tpm_pipeline.contracts.calendar import name_months
 from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals
 from tpm_pipeline.contracts.simple_method import CustomerAllocations
-from tpm_pipeline.methods.rentals import customer_shares
+from tpm_pipeline.methods.rentals import connection_spells, customer_shares
+from tpm_pipeline.methods.rentals.connection_spells import SPELL, Spells
 from tpm_pipeline.methods.sums import totals
 
-from ..terminal import money, say, table
+from ..terminal import money
+from .layout import Digits, say, table, with_total
 from .subject import Subject
 
 _ACCOUNT = "FTR"
 _MOST_ROWS = 5
-_POOLS = {"hvdc": "HVDC link, by HAMI in kW", "interconnection": "Interconnection, by charge"}
+_POOLS = {"hvdc": "HVDC link", "interconnection": "Interconnection"}
+_MEASURE_NAMES = {"hvdc": "HAMI in kW", "interconnection": "interconnection charge"}
+# Each of a customer's three portions is rounded to a cent.
+_ODD_CENTS = 0.03
+# Enough digits to show the allocators as their file has them.
+_AS_GIVEN = Digits(1e8)
 
 
 class _Earning(NamedTuple):
@@ -24,14 +34,7 @@ class _Earning(NamedTuple):
 
     name: str
     branch_rentals: float
-    measure: str
     share: float
-
-
-class _RegionalPool(NamedTuple):
-    region: str
-    scaled_rentals: float
-    allocation: float
 
 
 def names(subject: Subject) -> set[str]:
@@ -53,6 +56,10 @@ def customers(subject: Subject) -> set[str]:
 
 def _money_total(amounts: pl.Series) -> str:
     return money(float(amounts.sum()))
+
+
+def _money_column(amounts: Iterable[float]) -> list[str]:
+    return [money(amount) for amount in with_total(amounts)]
 
 
 # A branch
@@ -89,10 +96,21 @@ def _explain_branch(subject: Subject, stored: pl.DataFrame) -> None:
     )
     months = sums.join(stored, on="month").sort("month")
     months = months.with_columns(rental=pl.col("value_arriving") - pl.col("value_sent"))
-    figures = ["sent_mwh", "lost_mwh", "value_arriving", "value_sent", "rental", "constraint_rental"]
+    say(
+        "Each interval's MWh arriving are valued at the receiving end's price, and those sent at the sending end's."
+    )
+    say("Rental = value arriving − value sent. `tpm query` has each interval, in branch_flows and buses.")
+    headings = {
+        "MWh sent": "sent_mwh",
+        "MWh lost": "lost_mwh",
+        "Value arriving": "value_arriving",
+        "Value sent": "value_sent",
+        "Rental": "rental",
+        "From constraints": "constraint_rental",
+    }
     table(
-        ["Month", "MWh sent", "MWh lost", "Value arriving", "Value sent", "Rental", "From constraints"],
-        [[row["month"]] + [money(row[name]) for name in figures] for row in months.to_dicts()],
+        {"Month": [*months["month"], "Total"]},
+        {heading: _money_column(months[column]) for heading, column in headings.items()},
     )
     say(f"\nBranch rental: {_money_total(stored['rental'])}", "bold")
 
@@ -103,16 +121,22 @@ def _explain_branch(subject: Subject, stored: pl.DataFrame) -> None:
 def _show_largest_earners(detail: pl.DataFrame) -> None:
     earners = totals(detail, ["name"], "assigned_mwh", "rental").sort(pl.col("rental").abs(), descending=True)
     largest, rest = earners[:_MOST_ROWS], earners[_MOST_ROWS:]
-    lines = [[name, money(mwh), money(rental)] for name, mwh, rental in largest.rows()]
+    rows = largest.rows()
     if rest.height:
-        lines.append([f"{rest.height} more", "", _money_total(rest["rental"])])
-    if lines:
-        table(["Branch or constraint", "Assigned MWh", "Rental"], lines)
+        rows.append((f"{rest.height} more", rest["assigned_mwh"].sum(), rest["rental"].sum()))
+    table(
+        {"Branch or constraint": [name for name, _, _ in rows]},
+        {
+            "Assigned MWh": [money(mwh) for _, mwh, _ in rows],
+            "Rental": [money(rental) for _, _, rental in rows],
+        },
+    )
 
 
 def _explain_account(subject: Subject) -> None:
     say(f"\nThe rentals due to the FTR account, {subject.period}", "bold")
     stored, detail = subject.read(tables.FtrRentals), subject.read(tables.FtrRentalDetail)
+    say("They are the sum of four components. The table ftr_rental_detail has each earner in each month.")
     for component in tables.COMPONENTS:
         months = stored.filter(component=component)
         coverage = f"worked out for {months.height} of {stored['month'].n_unique()} months"
@@ -124,8 +148,10 @@ def _explain_account(subject: Subject) -> None:
 # A customer
 
 
-def _connection_assets(subject: Subject) -> pl.DataFrame:
-    return subject.state.references.read(tables.ConnectionAssets).rows
+def _spells(subject: Subject, guides: pl.DataFrame, month: str) -> Spells:
+    connection = subject.state.references.read(tables.ConnectionAssets).rows
+    days = subject.read(tables.BranchRentalDays, month=month)
+    return connection_spells.spells_of(month, guides, days, connection)
 
 
 def _allocators(subject: Subject, month: str) -> pl.DataFrame:
@@ -133,66 +159,89 @@ def _allocators(subject: Subject, month: str) -> pl.DataFrame:
     return customer_shares.allocators_in_force(listed, month)
 
 
-def _earnings(subject: Subject, guides: pl.DataFrame, month: str) -> list[_Earning]:
-    """Each of the customer's connection assets, and each pool that it has a share of."""
-    connection = _connection_assets(subject)
-    allocators = _allocators(subject, month)
-    guides = customer_shares.portions(guides, connection)
-    shares = customer_shares.connection_shares(connection).filter(customer=subject.customer)
-    assets = shares.join(guides, on="branch").sort("branch").select("branch", "rental", "share")
-    earnings = [
-        _Earning(f"Connection asset {branch}", rental, "", share) for branch, rental, share in assets.rows()
-    ]
+def _show_allocators(allocators: pl.DataFrame, customer: str) -> None:
+    """Everyone's, for each pool that the customer has a share of."""
     for portion, measure in customer_shares.MEASURES.items():
-        of_customer = float(allocators.filter(customer=subject.customer)[measure].sum())
-        of_everyone = float(allocators[measure].sum())
-        if of_customer:
-            pool = float(guides.filter(portion=portion)["rental"].sum())
-            basis = f"{of_customer:,.0f} of {of_everyone:,.0f}"
-            earnings.append(_Earning(_POOLS[portion], pool, basis, of_customer / of_everyone))
+        payers = allocators.filter(pl.col(measure) > 0).sort(measure, "customer", descending=[True, False])
+        if customer in payers["customer"]:
+            figures = dict(
+                zip([*payers["customer"], None], _AS_GIVEN.column(with_total(payers[measure])), strict=True)
+            )
+            table(
+                {"Customer": [*payers["customer"], "Total"]},
+                {_MEASURE_NAMES[portion]: list(figures.values())},
+            )
+            say(
+                f"{_POOLS[portion]}, by {_MEASURE_NAMES[portion]}: it has {figures[customer]} of {figures[None]}."
+            )
+
+
+def _connection_earnings(subject: Subject, spells: Spells) -> list[_Earning]:
+    shares = customer_shares.connection_shares(spells.connection).filter(customer=subject.customer)
+    assets = shares.join(spells.guides, on=SPELL).sort(SPELL)
+    earnings = []
+    for branch, first, last, rental, share in assets[[*SPELL, "to_date", "rental", "share"]].rows():
+        days = "" if connection_spells.is_whole_month(first, last) else f", days {first.day} to {last.day}"
+        earnings.append(_Earning(f"Connection asset {branch}{days}", rental, share))
     return earnings
 
 
-def _show_earnings(earnings: list[_Earning], scaler: float) -> None:
-    lines = []
-    for name, branch_rentals, measure, share in earnings:
-        scaled = branch_rentals * scaler
-        lines.append(
-            [name, money(branch_rentals), money(scaled), measure, f"{share:.6%}", money(scaled * share)]
+def _pool_earnings(name: str, guides: pl.DataFrame, measures: pl.DataFrame, customer: str) -> list[_Earning]:
+    """`measures` has each customer and its `measure`. The list is empty if this one has none."""
+    own = float(measures.filter(customer=customer)["measure"].sum())
+    if not own:
+        return []
+    return [_Earning(name, float(guides["rental"].sum()), own / float(measures["measure"].sum()))]
+
+
+def _measures(subject: Subject, month: str, portion: str) -> pl.DataFrame:
+    return _allocators(subject, month).select("customer", measure=customer_shares.MEASURES[portion])
+
+
+def _show_earnings(earnings: list[_Earning], scaler: float, stored: pl.DataFrame) -> None:
+    """`stored` are the customer's rows of the month's allocations, to which the earnings should add up."""
+    scaled = [earning.branch_rentals * scaler for earning in earnings]
+    amounts = [amount * earning.share for amount, earning in zip(scaled, earnings, strict=True)]
+    if earnings:
+        table(
+            {"Earned on": [*(earning.name for earning in earnings), "Total"]},
+            {
+                "Branch rentals": [*(money(earning.branch_rentals) for earning in earnings), ""],
+                "Scaled rentals": [*map(money, scaled), ""],
+                "Share": [*Digits(max(map(abs, scaled))).percents(earning.share for earning in earnings), ""],
+                "Amount": _money_column(amounts),
+            },
         )
-    if lines:
-        table(["Earned on", "Branch rentals", "Scaled", "Its measure", "Share", "Amount"], lines)
+    if abs(fsum(amounts) - float(stored["amount"].sum())) > _ODD_CENTS:
+        say("That working is from today's inputs. The stored figure is from other inputs.")
 
 
-def _regional_pools(
-    subject: Subject, guides: pl.DataFrame, month: str, period_name: str, scaler: float
-) -> list[_RegionalPool]:
+def _regional_earnings(
+    subject: Subject, guides: pl.DataFrame, month: str, period_name: str
+) -> list[_Earning]:
     """The interconnection rentals of each region in which the customer has an allocation, and of no region."""
     state = subject.state
     allocations = state.read(CustomerAllocations).filter(measurement_period=period_name)
     branch_regions = branch_regions_with_month(state, period_name, month)
     period_months = state.settings.period(period_name).months
     parts = customer_shares.regional_parts(branch_regions, period_months, month, allocations)
-    guides = customer_shares.portions(guides, _connection_assets(subject))
     earning = guides.filter(pl.col("rental") != 0, portion="interconnection")
 
-    scaled_rentals = pl.col("rental") * pl.col("part") * scaler
-    by_region = totals(earning.join(parts, on="branch"), ["region"], scaled_rentals=scaled_rentals)
+    by_region = totals(earning.join(parts, on="branch"), ["region"], rental=pl.col("rental") * pl.col("part"))
     of_customer = allocations.filter(customer=subject.customer).rename({"investment_region": "region"})
-    rows = by_region.join(of_customer, on="region").sort("region").select(_RegionalPool._fields)
-    pools = [_RegionalPool(*row) for row in rows.rows()]
+    rows = by_region.join(of_customer, on="region").sort("region").select("region", "rental", "allocation")
+    earnings = [_Earning(*row) for row in rows.rows()]
 
     in_no_region = earning.join(parts, on="branch", how="anti")
     if in_no_region.height:
-        shares = customer_shares.pool_shares(_allocators(subject, month), "interconnection")
-        share = float(shares.filter(customer=subject.customer)["share"].sum())
-        pools.append(
-            _RegionalPool("No region, so by charge", float(in_no_region["rental"].sum()) * scaler, share)
-        )
-    return pools
+        measures = _measures(subject, month, "interconnection")
+        earnings += _pool_earnings("No region, so by charge", in_no_region, measures, subject.customer)
+    return earnings
 
 
-def _explain_by_region(subject: Subject, guides: pl.DataFrame, month: str, scaler: float) -> None:
+def _explain_by_region(
+    subject: Subject, guides: pl.DataFrame, month: str, scaler: float, other_earnings: list[_Earning]
+) -> None:
     stored = subject.state.read(tables.RegionalRentalAllocations).filter(month=month)
     if not stored.height:
         return
@@ -202,24 +251,35 @@ def _explain_by_region(subject: Subject, guides: pl.DataFrame, month: str, scale
     say(
         f"If interconnection rentals follow {period_name}'s allocations (our outline of the rule since 2023):"
     )
-    lines = [
-        [region, money(scaled_rentals), f"{allocation:.6%}", money(scaled_rentals * allocation)]
-        for region, scaled_rentals, allocation in _regional_pools(subject, guides, month, period_name, scaler)
-    ]
-    if lines:
-        table(["Region", "Scaled rentals", "Allocation", "Amount"], lines)
-    amounts = stored.filter(customer=subject.customer)["amount"]
-    say(f"With its connection and HVDC rentals, it would get: {_money_total(amounts)}")
+    own = stored.filter(customer=subject.customer)
+    _show_earnings([*other_earnings, *_regional_earnings(subject, guides, month, period_name)], scaler, own)
+    say(f"With its connection and HVDC rentals, it would get: {_money_total(own['amount'])}")
 
 
-def _explain_month(subject: Subject, month: str, allocations: pl.DataFrame, guides: pl.DataFrame) -> None:
+def _show_scaler(guides: pl.DataFrame, allocations: pl.DataFrame) -> None:
     received, branch_rentals = _money_total(allocations["amount"]), _money_total(guides["rental"])
+    by_portion = totals(guides, ["portion"], "rental").iter_rows()
+    terms = " + ".join(f"{portion} {money(rental)}" for portion, rental in by_portion)
+    say(f"Branch rentals = {terms} = {branch_rentals}")
     scaler = allocations["scaler"][0]
-    say(f"\nIn {month}", "bold")
-    say(f"Scaler = received {received} ÷ branch rentals {branch_rentals} = {scaler:.6f}")
-    _show_earnings(_earnings(subject, guides, month), scaler)
-    say(f"Allocated: {_money_total(allocations.filter(customer=subject.customer)['amount'])}")
-    _explain_by_region(subject, guides, month, scaler)
+    say(f"Each is scaled by received {received} ÷ branch rentals {branch_rentals}, about {scaler:.6f}.")
+
+
+def _explain_month(subject: Subject, month: str, allocations: pl.DataFrame, rentals: pl.DataFrame) -> None:
+    spells = _spells(subject, rentals, month)
+    guides = customer_shares.portions(spells.guides, spells.connection)
+    scaler, own = allocations["scaler"][0], allocations.filter(customer=subject.customer)
+    connection = _connection_earnings(subject, spells)
+    hvdc, interconnection = (
+        _pool_earnings(
+            name, guides.filter(portion=portion), _measures(subject, month, portion), subject.customer
+        )
+        for portion, name in _POOLS.items()
+    )
+    _show_scaler(guides, allocations)
+    _show_earnings([*connection, *hvdc, *interconnection], scaler, own)
+    say(f"Allocated: {_money_total(own['amount'])}")
+    _explain_by_region(subject, guides, month, scaler, [*connection, *hvdc])
 
 
 def _explain_customer(subject: Subject) -> None:
@@ -229,7 +289,15 @@ def _explain_customer(subject: Subject) -> None:
         say("Nothing is allocated: reference/rentals_received.csv has none of the period's months.")
         return
     say("By section 3.1 of the 2008 rentals booklet. Odd cents go to the largest remainders.")
+    if unallocated := set(guides["month"]) - set(allocations["month"]):
+        say(f"No receipts are allocated for {name_months(unallocated)}.")
+    shown_allocators = pl.DataFrame()
     for month in allocations["month"].unique().sort():
+        say(f"\nIn {month}", "bold")
+        allocators = _allocators(subject, month)
+        if not allocators.equals(shown_allocators):
+            _show_allocators(allocators, subject.customer)
+            shown_allocators = allocators
         _explain_month(subject, month, allocations.filter(month=month), guides.filter(month=month))
     amounts = allocations.filter(customer=subject.customer)["amount"]
     say(f"\nRentals allocated: {_money_total(amounts)}", "bold")

@@ -22,7 +22,7 @@ def first_day_charged(costs: pl.DataFrame, commissioned: date) -> date:
 def yearly_charges(allocations: pl.DataFrame, costs: pl.DataFrame, commissioned: date) -> pl.DataFrame:
     """Paragraph 362. Each day weighs alike. In the year of commissioning, only the days from then count."""
     mean_allocations = totals(
-        _parts_of_years(allocations, costs, commissioned).join(allocations, on="from_date"),
+        parts_of_years(allocations, costs, commissioned).join(allocations, on="from_date"),
         ["pricing_year", "covered_cost", "customer"],
         allocation=pl.col("allocation") * pl.col("part"),
     )
@@ -35,8 +35,8 @@ def charges_in_cents(allocations: pl.DataFrame, cost_of: str) -> pl.DataFrame:
     return unrounded.with_columns(to_cents("charge").over(cost_of))
 
 
-def _parts_of_years(allocations: pl.DataFrame, costs: pl.DataFrame, commissioned: date) -> pl.DataFrame:
-    """The `part` of each pricing year for which the allocations of each from_date hold."""
+def parts_of_years(allocations: pl.DataFrame, costs: pl.DataFrame, commissioned: date) -> pl.DataFrame:
+    """The `days`, and the `part`, of each pricing year for which the allocations of each from_date hold."""
     dates = allocations.select(pl.col("from_date").unique().sort())
     spans = dates.with_columns(until=pl.col("from_date").shift(-1))
     year_start = pl.date(pl.col("pricing_year"), 4, 1)
