@@ -7,7 +7,7 @@ OLD_DUCKDB = $(VENV)/duckdb-1.0
 BIOME = npx --yes --prefer-offline @biomejs/biome@2.6.11
 APART = $(foreach name,jupyter pandapower pypsa,$(VENV)/apart/$(name)/.installed)
 
-.PHONY: demo test lint format docs pins bench test-cluster bench-cluster
+.PHONY: demo test lint lint-python lint-browser format docs pins bench test-cluster bench-cluster
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -34,11 +34,15 @@ demo: $(INSTALLED)
 test: $(INSTALLED) $(OLD_DUCKDB)/.installed $(APART)
 	$(BIN)/pytest -n 3 --dist worksteal
 
+lint: lint-python lint-browser
+
+lint-browser:
+	$(BIOME) ci --error-on-warnings --colors=off
+
 # mypy and import-linter need assets/ and sql/ inside the package, where they are once installed.
-lint: $(INSTALLED)
+lint-python: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIOME) ci --error-on-warnings --colors=off
 	rm -rf build/lint && mkdir -p build/lint
 	cp -R tpm_pipeline pyproject.toml build/lint && cp -R assets sql build/lint/tpm_pipeline
 	cd build/lint && $(abspath $(BIN))/mypy --cache-dir ../../.mypy_cache tpm_pipeline

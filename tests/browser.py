@@ -15,6 +15,10 @@ PHONE = {"width": 375, "height": 700}
 _FLAGS = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
 _BROKEN_VALUE = re.compile(r"\b(NaN|undefined|null|Infinity)\b|\[object |∞")
 _CELLS = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+# For each chart, how each series in its legend would look in black and white.
+_LOOKS = """charts => charts.map(chart => chart.data
+    .filter(trace => trace.name && trace.showlegend !== false && trace.fill !== "tonexty")
+    .map(trace => [trace.marker?.pattern?.shape, trace.fillpattern?.shape, trace.line?.dash, trace.marker?.symbol]))"""
 
 
 @contextmanager
@@ -42,7 +46,16 @@ def opened(browser, path):
         try:
             yield report
         finally:
-            assert not report.problems
+            assert not report.problems, "\n".join(report.problems)
+
+
+def drawn(html, folder):
+    """The markup of the main part of a page's first view, once drawn."""
+    path = folder / "index.html"
+    path.write_text(html, encoding="utf-8")
+    with chromium() as browser, opened(browser, path) as report:
+        report.check_view()
+        return report.page.locator("main").inner_html()
 
 
 def number(text):
@@ -75,7 +88,7 @@ class Report:
         """Until the view that the address names is drawn."""
         for _ in range(600):
             is_drawn = self.page.evaluate("document.querySelector('main').dataset.address === location.hash")
-            assert not self.problems
+            assert not self.problems, "\n".join(self.problems)
             if is_drawn:
                 return
             self.page.wait_for_timeout(50)
@@ -130,6 +143,11 @@ class Report:
         )
         assert overflow == 0, where
         assert not self.page.locator(".plot:not(:has(.main-svg))").count(), where
+
+    def series_told_by_colour_alone(self):
+        """The charts in which two series have the same pattern, dash and symbol. Nested bands are told by position."""
+        charts = self.page.locator(".js-plotly-plot").evaluate_all(_LOOKS)
+        return [looks for looks in charts if len(set(map(tuple, looks))) < len(looks)]
 
     def visit_every_view(self):
         """Yields each view's name while it is showing, once it has passed `check_view`."""

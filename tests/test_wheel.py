@@ -7,8 +7,11 @@ import sys
 import zipfile
 
 import duckdb
+import pytest
 
+from tests.browser import PHONE, chromium, number, opened
 from tests.helpers import CHECKOUT, table, tpm
+from tests.report.awkward_study import query
 
 DEMO = (
     "import sys; from tpm_pipeline.cli import main; main(['demo'], standalone_mode=False) and sys.exit(1); "
@@ -50,3 +53,35 @@ def test_the_demo_from_a_wheel(tmp_path):
         assert policies == [("link", True), ("link", True), ("winter", True)]
         assert db.sql("FROM allocation_spreads WHERE investment = 'Link reactive support'").fetchall()
     assert "already up to date" in tpm("run", study)
+    with chromium() as browser, opened(browser, study / "report/index.html") as report:
+        report.page.set_viewport_size(PHONE)
+        check_the_investments_view(report, study)
+        check_the_market_model_view(report, study)
+
+
+def check_the_investments_view(report, study):
+    """The demo is the only study in the tests with every kind of investment, and it takes a minute to build."""
+    report.show("Investments")
+    shown = {row["Customer"]: number(row["2026/27"]) for row in report.rows("Charges by customer")}
+    charges = query(
+        study, "SELECT customer, sum(charge) FROM investment_charges WHERE pricing_year = 2026 GROUP BY ALL"
+    )
+    assert shown == pytest.approx(dict.fromkeys(shown, 0) | dict(charges), abs=1)
+    assert "Groups' benefits" in report.card("How sure").inner_text()
+    for investment in report.rows("The register"):
+        report.card("One investment").get_by_role("combobox").select_option(investment["Investment"])
+        assert investment["Why"] in report.card("One investment").inner_text()
+        report.check_view()
+
+
+def check_the_market_model_view(report, study):
+    report.show("Market model")
+    report.page.get_by_role("combobox", name="Case").select_option("factual")
+    report.wait()
+    report.check_view()
+    assert not report.series_told_by_colour_alone()
+    [(bound,)] = query(
+        study, "SELECT lower_bound FROM model_policies WHERE model = 'link' AND \"case\" = 'factual'"
+    )
+    assert report.figures()["lower bound on expected cost"] == f"${bound / 1e6:,.1f}m"
+    assert report.card("Who gains from the investment").locator(".bars .point").count()

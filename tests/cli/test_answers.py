@@ -1,9 +1,7 @@
 """explain, export, compare and the report."""
 
-import os
 import re
 import shutil
-import subprocess
 from datetime import timedelta
 
 import openpyxl
@@ -124,30 +122,3 @@ def test_compare_periods_and_studies(study, tmp_path):
 def test_the_report_is_self_contained(study):
     page = (study / "report/index.html").read_text(encoding="utf-8")
     assert "</script><img" not in page and "default-src 'none'" in page and len(page) < 15e6
-
-
-@pytest.mark.parametrize("view", ["Whole report", "Customers/" + HOSTILE.replace("/", "%2F")])
-def test_the_report_draws_in_a_browser_and_names_stay_text(study, tmp_path, view):
-    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("no Chromium on the PATH")
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--no-first-run",
-    ]
-    flags += [
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        f"--user-data-dir={tmp_path}",
-        "--enable-logging=stderr",
-        "--dump-dom",
-    ]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    address = f"{(study / 'report/index.html').as_uri()}#p/{view}"
-    done = subprocess.run([browser, *flags, address], capture_output=True, encoding="utf-8", timeout=120)
-    shown = done.stdout[done.stdout.index("<main") : done.stdout.index("</main>")]
-    assert "Uncaught" not in done.stderr and "main-svg" in shown
-    assert (
-        "&lt;img src=x" in shown and "<img src" not in re.sub(r'="[^"]*"', "", shown) and "NaN" not in shown
-    )

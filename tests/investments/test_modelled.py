@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from pytest import approx
 
+from tests.browser import drawn
 from tests.helpers import add_settings, edit, lookup, table, tpm
 from tests.investments.compared import (
     LINK,
@@ -18,7 +19,6 @@ from tests.investments.compared import (
     with_allocators,
 )
 from tests.investments.helpers import EXAMPLE, OUTAGE, TWO_YEARS, changed, link, rows, write_register
-from tests.market_model.test_report import drawn
 from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.report.study_report import report_html

@@ -1,14 +1,12 @@
 """The report's view of market models, on the demo's synthetic system and on figures small enough to check."""
 
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import polars as pl
 import pytest
 
+from tests.browser import drawn
 from tpm_pipeline.contracts.market_model import results
 from tpm_pipeline.contracts.market_model import system as s
 from tpm_pipeline.contracts.market_model.comparison import ComparedGains, ComparedSamples
@@ -126,22 +124,6 @@ def test_an_investments_gains_are_of_its_own_seed_and_a_branch_is_shown_in_its_w
 
 def test_a_study_without_a_model_has_nothing_to_show():
     assert market_model.tables(scan_of()) == {}
-
-
-def drawn(html, folder):
-    """What Chromium makes of the page's main part."""
-    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
-        pytest.skip("no Chromium on the PATH")
-    (folder / "index.html").write_text(html, encoding="utf-8")
-    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
-    flags += ["--no-first-run", "--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={folder}"]
-    flags += ["--enable-logging=stderr", "--dump-dom"]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags.append("--no-sandbox")
-    address = (folder / "index.html").as_uri()
-    done = subprocess.run([browser, *flags, address], capture_output=True, encoding="utf-8", timeout=120)
-    assert "Uncaught" not in done.stderr
-    return done.stdout[done.stdout.index("<main") : done.stdout.index("</main>")]
 
 
 def test_a_study_of_models_alone_is_drawn_and_warns_of_one_that_has_not_converged(solved, tmp_path):

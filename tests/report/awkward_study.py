@@ -54,6 +54,8 @@ def build_awkward_study(folder):
     _renamed(branches.drop("from_price", "to_price")).write_parquet(folder / "market/branch_flows.parquet")
     nodes.write_parquet(folder / "market/node_flows.parquet")
     tables = reference_tables(grid) | rentals.reference_tables(grid, branches, nodes) | _register()
+    untraced = pl.DataFrame({"asset": "Never built", "annual_revenue": 1000})
+    tables["grid_assets"] = pl.concat([tables["grid_assets"], untraced], how="vertical_relaxed")
     for name, rows in tables.items():
         _renamed(rows).write_csv(folder / f"reference/{name}.csv")
     build(folder, showing=True)

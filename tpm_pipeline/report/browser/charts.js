@@ -2,6 +2,7 @@
 import { element } from "./elements.js";
 
 export const COLOURS = ["#1f6f8b", "#e09f1f", "#6a9a58", "#9a5b8f", "#c4553f", "#5a6876"];
+export const INK = "#1b2733";
 const PATTERNS = ["", "/", ".", "\\", "x", "-", "|", "+"];
 const DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot"];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x", "triangle-down", "cross"];
@@ -31,7 +32,9 @@ function withTexture(trace, position) {
 
 function fullLayout(layout) {
   return {
-    font: { family: "system-ui, sans-serif", size: 12, color: "#1b2733" },
+    font: { family: "system-ui, sans-serif", size: 12, color: INK },
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
     colorway: COLOURS,
     margin: { l: 10, r: 10, t: 10, b: 30 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
@@ -74,18 +77,48 @@ export function eraseCharts(container) {
   for (const node of container.querySelectorAll(".js-plotly-plot")) Plotly.purge(node);
 }
 
-/** Horizontal bars of money for the first rows. Series are [title, key]; "group" sets them side by side. */
-export function barChart(rows, nameKey, series, barmode = "relative") {
-  const shown = rows.slice(0, MOST_BARS).reverse();
+/** A long name would leave no room for the bars. It loses its middle, since names often differ only at the end. */
+function shortened(name) {
+  const most = innerWidth < 600 ? 20 : 40;
+  const letters = [...String(name)];
+  if (letters.length <= most) return name;
+  return `${letters.slice(0, most - 7).join("")}…${letters.slice(-6).join("")}`;
+}
+
+/** An axis of names, from the top down. Traces give it `chartText(name)`, which their hover text shows in full. */
+export function nameAxis(names) {
+  return {
+    type: "category",
+    autorange: "reversed",
+    showgrid: false,
+    tickvals: names.map((_, position) => position),
+    ticktext: names.map((name) => `${chartText(shortened(name))} `),
+  };
+}
+
+function horizontalBars(rows, nameKey, series, { barmode, tickFormat, hoverFormat }) {
+  const shown = rows.slice(0, MOST_BARS);
+  const names = shown.map((row) => row[nameKey]);
   const traces = series.map(([title, key]) => ({
     type: "bar",
     orientation: "h",
     name: chartText(title),
-    y: shown.map((row) => chartText(row[nameKey])),
+    y: names.map(chartText),
     x: shown.map((row) => row[key] || 0),
-    hovertemplate: "%{x:$,.0f}",
+    hovertext: names.map(chartText),
+    hovertemplate: `%{hovertext}: %{x:${hoverFormat}}`,
   }));
-  const layout = { barmode, xaxis: { tickformat: "$~s" }, yaxis: { type: "category", ticksuffix: " " } };
+  const layout = { barmode, xaxis: { tickformat: tickFormat }, yaxis: nameAxis(names) };
   const rowHeight = barmode === "group" ? 10 + 9 * series.length : 25;
   return chart(traces, layout, { height: 80 + shown.length * rowHeight });
+}
+
+/** Horizontal bars of money for the first rows. Series are [title, key]; "group" sets them side by side. */
+export function barChart(rows, nameKey, series, barmode = "relative") {
+  return horizontalBars(rows, nameKey, series, { barmode, tickFormat: "$~s", hoverFormat: "$,.0f" });
+}
+
+/** The same for shares, side by side. */
+export function shareChart(rows, nameKey, series) {
+  return horizontalBars(rows, nameKey, series, { barmode: "group", tickFormat: ".0%", hoverFormat: ".1%" });
 }

@@ -61,6 +61,11 @@ export function pricingYear(year) {
   return `${year}/${String(year + 1).slice(2)}`;
 }
 
+/** From the first month to the last, or the only one. */
+export function monthSpan(months) {
+  return months.length === 1 ? months[0] : `${months[0]} to ${months.at(-1)}`;
+}
+
 /** "1 month", "2 months". */
 export function counted(count, noun) {
   return `${wholeNumber(count)} ${noun}${count === 1 ? "" : "s"}`;

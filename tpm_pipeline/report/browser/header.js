@@ -1,8 +1,10 @@
 // The top of the page: the title, the choice of periods, and a tab for each view.
 import { address, goTo, readAddress } from "./address.js";
+
 import { chooser } from "./choosers.js";
 import { DATA } from "./data.js";
 import { element } from "./elements.js";
+import { monthSpan } from "./formats.js";
 import { NO_PERIOD, state } from "./state.js";
 
 const NO_COMPARISON = "(none)";
@@ -10,12 +12,7 @@ const NO_COMPARISON = "(none)";
 function subtitle() {
   if (state.period === NO_PERIOD) return `Made ${DATA.made}`;
   const { months, frozen } = state.period;
-  const parts = [
-    "Who pays for the grid",
-    `${months[0]} to ${months.at(-1)}`,
-    frozen && "frozen",
-    `made ${DATA.made}`,
-  ];
+  const parts = ["Who pays for the grid", monthSpan(months), frozen && "frozen", `made ${DATA.made}`];
   return parts.filter(Boolean).join(" · ");
 }
 

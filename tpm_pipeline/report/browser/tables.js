@@ -15,7 +15,9 @@ function describeColumn([title, key, format, totalled], rows) {
 }
 
 function cell(column, content) {
-  return element("td", { class: column.numeric ? "number" : null }, content);
+  if (column.numeric) return element("td", { class: "number" }, content);
+  const isDate = typeof content === "string" && /^\d{4}-\d\d(-\d\d)?$/.test(content);
+  return element("td", { class: isDate ? "date" : null }, content);
 }
 
 function bodyRow(row, columns) {

@@ -102,7 +102,7 @@ function hhiChart(assets, lower, upper) {
   const band = { type: "rect", fillcolor: "#f0b429", opacity: 0.2, line: { width: 0 }, layer: "below" };
   const layout = {
     xaxis: { ...HHI_AXIS, title: { text: "HHI of generators (upstream)" } },
-    yaxis: { ...HHI_AXIS, title: { text: "HHI of loads (downstream)" } },
+    yaxis: { ...HHI_AXIS, title: { text: "HHI of loads (downstream)", standoff: 10 } },
     shapes: [
       { ...band, x0: lower, x1: upper, yref: "paper", y0: 0, y1: 1 },
       { ...band, y0: lower, y1: upper, xref: "paper", x0: 0, x1: 1 },

@@ -1,6 +1,6 @@
 // How sure an investment's starting allocations are, and how they move by scenario and by clause.
 
-import { chart, chartText } from "../charts.js";
+import { shareChart } from "../charts.js";
 import { chooserWithPanel } from "../choosers.js";
 import { allRows } from "../data.js";
 import { card, element, softNote, subheading, warning } from "../elements.js";
@@ -8,7 +8,6 @@ import { inWords, oneDecimal, percent, wholeNumber } from "../formats.js";
 import { distinct, largestFirst, pivot } from "../lists.js";
 import { TOTALLED, table } from "../tables.js";
 
-const MOST_CUSTOMERS_DRAWN = 12;
 const ofInvestment = (source, name) => allRows(source).filter((row) => row.investment === name);
 const inPoints = (share) => `± ${oneDecimal(100 * share)}`;
 
@@ -74,25 +73,6 @@ function spreadsOf(name) {
   ];
 }
 
-// `series` are [title, key], as `pivot` gives them.
-function allocationBars(customers, series) {
-  const shown = customers.slice(0, MOST_CUSTOMERS_DRAWN).reverse();
-  const traces = series.map(([title, key]) => ({
-    type: "bar",
-    orientation: "h",
-    name: chartText(title),
-    y: shown.map((row) => chartText(row.customer)),
-    x: shown.map((row) => row[key]),
-    hovertemplate: "%{x:.1%}",
-  }));
-  const layout = {
-    barmode: "group",
-    xaxis: { tickformat: ".0%" },
-    yaxis: { type: "category", ticksuffix: " " },
-  };
-  return chart(traces, layout, { height: 80 + shown.length * (12 + 8 * series.length) });
-}
-
 // Allocations with a column for each scenario, or for each clause. `varied` says which.
 function allocationsByTrial(name, varied, heading, titleOf) {
   const trials = ofInvestment("investment_trials", name).filter((row) => row.varied === varied);
@@ -112,7 +92,9 @@ function allocationsByTrial(name, varied, heading, titleOf) {
   const findings = trials
     .filter((trial) => trial.reason)
     .map((trial) => softNote(`${titleOf(trial)} gives no allocations: ${trial.reason}`));
-  const shown = customers.length ? [allocationBars(customers, series), table(customers, columns, 10)] : [];
+  const shown = customers.length
+    ? [shareChart(customers, "customer", series), table(customers, columns, 10)]
+    : [];
   return [subheading(heading), ...findings, ...shown];
 }
 

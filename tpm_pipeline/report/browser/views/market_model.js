@@ -73,7 +73,7 @@ function fanPlot(stages, unit, range) {
     mode: lineMode(stages),
     line: style,
   });
-  const median = line("Median", "p50", { color: COLOURS[0], width: 2.5 });
+  const median = line("Median", "p50", { color: COLOURS[0], width: 2.5, dash: "solid" });
   const mean = line("Mean", "mean", { color: COLOURS[4], width: 1.5, dash: "dot" });
   return chart([...bands, median, mean], timeLayout(unit, range));
 }

@@ -1,6 +1,6 @@
 // What a model of an investment adds to the Market model view: gains, new plant, overloads and assumptions.
 
-import { COLOURS, chart, chartText } from "../charts.js";
+import { chart, chartText, INK } from "../charts.js";
 import { allRows } from "../data.js";
 import { card, element } from "../elements.js";
 import { inWords, oneDecimal, wholeNumber, yesOrNo } from "../formats.js";
@@ -27,14 +27,14 @@ function gainsCard(policy) {
     x,
     y: valuesOf(years, "cost_saved"),
     mode: "lines+markers",
-    line: { color: COLOURS[4] },
+    line: { color: INK, dash: "solid" },
   };
   const bySeed = {
     name: "Its range over seeds",
     x,
     y: valuesOf(years, "least_cost_saved"),
     mode: "markers",
-    marker: { size: 1, color: COLOURS[4] },
+    marker: { size: 1, color: INK },
     error_y: {
       array: years.map((row) => row.most_cost_saved - row.least_cost_saved),
       arrayminus: years.map(() => 0),

@@ -2,7 +2,7 @@
 
 import { allRows, periodRows } from "../data.js";
 import { card, notWorkedOut } from "../elements.js";
-import { inWords, money, moneyAndCents, oneDecimal, wholeNumber } from "../formats.js";
+import { inWords, money, moneyAndCents, monthSpan, oneDecimal, wholeNumber } from "../formats.js";
 import { distinct, largestFirst, pivot } from "../lists.js";
 import { state } from "../state.js";
 import { TOTALLED, table } from "../tables.js";
@@ -49,8 +49,7 @@ function irishBillsCard() {
     ...row,
     amount: series.reduce((total, [, key]) => total + row[key], 0),
   }));
-  const months = distinct(allRows("irish_months"), "month");
-  const span = months.length === 1 ? months[0] : `${months[0]} to ${months.at(-1)}`;
+  const span = monthSpan(distinct(allRows("irish_months"), "month"));
   const columns = [
     ["Account", "account"],
     ...series.map(([kind, key]) => [kind, key, wholeNumber, TOTALLED]),

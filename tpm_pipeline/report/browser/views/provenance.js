@@ -37,10 +37,13 @@ function pairsTable(pairs, columns, mostRows) {
   return table(rows, columns, mostRows);
 }
 
-/** Nested settings as pairs, such as ["periods.p.from", '"2024-06"']. Those that are unset are left out. */
+/** Nested settings as pairs, such as ["periods.p.from", "2024-06"]. Those that are unset are left out. */
 function settingPairs(value, path = []) {
   if (value == null) return [];
-  if (typeof value !== "object" || Array.isArray(value)) return [[path.join("."), JSON.stringify(value)]];
+  if (typeof value !== "object") return [[path.join("."), String(value)]];
+  if (Array.isArray(value) && value.every((item) => typeof item !== "object")) {
+    return [[path.join("."), value.join(", ") || "(none)"]];
+  }
   return Object.entries(value).flatMap(([key, inner]) => settingPairs(inner, [...path, key]));
 }
 

@@ -12,8 +12,8 @@ function neighboursOf(flows) {
     neighbours.get(region).add(other);
   }
   for (const flow of flows) {
-    join(flow.from_region, flow.to_region);
-    join(flow.to_region, flow.from_region);
+    join(flow.from, flow.to);
+    join(flow.to, flow.from);
   }
   return neighbours;
 }
@@ -30,6 +30,14 @@ function levelsFrom(root, neighbours) {
     for (const region of level) reached.add(region);
   }
   return levels;
+}
+
+/** Regions with the most neighbours go in the middle of their row, which shortens the arrows. */
+function hubsInTheMiddle(level, neighbours) {
+  const hubsFirst = [...level].sort((a, b) => neighbours.get(b).size - neighbours.get(a).size);
+  const left = hubsFirst.filter((_, position) => position % 2 === 1);
+  const right = hubsFirst.filter((_, position) => position % 2 === 0);
+  return [...left.reverse(), ...right];
 }
 
 /** A lone region zigzags and a crowded row is staggered, so that labels do not cover one another. */
@@ -49,7 +57,7 @@ function layOut(neighbours) {
     if (places.has(start)) continue;
     const farEnd = levelsFrom(start, neighbours).at(-1).at(-1);
     for (const level of levelsFrom(farEnd, neighbours)) {
-      for (const [position, region] of level.entries()) {
+      for (const [position, region] of hubsInTheMiddle(level, neighbours).entries()) {
         places.set(region, placeInRow(rowCount, position, level.length));
       }
       rowCount += 1;
@@ -59,7 +67,7 @@ function layOut(neighbours) {
 }
 
 /** One flow for each pair of regions, in the direction in which it is positive. */
-function netFlows(flows) {
+export function netFlows(flows) {
   const signed = flows.map((flow) => {
     const [from, to] = [flow.from_region, flow.to_region].sort();
     return { from, to, mw: from === flow.from_region ? flow.mw : -flow.mw };
@@ -114,9 +122,9 @@ function regionBox(region, place) {
   };
 }
 
-export function regionDiagram(interfaceFlows) {
-  const { places, rowCount } = layOut(neighboursOf(interfaceFlows));
-  const flows = netFlows(interfaceFlows);
+/** `flows` are as `netFlows` gives them. */
+export function regionDiagram(flows) {
+  const { places, rowCount } = layOut(neighboursOf(flows));
   const mostMw = Math.max(...valuesOf(flows, "mw"), 1);
   const annotations = [
     ...flows.map(({ from, to, mw }) => arrow(places.get(from), places.get(to), mw / mostMw)),
@@ -130,5 +138,5 @@ export function regionDiagram(interfaceFlows) {
     xaxis: { visible: false, range: [0, 1] },
     yaxis: { visible: false, range: [-0.4, rowCount - 0.5] },
   };
-  return chart([unseenTrace], layout, { height: 40 + ROW_HEIGHT * rowCount, leastWidth: 480 });
+  return chart([unseenTrace], layout, { height: 40 + ROW_HEIGHT * rowCount, leastWidth: 32 * places.size });
 }

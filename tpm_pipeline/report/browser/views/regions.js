@@ -1,25 +1,36 @@
 // Regions, the flows between them, and who pays for an investment in each.
 
-import { chart, chartText } from "../charts.js";
+import { chart, chartText, INK, nameAxis } from "../charts.js";
 import { allRows, periodRows } from "../data.js";
 import { card, notWorkedOut, pair } from "../elements.js";
-import { money } from "../formats.js";
+import { money, oneDecimal, wholeNumber } from "../formats.js";
 import { distinct, grouped, largestFirst, valuesOf } from "../lists.js";
-import { regionDiagram } from "./region_diagram.js";
+import { table } from "../tables.js";
+import { netFlows, regionDiagram } from "./region_diagram.js";
 import { bookVerdictsCard, boundaryTestsCard } from "./region_tests.js";
 
 const MOST_CUSTOMERS = 60;
+// Light enough throughout for the figures in the cells to be read.
 const LIGHT_TO_DARK = [
   [0, "#f3f7f9"],
-  [0.15, "#a9cbd8"],
-  [0.5, "#1f6f8b"],
-  [1, "#12303f"],
+  [0.15, "#c5dde6"],
+  [1, "#5ba3bd"],
 ];
 
 function interfacesCard() {
-  const flows = periodRows("interface_flows");
+  const flows = netFlows(periodRows("interface_flows"));
   if (!flows.length) return null;
-  return card("Regions and their interfaces", "Mean net flow, in MW.", regionDiagram(flows));
+  const columns = [
+    ["From", "from"],
+    ["To", "to"],
+    ["Mean net MW", "mw", oneDecimal],
+  ];
+  return card(
+    "Regions and their interfaces",
+    "Mean net flow, in MW.",
+    regionDiagram(flows),
+    table(largestFirst(flows, "mw"), columns, 8),
+  );
 }
 
 /** Each point of connection that has coordinates, with its charge. Those that pay nothing are there too. */
@@ -53,6 +64,11 @@ function chargedPointsCard() {
   );
 }
 
+/** Only allocations that round to 1% or more are written in, so that they stand out. */
+function cellText(allocation) {
+  return allocation >= 0.005 ? `${wholeNumber(100 * allocation)}%` : "";
+}
+
 function allocationHeatMap(allocations) {
   const regions = distinct(allocations, "investment_region");
   const byCustomer = largestFirst(grouped(allocations, ["customer"], "allocation"), "allocation");
@@ -71,18 +87,20 @@ function allocationHeatMap(allocations) {
     zmin: 0,
     colorscale: LIGHT_TO_DARK,
     showscale: false,
+    hovertext: customers.map((customer) => regions.map(() => chartText(customer))),
     hoverongaps: false,
-    texttemplate: "%{z:.0%}",
-    textfont: { size: 10 },
-    hovertemplate: "%{y} in %{x}: %{z:.1%}<extra></extra>",
+    text: cells.map((row) => row.map(cellText)),
+    texttemplate: "%{text}",
+    textfont: { size: 10, color: INK },
+    hovertemplate: "%{hovertext} in %{x}: %{z:.1%}<extra></extra>",
   };
   const layout = {
     xaxis: { side: "top", type: "category", showgrid: false },
-    yaxis: { autorange: "reversed", type: "category", showgrid: false, dtick: 1 },
+    yaxis: nameAxis(customers),
   };
   return chart([heatMap], layout, {
     height: 110 + 19 * customers.length,
-    leastWidth: 200 + 26 * regions.length,
+    leastWidth: 200 + 32 * regions.length,
   });
 }
 
