@@ -41,7 +41,7 @@ def chromium():
 @contextmanager
 def opened(browser, path):
     """The report in that file. On leaving, any console error or request for anything else fails the test."""
-    with browser.new_context(viewport=DESKTOP, offline=True) as context:
+    with browser.new_context(offline=True) as context:
         report = Report(context.new_page(), path)
         try:
             yield report
@@ -73,7 +73,15 @@ class Report:
         page.on("console", self._note_message)
         page.on("request", self._note_request)
         page.on("pageerror", lambda error: self.problems.append(error.stack or error.message))
-        page.goto(self.uri)
+        self.reopen()
+
+    def reopen(self):
+        """Start again from the first view, on a desktop screen."""
+        self.problems.clear()
+        self.page.goto("about:blank")
+        self.page.set_viewport_size(DESKTOP)
+        self.page.emulate_media(media="screen")
+        self.page.goto(self.uri)
         self.wait()
 
     def _note_message(self, message):

@@ -18,8 +18,16 @@ def browser():
         yield browser
 
 
-@pytest.fixture
-def report(browser, study):
-    """Newly opened. A console error or a network request fails the test."""
+@pytest.fixture(scope="module")
+def window(browser, study):
+    """A module's tests share one, since a new window takes several times as long as opening the file again."""
     with opened(browser, study / "report/index.html") as report:
         yield report
+
+
+@pytest.fixture
+def report(window):
+    """Newly opened. A console error or a network request fails the test."""
+    window.reopen()
+    yield window
+    assert not window.problems, "\n".join(window.problems)

@@ -37,7 +37,9 @@ def test_from_a_customer_to_an_asset_and_back(report, study):
         "WHERE measurement_period = 'june' AND customer = ? GROUP BY ALL",
         CUSTOMER,
     )
-    assert column(report.rows("By asset"), "Asset", "Charge") == approx(dict(charges), abs=DOLLAR)
+    shown = column(report.rows("By asset"), "Asset", "Charge")
+    # Assets that it paid for only in the period before are listed too, at $0.
+    assert shown == approx(dict.fromkeys(shown, 0) | dict(charges), abs=DOLLAR)
 
     report.follow(ASSET)
     report.check_view()

@@ -14,10 +14,15 @@ function describeColumn([title, key, format, totalled], rows) {
   return { title, key, format: format ?? String, totalled, numeric };
 }
 
+/** A date must not be broken over lines, nor a sentence squeezed to a word a line. */
+function textClass(content) {
+  if (typeof content !== "string") return null;
+  if (/^\d{4}-\d\d(-\d\d)?$/.test(content)) return "date";
+  return content.length > 40 ? "sentence" : null;
+}
+
 function cell(column, content) {
-  if (column.numeric) return element("td", { class: "number" }, content);
-  const isDate = typeof content === "string" && /^\d{4}-\d\d(-\d\d)?$/.test(content);
-  return element("td", { class: isDate ? "date" : null }, content);
+  return element("td", { class: column.numeric ? "number" : textClass(content) }, content);
 }
 
 function bodyRow(row, columns) {
