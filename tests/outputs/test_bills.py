@@ -158,6 +158,8 @@ def test_causes_between_periods_years_scenarios_and_pricing_years(study):
     mill = rows.filter(customer=FORMULA).row(0, named=True)
     assert mill["after"] == 0 and mill["customers"] == pytest.approx(-2 * mill["before"], abs=0.02)
     assert rows["costs"].sum() == pytest.approx(1000)
+    in_pandas = open_study(study, frames="pandas").causes(2024, 2025, between="pricing_years")
+    assert in_pandas.to_dict("records") == rows.to_dicts()
 
 
 def test_the_command_states_the_order_and_refuses_what_it_cannot_compare(study):

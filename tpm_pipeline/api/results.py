@@ -31,7 +31,7 @@ from .frames import Frame, Frames, as_asked, check_frames
 
 
 class ResultsWarning(UserWarning):
-    """The results are out of date, or a frozen period has none in the table that was asked for."""
+    """The results are out of date, a frozen period has none in the table asked for, or causes have a caveat."""
 
 
 def _warn_reader(state: State, names: Iterable[str]) -> None:
@@ -98,7 +98,7 @@ class Results:
 
     def causes(
         self, before: str | int, after: str | int, between: str = "periods", period: str | None = None
-    ) -> pl.DataFrame:
+    ) -> Frame:
         """Each customer's change in charges, split into flows, peaks, costs, customers and settings, in that order.
 
         `between` is "periods", "pricing_years", or a `period`'s "years" or "scenarios" (one may be "base case").
@@ -109,7 +109,7 @@ class Results:
             _warn_reader(state, [])
         for note in notes:
             warnings.warn(note, ResultsWarning, stacklevel=2)
-        return rows
+        return as_asked(rows, self._frames)
 
 
 def open_study(folder: str | Path, *, frames: Frames = "polars") -> Results:
