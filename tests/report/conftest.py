@@ -12,15 +12,15 @@ def study(tmp_path_factory):
     return build_awkward_study(tmp_path_factory.mktemp("report"))
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
     with chromium() as browser:
         yield browser
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def window(browser, study):
-    """A module's tests share one, since a new window takes several times as long as opening the file again."""
+    """The tests share one, since a new window takes several times as long as opening the file again."""
     with opened(browser, study / "report/index.html") as report:
         yield report
 

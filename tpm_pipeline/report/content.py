@@ -7,12 +7,10 @@ from typing import Any
 import polars as pl
 
 from tpm_pipeline.contracts import analysis, calendar, simple_method, tracing
-from tpm_pipeline.contracts.datasets import SupplyPoints
-from tpm_pipeline.contracts.market import Intervals, Nodes
+from tpm_pipeline.contracts.market import Intervals
 from tpm_pipeline.contracts.table import Contract, name_of
 from tpm_pipeline.methods.deeper_connection import deeper_charges
 from tpm_pipeline.methods.sums import totals
-from tpm_pipeline.methods.tracing import customers
 
 from .topics import Scan, grid_map, investments, market_model, other_methods, rentals, statements
 
@@ -28,7 +26,6 @@ _WHOLE: list[Contract] = [
     simple_method.InterfaceFlows,
     simple_method.CustomerAllocations,
     simple_method.BenefitBasedCharges,
-    analysis.NodeClasses,
     analysis.ScenarioCharges,
     analysis.ScenarioPeakCharges,
     analysis.PeakCharges,
@@ -38,7 +35,7 @@ TABLES: list[Contract] = [
     *_WHOLE,
     *(table for topic in _TOPICS for table in topic.TABLES),
     *(tracing.DeeperConnectionCharges, tracing.MeanFlowAllocations, analysis.CliffEdges),
-    *(Intervals, Nodes, SupplyPoints),
+    Intervals,
     *grid_map.TABLES,
 ]
 
@@ -90,9 +87,6 @@ def content(
     charges, intervals = scan(tracing.DeeperConnectionCharges).collect(), scan(Intervals)
     traced = pl.col("status") == "traced"
     when = pl.col("interval_start").dt.convert_time_zone(calendar.TIME_ZONE).dt.strftime("%Y-%m-%d %H:%M")
-    places = (
-        scan(SupplyPoints).drop_nulls("easting_m").sort("month").unique("point_of_connection", keep="last")
-    )
     tables |= {
         "deeper": totals(charges, [_PERIOD, "asset", "direction", "node", "customer"], "charge"),
         "cliff_edges": scan(analysis.CliffEdges)
@@ -107,13 +101,6 @@ def content(
         "rejected": intervals.filter(status="rejected")
         .head(MOST_ROWS)
         .select("month", "source", "reason", when=when)
-        .collect(),
-        "places": scan(Nodes)
-        .select("node")
-        .unique()
-        .with_columns(point_of_connection=customers.POINT_OF_CONNECTION)
-        .join(places, on="point_of_connection")
-        .select("node", "point_of_connection", "description", "easting_m", "northing_m")
         .collect(),
     }
     tables |= more_tables or {}

@@ -15,7 +15,15 @@ from tpm_pipeline.methods.sums import totals
 
 from . import Scan
 
-TABLES: list[Contract] = [BranchFlows, Buses, FlowTraces, BranchRegions, SettledBranchRegions]
+TABLES: list[Contract] = [
+    BranchFlows,
+    Buses,
+    Nodes,
+    SupplyPoints,
+    FlowTraces,
+    BranchRegions,
+    SettledBranchRegions,
+]
 _BETWEEN_REGIONS = "Between regions"
 _START = pl.col("interval_start")
 

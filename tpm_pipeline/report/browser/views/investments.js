@@ -15,9 +15,7 @@ const METHOD_NAMES = {
   price_quantity: "Price-quantity",
   given: "Given",
 };
-const REGISTER_NOTE =
-  "By pricing year, April to March, whichever period is chosen. These are not in the totals for a period, " +
-  "where a low-value investment appears with that period's allocations.";
+const REGISTER_NOTE = "By pricing year, April to March, whichever period is chosen.";
 
 function ofInvestment(tableName, investment) {
   return allRows(tableName).filter((row) => row.investment === investment);

@@ -1,9 +1,9 @@
 // Regions, the flows between them, and who pays for an investment in each.
 
 import { chart, chartText, INK, nameAxis } from "../charts.js";
-import { allRows, periodRows } from "../data.js";
-import { card, notWorkedOut, pair } from "../elements.js";
-import { money, oneDecimal, wholeNumber } from "../formats.js";
+import { periodRows } from "../data.js";
+import { card, notWorkedOut } from "../elements.js";
+import { oneDecimal, wholeNumber } from "../formats.js";
 import { distinct, grouped, largestFirst, valuesOf } from "../lists.js";
 import { table } from "../tables.js";
 import { netFlows, regionDiagram } from "./region_diagram.js";
@@ -30,37 +30,6 @@ function interfacesCard() {
     "Mean net flow, in MW.",
     regionDiagram(flows),
     table(largestFirst(flows, "mw"), columns, 8),
-  );
-}
-
-/** Each point of connection that has coordinates, with its charge. Those that pay nothing are there too. */
-function chargedPoints() {
-  const places = new Map(allRows("places").map((place) => [place.node, place]));
-  const nodes = [...periodRows("node_classes"), ...periodRows("deeper")]
-    .filter((row) => places.has(row.node))
-    .map((row) => ({ ...places.get(row.node), charge: row.charge }));
-  const keys = ["point_of_connection", "description", "easting_m", "northing_m"];
-  return largestFirst(grouped(nodes, keys, "charge"), "charge");
-}
-
-function chargedPointsCard() {
-  const points = chargedPoints();
-  if (!points.length) return null;
-  const largestCharge = points[0].charge || 1;
-  const describe = (point) => chartText(`${point.point_of_connection} ${point.description ?? ""}`);
-  const marks = {
-    mode: "markers",
-    x: valuesOf(points, "easting_m"),
-    y: valuesOf(points, "northing_m"),
-    hoverinfo: "text",
-    hovertext: points.map((point) => `${describe(point)}<br>${money(point.charge)}`),
-    marker: { size: points.map((point) => 4 + 26 * Math.sqrt(point.charge / largestCharge)), opacity: 0.6 },
-  };
-  const layout = { xaxis: { visible: false }, yaxis: { visible: false, scaleanchor: "x" } };
-  return card(
-    "Where charges fall",
-    "Points of connection with known coordinates, sized by deeper connection charge.",
-    chart([marks], layout, { height: 720 }),
   );
 }
 
@@ -115,13 +84,8 @@ function allocationsCard(allocations) {
 
 function drawRegions() {
   const allocations = periodRows("customer_allocations");
-  if (!allocations.length) return [notWorkedOut("regional_npb"), chargedPointsCard()];
-  return [
-    pair(interfacesCard(), chargedPointsCard()),
-    allocationsCard(allocations),
-    boundaryTestsCard(),
-    bookVerdictsCard(),
-  ];
+  if (!allocations.length) return notWorkedOut("regional_npb");
+  return [interfacesCard(), allocationsCard(allocations), boundaryTestsCard(), bookVerdictsCard()];
 }
 
 export const regionsView = { name: "Regions", draw: drawRegions };
