@@ -129,7 +129,8 @@ def test_a_study_without_a_model_has_nothing_to_show():
 def test_a_study_of_models_alone_is_drawn_and_warns_of_one_that_has_not_converged(solved, tmp_path):
     unfinished = {results.ModelPolicies: solved[results.ModelPolicies].with_columns(converged=False)}
     scan = scan_of(labelled(solved), labelled(unfinished, model="m" + HOSTILE))
-    main = drawn(page.render("Models", content(scan, [], [], []) | {"cautions": []}), tmp_path)
+    data = content(scan, [], [], []) | {"cautions": [], "bills": {"regimes": {}, "changes": []}}
+    main = drawn(page.render("Models", data), tmp_path)
     assert main.count("js-plotly-plot") == 5 and "NaN" not in main
     assert main.count("has not converged") == 1 and "m&lt;img src=x&gt; / base / base has not" in main
     assert "<img src" not in re.sub(r'="[^"]*"', "", main)
