@@ -19,7 +19,7 @@ $(OLD_DUCKDB)/.installed: | $(INSTALLED)
 	-$(BIN)/python -m pip install --quiet --no-deps --only-binary :all: --target $(OLD_DUCKDB) duckdb==1.0.0 && touch $@
 
 # Packages that tests/api tries ours with, each in a folder of its own. pandapower needs pandas 2 and PyPSA pandas 3,
-# and pandera would import PyPSA's dask, xarray and geopandas in every other test.
+# and pandera would import PyPSA's xarray and geopandas in every other test.
 INSTALL_APART = $(BIN)/python -m pip install --quiet --no-deps --no-compile --target $(@D)
 $(VENV)/apart/%/.installed: tests/api/packages/%.txt constraints.txt | $(INSTALLED)
 	rm -rf $(@D)

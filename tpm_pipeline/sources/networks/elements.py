@@ -96,7 +96,8 @@ def _check_balance(branches: Sequence[Branch], nodes: Sequence[Node], snapshots:
     refuse(
         [
             f"Bus {bus} is out of balance by up to {np.abs(surplus[bus]).max():.4g} MW"
-            f"{_in_snapshots(wrong, snapshots)}. The solve failed, or the network has changed since. Solve it again."
+            f"{_in_snapshots(wrong, snapshots)}. Solve the network again, and check that it converges. "
+            "If it does, the program's own results do not add up there: docs/python.md has the known causes."
             for bus, wrong in unbalanced.items()
             if wrong.any()
         ]
