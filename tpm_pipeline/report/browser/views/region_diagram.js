@@ -32,14 +32,6 @@ function levelsFrom(root, neighbours) {
   return levels;
 }
 
-/** Regions with the most neighbours go in the middle of their row, which shortens the arrows. */
-function hubsInTheMiddle(level, neighbours) {
-  const hubsFirst = [...level].sort((a, b) => neighbours.get(b).size - neighbours.get(a).size);
-  const left = hubsFirst.filter((_, position) => position % 2 === 1);
-  const right = hubsFirst.filter((_, position) => position % 2 === 0);
-  return [...left.reverse(), ...right];
-}
-
 /** A lone region zigzags and a crowded row is staggered, so that labels do not cover one another. */
 function placeInRow(row, position, regionCount) {
   const zigzag = row % 2 ? 0.04 : -0.04;
@@ -57,7 +49,7 @@ function layOut(neighbours) {
     if (places.has(start)) continue;
     const farEnd = levelsFrom(start, neighbours).at(-1).at(-1);
     for (const level of levelsFrom(farEnd, neighbours)) {
-      for (const [position, region] of hubsInTheMiddle(level, neighbours).entries()) {
+      for (const [position, region] of level.entries()) {
         places.set(region, placeInRow(rowCount, position, level.length));
       }
       rowCount += 1;
