@@ -1,6 +1,7 @@
 """The base year and allocators from one year, on synthetic metering whose true demand is known."""
 
 from datetime import date
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -8,6 +9,7 @@ import pytest
 from pytest import approx
 
 from tests.helpers import CHECKOUT, Study, lookup, state_of, table, tpm, work_out, write
+from tests.market_model.test_book import PLAN, SHIPPED, book
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.datasets import MeteredVolumes, PlantGeneration, SupplyPoints
 from tpm_pipeline.contracts.errors import TpmError
@@ -29,7 +31,11 @@ from tpm_pipeline.methods.market_model.base_year.allocators import draft_allocat
 from tpm_pipeline.methods.market_model.base_year.islands import islands_of
 from tpm_pipeline.methods.market_model.base_year.metering import metering_of_year
 from tpm_pipeline.methods.market_model.base_year.readings import half_hours_of
-from tpm_pipeline.methods.market_model.base_year.tables import ShapeAssumptions, base_year
+from tpm_pipeline.methods.market_model.base_year.tables import ShapeAssumptions, base_year, locations_of
+from tpm_pipeline.methods.market_model.book.base import BaseYear
+from tpm_pipeline.methods.market_model.book.fleet import fleet_of
+from tpm_pipeline.methods.market_model.book.plant import Inputs
+from tpm_pipeline.sources.jade import read_hydro_system
 
 STARTS = half_hours_of(2024)
 RANDOM = np.random.default_rng(1)
@@ -187,7 +193,8 @@ def test_islands_by_node_then_site_then_supply_point():
 
 
 def test_every_shipped_region_has_an_island():
-    regions = pl.read_csv(CHECKOUT / "tpm_pipeline/data/nz-regions.csv").with_columns(island=None)
+    regions = pl.read_csv(CHECKOUT / "tpm_pipeline/data/nz-regions.csv")
+    regions = regions.with_columns(island=pl.lit(None, pl.String))
     no_points = pl.DataFrame(schema={"point_of_connection": pl.String, "island": pl.String})
     islands = islands_of({node.split()[0] for node in regions["node"]}, regions, no_points)
     assert (islands["HAY2201"], islands["BEN2201"], islands["STK0331"]) == ("NI", "SI", "SI")
@@ -221,6 +228,20 @@ def test_allocators_are_at_the_grid_and_go_to_each_units_owner_at_the_years_end(
     assert lookup(draft.without_customer, "location", "measure", "ira") == approx(
         {("CIT0331", "offtake"): CITY.sum() / 2, ("CIT0331", "injection"): 1}
     )
+
+
+def test_a_node_that_is_split_equally_is_noted():
+    customers = pl.DataFrame(
+        {
+            "node": ["CIT0331", "CIT0331", "TWN0331", "TWN0331"],
+            "customer": ["City", "Mall", "Town", "Farm"],
+            "share": [0.5, 0.5, 0.9, 0.1],
+        }
+    )
+    metering = metering_of_year(BOTH_WAYS, GENERATION, 2024)
+    draft = draft_allocators(metering, conform(Customers, customers), date(2024, 12, 31))
+    (note,) = [note for note in draft.notes if "splits these nodes equally" in note]
+    assert "CIT0331 (7,905,600 MWh: City and Mall)." in note
 
 
 def test_from_synthetic_files_to_the_base_year_and_supplied_allocators(tmp_path):
@@ -276,17 +297,40 @@ def real_year(data, dataset, **labels):
     )
 
 
-def test_plant_found_embedded_in_2024_is_as_in_paragraph_65(data):
+@cache
+def real_metering(data):
     export = real_year(
         data, "Grid_export", point_of_connection="poc", participant="nwk_code", direction=pl.lit("offtake")
     )
     codes = {"point_of_connection": "poc_code", "participant": "nwk_code", "technology": "tech_code"}
     plant_code = pl.col("gen_code").str.to_lowercase()
     generation = real_year(data, "Generation_MD", plant=plant_code, fuel="fuel_code", **codes)
-    metering = metering_of_year(export, generation, 2024)
+    return metering_of_year(export, generation, 2024)
+
+
+def test_plant_found_embedded_in_2024_is_as_in_paragraph_65(data):
+    metering = real_metering(data)
     embedded = set(metering.output.meters.filter(pl.col("embedded_mwh") > 1000)["metered_plant"])
     in_the_book = {"twf_12", "glenbrook_kilns", "te_uku", "whareroa", "norskeskog", "kinleith", "ngawha"}
     in_the_book |= {"kaimai", "mill_creek", "rotokawa", "tehuka", "highbank", "waipori", "white_hill"}
     assert embedded - in_the_book == {"kaiweradowns", "kohira", "rangitaiki", "paerau"}
     assert in_the_book <= embedded
     assert metering.export.mw.sum() < metering.demand_mw.sum() < metering.output.mw.sum()
+
+
+def test_each_plant_metered_in_2024_is_placed_once(data):
+    metering = real_metering(data)
+    shapes = ShapeAssumptions(SHIPPED[BookWindRegions], SHIPPED[BookWindShapes], SHIPPED[BookSolar])
+    one_island = dict.fromkeys(locations_of(metering), "NI")
+    base = BaseYear(base_year(metering, one_island, shapes, 2024, 4, 5).tables)
+    hydro = read_hydro_system(data / "market-model/jade/nz-2024", "jade", {})
+    plants = fleet_of(Inputs(book(), base, PLAN), hydro).plants
+    on_profiles = {plant.metered_plant for plant in plants if "(metered" in plant.name}
+    modelled = {plant.metered_plant for plant in plants if "(metered" not in plant.name} - {None}
+    assert not on_profiles & modelled
+    assert on_profiles | modelled == {*base.metered, "matahina"}  # which EMI does not list
+    # A wrong code would leave a large station on its profile, beside the Book's plant.
+    assert max(plant.capacity_mw[0] for plant in plants if plant.metered_plant in on_profiles) < 70
+    for plant in plants:
+        if meters := base.metered.get(plant.metered_plant):
+            assert plant.location in {meter["location"] for meter in meters}, plant.name

@@ -16,7 +16,13 @@ from tpm_pipeline.contracts.market_model.case import of_one_case
 from tpm_pipeline.contracts.market_model.expansion import ExpansionCandidates, ModelBuilds
 from tpm_pipeline.contracts.market_model.nodes import ModelAssumptions, ModelledNodes
 from tpm_pipeline.contracts.table import name_of
-from tpm_pipeline.methods.market_model.book import Plan, book_of, system_for_expansion, system_with_builds
+from tpm_pipeline.methods.market_model.book import (
+    Plan,
+    book_of,
+    system_for_expansion,
+    system_with_builds,
+    with_placeholders,
+)
 from tpm_pipeline.sources.jade import read_hydro_system
 from tpm_pipeline.storage.references import References, shipped_book
 from tpm_pipeline.storage.study import Study
@@ -167,6 +173,83 @@ def test_slips_are_refused(hydro):
     for change in ("closes", "commits"):
         with pytest.raises(TpmError, match=f"{change} Nowhere"):
             system_for_expansion(book(), hydro, base_year(), PLAN._replace(**{change: {"Nowhere": 2030}}))
+
+
+def edited(table, name, **values):
+    """The shipped rows, with new values in those whose first column is this name."""
+    is_named = pl.first() == name
+    changes = {
+        column: pl.when(is_named).then(pl.lit(value)).otherwise(column) for column, value in values.items()
+    }
+    return {table: SHIPPED[table].with_columns(**changes)}
+
+
+def notes(hydro, changes=None, year=None):
+    return "\n".join(system_with_builds(book(changes), hydro, year or base_year(), PLAN, NO_BUILDS).notes)
+
+
+@pytest.mark.parametrize(
+    ("table", "name", "values", "message"),
+    [
+        (b.BookPlants, "Kapuni", {"outage_rate": 0.5}, "Kapuni gives the output in book_cogeneration"),
+        (b.BookPlants, "Kapuni", {"capacity_mw": 10.0}, "of up to 20.9 MW"),
+        (b.BookCandidates, "Huntly OCGT", {"bus": "OTA220"}, "puts it at HLY220"),
+        (b.BookNewPlant, "solar", {"capacity_factor": 0.25}, "only hydro takes a capacity_factor"),
+        (
+            b.BookPlantSites,
+            "Waipori3",
+            {"type": "controlled_hydro"},
+            "metered as waipori are modelled as one",
+        ),
+    ],
+)
+def test_an_edit_that_would_be_overridden_is_refused(table, name, values, message):
+    with pytest.raises(TpmError, match=message):
+        book(edited(table, name, **values))
+
+
+def test_an_edit_that_is_not_used_is_noted(hydro):
+    changes = edited(b.BookPlants, "Patea", retirement_year=2035)
+    changes |= edited(b.BookPlantSites, "Huntly Unit 6", location="OTA2201")
+    changes |= edited(b.BookCandidateSites, "Kaiwera Downs", metered_plant="kaiwera")
+    said = notes(hydro, changes)
+    assert "Patea repeats its metered output or is left out" in said
+    assert "Huntly Unit 6 repeats" not in said
+    assert "the metered_plant of Harapaki, Kaiwera Downs," in said
+
+
+def test_a_dip_in_tiwais_base_year_is_noted(hydro):
+    is_cut = (pl.col("location") == "TWI2201") & (pl.col("week") == 33)
+    demand = base_year()[y.BaseDemand].with_columns(load_mw=pl.when(is_cut).then(375.0).otherwise("load_mw"))
+    said = notes(hydro, year=base_year() | {y.BaseDemand: demand})
+    assert "TWI2201 ran at between 375 and 570 MW in the stages of 2024, and 555 MW on average" in said
+    assert "TWI2201 ran" not in notes(hydro)
+
+
+def test_a_farm_whose_fuel_is_spelt_wnd_is_not_taken_for_thermal_plant(hydro):
+    year = base_year() | {y.BasePlants: base_year()[y.BasePlants].with_columns(fuel=pl.lit("wnd"))}
+    nodes = system_with_builds(book(), hydro, year, PLAN, NO_BUILDS).tables[ModelledNodes]
+    assert nodes.filter(node="creek (metered)")["type"].item() == "wind"
+
+
+def test_each_region_gets_the_placeholders_of_paragraph_189(hydro):
+    before = system_with_builds(book(), hydro, base_year(), PLAN, NO_BUILDS)
+    regions = {"Upper": ("PEN0331", "NI"), "Lower": ("TWI2201", "SI")}
+    after = with_placeholders(before, book(), base_year(), PLAN, regions).tables
+    nodes = after[ModelledNodes].filter("future")
+    assert sorted(nodes.select("region", "location", "island", "type", "new_share").rows()) == [
+        (region, *regions[region], group, 1.0)
+        for region in ("Lower", "Upper")
+        for group in ("battery", "solar", "thermal_peaker", "wind")
+    ]
+    offers = in_year(after, s.SystemOffers, 2032).filter(pl.col("plant").str.ends_with("in Lower)"))
+    first_block = offers.filter(week=1, block="b1").sort("plant")
+    assert offers.height == 4 * 91
+    assert first_block["available_mw"].to_list() == approx([0.1, 0.1, 0.04, 0.04])
+    assert first_block["cost_per_mwh"][1] == approx(13.8 + 9 * (40.57 + 0.07 * 146.85))
+    assert after[s.SystemBatteries].height == before.tables[s.SystemBatteries].height + 2
+    others = after[s.SystemOffers].filter(~pl.col("plant").is_in(nodes["node"].to_list()))
+    assert others.equals(before.tables[s.SystemOffers])
 
 
 def test_the_command_copies_the_files_and_keeps_edits(tmp_path):

@@ -3,7 +3,9 @@
 Allocators are measured at the grid, so offtake is grid export, and embedded plant counts for what reached the grid.
 """
 
+import math
 import re
+from collections import Counter
 from datetime import date
 from typing import NamedTuple
 
@@ -116,6 +118,7 @@ def draft_allocators(metering: Metering, customers: pl.DataFrame, day: date) -> 
             *metering.notes,
             *_notes_on_nominal_injection(metering),
             *_notes_on_equal_shares(energies, by_node),
+            *_notes_on_evenly_split_nodes(energies, by_node),
             *_notes_on_unmetered_units(injection, by_node),
         ],
     )
@@ -141,6 +144,26 @@ def _notes_on_equal_shares(energies: list[_Energy], by_node: dict[str, Shares]) 
         return []
     return [
         f"Metering does not tell the owners' units apart at {some(sorted(mixed), 20)}, so they share equally."
+    ]
+
+
+def _notes_on_evenly_split_nodes(energies: list[_Energy], by_node: dict[str, Shares]) -> list[str]:
+    """Equal shares are seldom measured ones, and can give a small customer half of a city's offtake."""
+    mwh_of_node: Counter[str] = Counter()
+    for energy in energies:
+        for node in energy.nodes:
+            shares = list(by_node[node].values())
+            if len(shares) > 1 and math.isclose(min(shares), max(shares)):
+                mwh_of_node[node] += round(energy.mwh / len(energy.nodes))
+    if not mwh_of_node:
+        return []
+    largest_first = [
+        f"{node} ({mwh:,} MWh: {' and '.join(sorted(by_node[node]))})"
+        for node, mwh in mwh_of_node.most_common()
+    ]
+    return [
+        f"customers.csv splits these nodes equally, and so do the allocators: {some(largest_first, 20)}. "
+        "If their customers' energy differs, give their shares there, and draft again."
     ]
 
 

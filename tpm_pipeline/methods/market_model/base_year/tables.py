@@ -30,7 +30,7 @@ class ShapeAssumptions(NamedTuple):
     solar: pl.DataFrame
 
 
-class BaseYear(NamedTuple):
+class BaseYearTables(NamedTuple):
     tables: Tables
     notes: list[str]
 
@@ -48,7 +48,7 @@ def base_year(
     year: int,
     stage_weeks: int,
     block_count: int,
-) -> BaseYear:
+) -> BaseYearTables:
     """Paragraph 59: half-hourly demand, output and shapes, all in the same load blocks."""
     plants = _plants(metering, islands)
     named_farms = assumptions.wind_farms.with_columns(pl.col("metered_plant").str.to_lowercase())
@@ -73,7 +73,7 @@ def base_year(
         BaseShapes: pl.concat([_shapes(blocks, "wind", wind), _shapes(blocks, "solar", solar)]),
     }
     conformed = {table: of_one_case(table, rows) for table, rows in tables.items()}
-    return BaseYear(conformed, [*metering.notes, *notes, _balance(loads, plants)])
+    return BaseYearTables(conformed, [*metering.notes, *notes, _balance(loads, plants)])
 
 
 def _island(islands: dict[str, str]) -> pl.Expr:

@@ -37,6 +37,12 @@ _SUBJECTS: dict[Contract, str] = {
 }
 _OUR_RULES = [
     "Demand keeps the base year's shape, and grows at one constant rate to the scenario's total",
+    "Industrial loads repeat the base year, with any outage or demand response that it had",
+    "Half-hours are put in load blocks by national demand less wind and solar",
+    "Without grid import, the load at a point is estimated while its embedded plant injects",
+    "Where a meter shows only a plant's surplus, the rest of its modelled output is flat load",
+    "A candidate that ran in the base year exists, at the size that its metering shows",
+    "Hydro off JADE's rivers, and metered plant that the Book lacks, repeat their base year at no cost",
     "Demand and prices hold after the last year for which they are given",
     "There is no unit commitment, minimum generation, start-up cost or modulation factor",
     f"Plant that would cost nothing costs ${TOKEN_COST_PER_MWH} a MWh, so that ties are shared pro rata",

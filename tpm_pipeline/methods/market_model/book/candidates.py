@@ -43,8 +43,22 @@ def built_and_unbuilt(inputs: Inputs, taken: set[str | None]) -> tuple[list[Plan
     if built:
         sizes = some((f"{name} {mw:.0f} MW" for name, mw in built_mw.items() if mw), 30)
         inputs.notes.append(f"These candidates ran in {inputs.plan.base_year}, and so exist: {sizes}.")
+    _note_unmatched_codes(inputs)
     _check_commits(inputs, candidates)
     return built, candidates
+
+
+def _note_unmatched_codes(inputs: Inputs) -> None:
+    unmatched = [
+        site["plant"]
+        for site in inputs.book.rows(given.BookCandidateSites)
+        if site["metered_plant"] and site["metered_plant"] not in inputs.base.metered
+    ]
+    if unmatched:
+        inputs.notes.append(
+            f"{inputs.book.labels[given.BookCandidateSites]}: the metered_plant of {some(unmatched, 30)} had no "
+            f"output in {inputs.plan.base_year}. If it ran under another code, correct that, or it is built again."
+        )
 
 
 def _candidate(inputs: Inputs, row: Row, site: Row) -> Candidate:
@@ -77,7 +91,7 @@ def _built_part(inputs: Inputs, candidate: Candidate, mw: float) -> Plant:
         plant,
         name=plant.name if mw >= candidate.max_mw else f"{plant.name} (built)",
         location=meter["location"],
-        capacity_mw=mw * inputs.plan.before(None),
+        capacity_mw=mw * inputs.plan.always,
         is_new=False,
         metered_plant=code,
     )
@@ -168,7 +182,7 @@ def candidate_years(inputs: Inputs, candidates: list[Candidate]) -> pl.DataFrame
 def at_one_mw(inputs: Inputs, candidates: list[Candidate]) -> list[Plant]:
     """For the expansion, which scales each by what it builds."""
     return [
-        replace(candidate.plant, capacity_mw=1 - inputs.plan.before(earliest_year(inputs, candidate)))
+        replace(candidate.plant, capacity_mw=inputs.plan.since(earliest_year(inputs, candidate)))
         for candidate in candidates
     ]
 

@@ -1,6 +1,6 @@
 """Slips that no one row of the Book's files shows by itself. All are reported at once."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
@@ -47,7 +47,11 @@ def book_of(
         _unknown_cost_declines,
         _incomplete_plants,
         _incomplete_candidates,
+        _overridden_buses,
+        _unused_capacity_factors,
         _incomplete_cogeneration,
+        _cogeneration_against_its_months,
+        _mixed_groups_on_one_meter,
         _shrinking_repowering,
         _falling_losses,
         _deficit_shares,
@@ -112,6 +116,27 @@ def _incomplete_candidates(book: Book) -> Iterator[str]:
         yield f"{book.where(given.BookNewPlant, hydro)}: give the capacity_factor of hydro."
 
 
+def _overridden_buses(book: Book) -> Iterator[str]:
+    """A candidate's site takes the place of its bus, but a shipped site must not undo the user's edit."""
+    sites = book.by_key(given.BookCandidateSites)
+    for row in book.rows(given.BookCandidates, whose="yours"):
+        site = sites.get(row["plant"])
+        if row["bus"] and site and site["whose"] != "yours" and site["bus"] not in (None, row["bus"]):
+            yield (
+                f"{book.where(given.BookCandidates, row)}: {row['plant']} is at {row['bus']}, but "
+                f"{book.where(given.BookCandidateSites, site)} puts it at {site['bus']}. Change its bus there."
+            )
+
+
+def _unused_capacity_factors(book: Book) -> Iterator[str]:
+    for row in book.rows(given.BookNewPlant):
+        if row["technology"] != "hydro" and row["capacity_factor"] is not None:
+            yield (
+                f"{book.where(given.BookNewPlant, row)}: only hydro takes a capacity_factor here. Give wind's in "
+                "book_wind_regions.csv, solar's in book_solar.csv, and other plant's as an outage_rate."
+            )
+
+
 def _incomplete_cogeneration(book: Book) -> Iterator[str]:
     plants = book.by_key(given.BookPlants)
     for name, months in Counter(book.tables[given.BookCogeneration]["plant"]).items():
@@ -120,6 +145,34 @@ def _incomplete_cogeneration(book: Book) -> Iterator[str]:
             yield f"{where}: {name} has only {months} of the 12 months. Add the others."
         if name in plants and plants[name]["technology"] != "cogeneration":
             yield f"{where}: {name} is not cogeneration. Correct its technology, or remove its rows."
+
+
+def _cogeneration_against_its_months(book: Book) -> Iterator[str]:
+    """Its monthly output is forced (Assumptions Book 76), so neither outages nor a smaller capacity would cut it."""
+    for row in book.rows(given.BookPlants):
+        outputs = [month["output_mw"] for month in book.rows(given.BookCogeneration, plant=row["plant"])]
+        is_too_small = 0 < row["capacity_mw"] < max(outputs, default=0)
+        if is_too_small or (outputs and row["outage_rate"]):
+            yield (
+                f"{book.where(given.BookPlants, row)}: {row['plant']} gives the output in "
+                f"{book.labels[given.BookCogeneration]}, of up to {max(outputs):g} MW. Lower it there, and "
+                "here give no outage_rate, and a capacity_mw that covers it."
+            )
+
+
+def _mixed_groups_on_one_meter(book: Book) -> Iterator[str]:
+    """Hydro stations that are off JADE's rivers and share a metered profile are modelled as one."""
+    plants, groups = book.by_key(given.BookPlants), defaultdict(set)
+    for site in book.rows(given.BookPlantSites):
+        is_hydro = plants.get(site["plant"], {}).get("technology") == "hydro"
+        if is_hydro and site["metered_plant"] and not site["jade_station"]:
+            groups[site["metered_plant"]].add(site["type"])
+    for code, types in groups.items():
+        if len(types) > 1:
+            yield (
+                f"{book.labels[given.BookPlantSites]}: the stations metered as {code} are modelled as one, but "
+                f"have the types {' and '.join(sorted(types))}. Give them all the same."
+            )
 
 
 def _shrinking_repowering(book: Book) -> Iterator[str]:

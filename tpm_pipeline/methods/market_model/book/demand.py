@@ -12,6 +12,8 @@ from .metered import HiddenLoad
 from .plant import Inputs
 
 MWH_IN_A_TWH = 1e6
+STEADY_LOAD = 0.9
+"""A load is steady if its lowest stage has this part of its highest."""
 _AC_LOSSES = {NORTH_ISLAND: "north_island_ac_losses", SOUTH_ISLAND: "south_island_ac_losses"}
 
 
@@ -35,11 +37,26 @@ def grown_loads(inputs: Inputs, hidden: list[HiddenLoad]) -> list[Load]:
         inputs.notes.append(
             f"{inputs.book.labels[given.BookIndustrialLoads]}: {some(idle)} had no demand in {inputs.plan.base_year}."
         )
+    _note_loads_outside_the_total(inputs, loads)
     growth = _growth(inputs, loads)
     return [
         replace(load, type="industrial") if load.location in industrial else replace(load, growth=growth)
         for load in loads
     ]
+
+
+def _note_loads_outside_the_total(inputs: Inputs, loads: list[Load]) -> None:
+    """No other load makes up for a dip in one of these, such as Tiwai's demand response in 2024."""
+    outside = {row["location"] for row in inputs.book.rows(given.BookIndustrialLoads, outside_total=True)}
+    for location in sorted(outside & {load.location for load in loads}):
+        demand_mw = inputs.base.demand_mw(location)
+        by_stage = inputs.base.stage_means(demand_mw)
+        if by_stage.min() < STEADY_LOAD * by_stage.max():
+            inputs.notes.append(
+                f"{location} ran at between {by_stage.min():.0f} and {by_stage.max():.0f} MW in the stages of "
+                f"{inputs.plan.base_year}, and {inputs.base.mean(demand_mw):.0f} MW on average. Every modelled "
+                "year repeats that, so choose another base_year if it was unusual."
+            )
 
 
 def _base_loads(inputs: Inputs, hidden: list[HiddenLoad]) -> list[Load]:
@@ -52,7 +69,7 @@ def _base_loads(inputs: Inputs, hidden: list[HiddenLoad]) -> list[Load]:
         hidden_mw = sum(load.load_mw for load in hidden if load.location == location)
         base_mw = (inputs.base.demand_mw(location) + hidden_mw) * uplifts[island]
         at_peak_mw = (peaks.get(location, 0.0) + hidden_mw) * uplifts[island]
-        loads.append(Load(location, island, "non_industrial", base_mw, at_peak_mw, inputs.plan.before(None)))
+        loads.append(Load(location, island, "non_industrial", base_mw, at_peak_mw, inputs.plan.always))
     return loads
 
 
@@ -72,7 +89,7 @@ def _growth(inputs: Inputs, loads: list[Load]) -> np.ndarray:
             steady_twh += twh
     if not growing_twh:
         inputs.notes.append(f"{where}: demand_twh is not used, since all demand is industrial.")
-        return plan.before(None)
+        return plan.always
     if scenario["demand_twh"] <= steady_twh:
         raise TpmError(f"{where}: give a demand_twh above industrial demand, which is {steady_twh:.3g} TWh.")
     whole_growth = (scenario["demand_twh"] - steady_twh) / growing_twh

@@ -42,7 +42,7 @@ def repowering(inputs: Inputs) -> list[Plant]:
         if repowered := later.get(row["plant"]):
             added = {**row, "capacity_mw": repowered["capacity_mw"] - row["capacity_mw"]}
             plant = inputs.plant(added, site["location"], site["island"], site["type"])
-            running = (1 - plan.before(repowered["year"])) * plan.before(plan.closes.get(plant.name))
+            running = plan.since(repowered["year"]) * plan.before(plan.closes.get(plant.name))
             name = f"{plant.name} (repowering)"
             plants.append(replace(plant, name=name, capacity_mw=plant.capacity_mw * running, is_new=True))
     return plants

@@ -13,6 +13,7 @@ from .existing import existing_plants, note_unmetered_plants, repowering
 from .metered import hidden_loads, plants_on_their_profiles
 from .plant import Inputs, Plant
 from .rivers import Station, note_lakes, river_stations
+from .unused import note_unused_edits
 
 
 class Fleet(NamedTuple):
@@ -34,6 +35,7 @@ def fleet_of(inputs: Inputs, hydro: HydroSystem) -> Fleet:
     plants += plants_on_their_profiles(inputs, plants)
     plants += repowering(inputs)
     note_unmetered_plants(inputs)
+    note_unused_edits(inputs, plants)
     note_lakes(inputs, hydro)
     existing = [*(load.location for load in loads), *(plant.name for plant in plants)]
     check_names([*existing, *(candidate.plant.name for candidate in candidates)])

@@ -15,7 +15,14 @@ from .rivers import Station, mean_output_mw
 from .tables import Row
 
 # By the first three letters of EMI's fuel code, which it spells in more than one way.
-_TECHNOLOGIES = {"hyd": "hydro", "geo": "geothermal", "win": "wind", "sol": "solar", "ele": "battery"}
+_TECHNOLOGIES = {
+    "hyd": "hydro",
+    "geo": "geothermal",
+    "win": "wind",
+    "wnd": "wind",
+    "sol": "solar",
+    "ele": "battery",
+}
 
 
 class HiddenLoad(NamedTuple):
@@ -59,7 +66,7 @@ def _on_its_profile(inputs: Inputs, meter: Row, name: str, customer_group: str |
     burning = "cogeneration" if meter["technology"].startswith("cog") else "thermal"
     technology = _TECHNOLOGIES.get(meter["fuel"][:3], burning)
     can_be_curtailed = technology == "geothermal" or KINDS[technology] == "intermittent"
-    each_year = inputs.plan.before(None)
+    each_year = inputs.plan.always
     return Plant(
         name=name,
         location=meter["location"],

@@ -38,6 +38,15 @@ class Plan(NamedTuple):
         """Every array by year has these."""
         return np.arange(self.first_year, self.last_year + 1)
 
+    @property
+    def always(self) -> np.ndarray:
+        """By year, 1."""
+        return np.ones(len(self.all_years))
+
+    def since(self, year: int) -> np.ndarray:
+        """By year, 0 until this one starts and then 1."""
+        return 1 - self.before(year)
+
     def before(self, year: int | None) -> np.ndarray:
         """By year, 1 until this one starts and then 0. None never comes."""
-        return np.ones(len(self.all_years)) if year is None else (self.all_years < year).astype(float)
+        return self.always if year is None else (self.all_years < year).astype(float)

@@ -84,7 +84,7 @@ def _as_it_stands(inputs: Inputs, hydro: HydroSystem, station: HydroStation) -> 
             f"{hydro.label}: the station {station.name} is at {station.node}, which is neither NI nor SI. "
             "Correct that, or give it rows in book_plants.csv and book_plant_sites.csv."
         )
-    each_year = inputs.plan.before(None)
+    each_year = inputs.plan.always
     return Plant(
         name=station.name,
         location=meter["location"] if meter else station.name,
