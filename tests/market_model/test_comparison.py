@@ -1,5 +1,7 @@
 """Modelled constraints, and the factual beside the counterfactual, as far as the register's charges."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -60,6 +62,28 @@ def test_with_constraints_the_bound_is_the_optimum_of_the_whole_tree(seed):
     bound = summary(train(tables))["lower_bound"]
     assert bound == pytest.approx(WholeTree(tables).optimum(), rel=1e-8)
     assert bound > 1.001 * summary(train(constrained(seed, 1e6)))["lower_bound"]
+
+
+def test_a_shortage_in_a_drought_is_of_energy_even_if_the_largest_lakes_water_is_cheap():
+    """Each row has a large and a small lake's closing GWh, their dollars a MWh, and the kind of shortage."""
+    cases = [
+        ([1200, 0], [46, 885], "capacity"),
+        ([-546, 0], [409, 610], "energy"),
+        ([-300, 0], [120, 610], "energy"),
+        ([900, 100], [600, 120], "energy"),
+        ([-546, 0], [0, 0], "capacity"),  # at the horizon's end, water that has no value may be spilt
+    ]
+    closing, values, kinds = zip(*cases, strict=True)
+    lakes = SimpleNamespace(
+        gwh_per_mm3=np.ones(2), max_mm3=np.array([[1800, 600]]), contingent_mm3=np.array([[[546], [0]]])
+    )
+    step = SimpleNamespace(
+        closing=np.array(closing), solutions=SimpleNamespace(slopes=-1000 * np.array(values))
+    )
+    shed_mwh = np.ones((len(cases), 1, 1))
+    dispatch = SimpleNamespace(system=lakes, stage=0, step=step, shed_mwh=shed_mwh)
+    found = conditions.shortages(dispatch, 600 * shed_mwh, 600)
+    assert tuple(conditions.SHORTAGES[at] for at in found.flat) == kinds
 
 
 @pytest.mark.parametrize("seed", range(3))

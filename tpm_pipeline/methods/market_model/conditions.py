@@ -22,6 +22,8 @@ SHORTAGES = [None, "energy", "capacity"]
 _ENERGY, _CAPACITY = 1, 2
 _NEAR_THE_CAP = 0.8
 """Losses can leave a price this far below that of the deficit which sets it."""
+_NEARLY_EMPTY = 0.1
+"""Of the energy that the lakes can hold, with their contingent storage."""
 _LINK = {HVDC_NORTH: (SOUTH_ISLAND, NORTH_ISLAND), HVDC_SOUTH: (NORTH_ISLAND, SOUTH_ISLAND)}
 
 
@@ -64,14 +66,27 @@ def binding(dispatch: Dispatch) -> np.ndarray:
 
 
 def _water_is_scarce(dispatch: Dispatch, cap: float) -> np.ndarray:
-    """By sequence: whether the lake that can hold most energy values it near the deficit cost."""
-    system = dispatch.system
-    capacity_gwh = system.max_mm3[dispatch.stage] * system.gwh_per_mm3
+    """By sequence: whether the largest lake's water is worth near the deficit cost, or any lake's is in a drought.
+
+    A small lake can run dry in any year. And in a drought the largest one's water can be cheap, if the stations
+    below it are already running in full.
+    """
+    system, stage = dispatch.system, dispatch.stage
+    capacity_gwh = system.max_mm3[stage] * system.gwh_per_mm3
     if not capacity_gwh.any():
         return np.zeros(len(dispatch.values), bool)
-    lake = capacity_gwh.argmax()
-    value_per_mwh = -dispatch.step.solutions.slopes[:, lake] / (system.gwh_per_mm3[lake] * MWH)
-    return value_per_mwh >= _NEAR_THE_CAP * cap
+    mwh_per_mm3 = system.gwh_per_mm3 * MWH
+    is_dear = (mwh_per_mm3 > 0) & (-dispatch.step.solutions.slopes >= _NEAR_THE_CAP * cap * mwh_per_mm3)
+    return is_dear[:, capacity_gwh.argmax()] | (is_dear.any(axis=1) & _lakes_are_nearly_empty(dispatch))
+
+
+def _lakes_are_nearly_empty(dispatch: Dispatch) -> np.ndarray:
+    """By sequence: all of them together, at the end of the stage."""
+    system = dispatch.system
+    lowest_mm3 = -system.contingent_mm3[dispatch.stage].sum(axis=1)
+    usable_gwh = (system.max_mm3[dispatch.stage] - lowest_mm3) @ system.gwh_per_mm3
+    left_gwh = (dispatch.step.closing - lowest_mm3) @ system.gwh_per_mm3
+    return left_gwh < _NEARLY_EMPTY * usable_gwh
 
 
 def shortages(dispatch: Dispatch, prices: np.ndarray, cap: float) -> np.ndarray:
