@@ -6,10 +6,12 @@ import polars as pl
 import pytest
 
 from tests.helpers import add_settings, build, edit, lookup, table, tpm, write
+from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.demo import modelled
 from tpm_pipeline.demo.grid import Size, make_grid
 from tpm_pipeline.demo.study import reference_tables
+from tpm_pipeline.storage.study import Study
 
 SOLVING = {"model_expansion", "model_policy", "model_seed_policies", "model_simulation", "model_comparison"}
 REGISTER = "investment,value,decided,commissioned,life_years,model"
@@ -31,9 +33,9 @@ def built(tmp_path_factory):
         reference_tables(grid)[name].write_csv(study / f"reference/{name}.csv")
     write(study / "tpm.toml", "[standard_methods]", "min_coverage = 0")
     build(study)
-    add_settings(study, modelled.SETTINGS.replace(f"\nyears = {modelled.YEARS}", "\nyears = 2"))
-    add_settings(study, "max_iterations = 5")
-    write(study / "reference/investment_register.csv", REGISTER, "Link,60000000,2024-01-01,2024-09-01,2,link")
+    add_settings(study, modelled.SETTINGS.replace(f"\nyears = {modelled.YEARS}", "\nyears = 1"))
+    add_settings(study, f"max_iterations = 3\nfirst_sample_year = {modelled.BASE_YEAR - 1}")
+    write(study / "reference/investment_register.csv", REGISTER, "Link,60000000,2024-01-01,2024-09-01,1,link")
     write(study / "reference/covered_costs.csv", "investment,pricing_year,covered_cost", "Link,2025,1000000")
     tpm("allocators", study, "Link", "--year", modelled.BASE_YEAR)
     assert solved_by(build(study)) == SOLVING
@@ -74,6 +76,14 @@ def test_a_changed_covered_cost_or_customer_solves_nothing_again(study):
     assert allocations(study)["Azure Networks"] == pytest.approx(before["Cobalt Networks"])
 
 
+def test_another_scenario_or_sensitivity_leaves_the_others_solved(study):
+    edit(study / "tpm.toml", '["reference"]', '["reference", "growth"]')
+    add_settings(study, "[models.link.sensitivities.exit]\ncloses = { Anything = 2025 }")
+    state = state_of(Study.open(study))
+    stale = {part.key["scenario"] for part in state.model_partitions() if state.stale(part)}
+    assert stale == {"growth", "growth.exit", "reference.exit"}
+
+
 def test_reordering_plant_moves_no_allocation(study, built):
     files = [*study.glob("reference/book_*.csv"), study / "models/rivers/hydro_stations.csv"]
     for file in files:
@@ -102,3 +112,8 @@ def test_a_sensitivity_separate_builds_and_placeholders(study):
     assert saved["reference.exit"] > saved["reference"] > 0
     assert set(table(study, "allocations_by_scenario")["scenario"]) == set(saved)
     assert table(study, "investment_groups")["future"].any()
+    edit(study / "tpm.toml", f"{smelter} = 2025", f"{smelter} = 2026")
+    state = state_of(Study.open(study))
+    assert {part.key["scenario"] for part in state.model_partitions() if state.stale(part)} == {
+        "reference.exit"
+    }

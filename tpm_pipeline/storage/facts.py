@@ -137,6 +137,9 @@ class Facts(StoredResults):
             return True
         if kind == "settings" and which in Settings.model_fields:
             return sections.with_new_defaults(which, then) == now
+        if kind == "model":
+            scenario = partition.key["scenario"]
+            return sections.for_one_scenario(then, scenario) == sections.for_one_scenario(now, scenario)
         if kind == "code" and version_in(record) == now:
             return True
         # An upgrade alone does not stop a study whose files are archived. Status names the months instead.
