@@ -15,6 +15,7 @@ from tpm_pipeline.assets.common import dagster_internals
 from tpm_pipeline.assets.common.observation import observe_once
 from tpm_pipeline.assets.common.session import Session
 from tpm_pipeline.assets.graph import ASSETS, SOURCE_ASSETS, check_references
+from tpm_pipeline.assets.investments.before_solving import check_models_suit_the_register
 from tpm_pipeline.assets.raw.downloads import download_months
 from tpm_pipeline.contracts.calendar import add_months, months_between
 from tpm_pipeline.fetch.run import Say
@@ -143,6 +144,8 @@ class Refresh:
         offer_partitions(self.instance, state)
         fail_dead_runs(self.instance, state.study)
         self.notices += record_publications(state)
+        if periods is None and any(state.stale(partition) for partition in state.model_partitions()):
+            check_models_suit_the_register(state)
         observe_once(self.instance, self.session)
         if state.market.problems(None) and not state.sets_aside:
             self.refusals += [*state.market.problems(None), OFFER]

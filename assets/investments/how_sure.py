@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import dagster as dg
 import polars as pl
@@ -35,8 +35,16 @@ from tpm_pipeline.storage.step import Check, Skip
 from tpm_pipeline.storage.work import InputOutOfDate, Work
 
 SIGNS_ARE_SURE = Check("signs_are_sure", "No group's benefit has a sign that is in doubt.", warns=True)
+CLAUSE_IS_SURE = Check("clause_is_sure", "Chance does not decide between clauses 51 and 52.", warns=True)
 _FILES = [table for table in INPUT_FILES if table is not files.CoveredCosts]
 Tables = dict[Contract, pl.DataFrame]
+
+
+class _Findings(NamedTuple):
+    """Of one investment."""
+
+    tables: Tables
+    doubt_of_clause: str | None = None
 
 
 @dg.multi_asset(
@@ -57,11 +65,11 @@ Tables = dict[Contract, pl.DataFrame]
             settings(StandardMethods),
             settings(Volumes),
         ],
-        checks=[SIGNS_ARE_SURE],
+        checks=[SIGNS_ARE_SURE, CLAUSE_IS_SURE],
         optional=True,
     ),
     group_name="investments",
-    code_version="1",
+    code_version="2",
 )
 @for_each_partition
 def how_sure(work: Work) -> None:
@@ -70,12 +78,14 @@ def how_sure(work: Work) -> None:
     investments = [investment for investment in register if _has_market_benefits(work, investment)]
     if not investments:
         raise Skip("no investment in the register has market benefits")
-    results = [_tables_or_a_note(work, investment) for investment in investments]
+    findings = [_findings_or_a_note(work, investment) for investment in investments]
+    results = [each.tables for each in findings]
     all_rows = {
         table: pl.concat([empty(table), *(result[table] for result in results if table in result)])
         for table in work.step.makes
     }
     _check_signs(work, all_rows[tables.GroupSpreads])
+    _check_clauses(work, [each.doubt_of_clause for each in findings if each.doubt_of_clause])
     for table, rows in all_rows.items():
         work.write(table, rows)
 
@@ -88,20 +98,20 @@ def _has_market_benefits(work: Work, investment: Investment) -> bool:
     return choice.method == "price_quantity" and bool(has_results)
 
 
-def _tables_or_a_note(work: Work, investment: Investment) -> Tables:
+def _findings_or_a_note(work: Work, investment: Investment) -> _Findings:
     """The register reports what is wrong with an investment's inputs, or keeps its published allocations."""
     try:
-        return _tables_of(work, investment)
+        return _findings_of(work, investment)
     except InputOutOfDate:
         raise
     except TpmError:
         work.note(
             [f"{investment.name}: today's inputs give it no allocations, so it has no spreads or trials."]
         )
-        return {}
+        return _Findings({})
 
 
-def _tables_of(work: Work, investment: Investment) -> Tables:
+def _findings_of(work: Work, investment: Investment) -> _Findings:
     check_clause_exists(investment)
     inputs = inputs_of(work, investment, _FILES)
     allocators_at = _remembered_allocators(work, investment, inputs)
@@ -119,16 +129,20 @@ def _tables_of(work: Work, investment: Investment) -> Tables:
         tables.AllocationsByScenario: bench.by_scenario(inputs),
         tables.AllocationsByClause: bench.by_clause(inputs),
     }
+    doubt_of_clause = None
     if model:
         samples = bench.samples(model)
         rows[tables.GroupSpreads] = trials.group_spreads(charged, samples)
         rows[tables.AllocationSpreads] = trials.allocation_spreads(charged, samples)
+        if trials.clause_is_in_doubt(charged, samples, investment.clause):
+            doubt_of_clause = f"{investment.name} (now clause {result.clause.number})"
     frames: Tables = {table: pl.DataFrame(each, infer_schema_length=None) for table, each in rows.items()}
     frames[tables.InvestmentTrials] = pl.DataFrame(bench.log, infer_schema_length=None)
     frames[tables.GroupBenefitOrigins] = result.origins.with_columns(
         npb=pl.col("weight") * pl.col("annual_benefit")
     )
-    return {table: as_rows_of(table, frame, investment) for table, frame in frames.items() if frame.height}
+    frames = {table: as_rows_of(table, frame, investment) for table, frame in frames.items() if frame.height}
+    return _Findings(frames, doubt_of_clause)
 
 
 def _remembered_allocators(work: Work, investment: Investment, inputs: Inputs) -> AllocatorsAt:
@@ -231,6 +245,17 @@ class _Trials:
 
 def _allocation_rows(trial: Trial, **labels: str | int) -> list[dict[str, Any]]:
     return [labels | {"customer": name, "allocation": share} for name, share in trial.allocations.items()]
+
+
+def _check_clauses(work: Work, doubtful: list[str]) -> None:
+    if not doubtful:
+        work.check(CLAUSE_IS_SURE, True, "No seed or part of the inflow years puts a clause in doubt.")
+        return
+    detail = (
+        f"Chance may decide whether clause 51 or clause 52 applies to {some(doubtful)}. "
+        "The table allocations_by_clause has the allocations under each."
+    )
+    work.check(CLAUSE_IS_SURE, False, detail)
 
 
 def _check_signs(work: Work, spreads: pl.DataFrame) -> None:

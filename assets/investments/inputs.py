@@ -33,10 +33,14 @@ INPUT_FILES: dict[Contract, list[Method]] = {
 _NUMBERED = (files.ScenarioWeights, files.Outages, files.DurationCurves, files.SuppliedBenefits)
 
 
+def applies_to(investment: Investment) -> pl.Expr:
+    """A row that names no investment is for all of them."""
+    return (pl.col("investment") == investment.name).fill_null(True)
+
+
 def inputs_of(work: Work, investment: Investment, tables: Iterable[Contract] = INPUT_FILES) -> Inputs:
-    """Its rows in each file. A row that names no investment is for all of them."""
-    applies = (pl.col("investment") == investment.name).fill_null(True)
-    inputs = {table: work.reference(table).rows.filter(applies) for table in tables}
+    """Its rows in each file."""
+    inputs = {table: work.reference(table).rows.filter(applies_to(investment)) for table in tables}
     return {table: rows if table in _NUMBERED else rows.drop("row") for table, rows in inputs.items()}
 
 

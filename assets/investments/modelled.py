@@ -1,5 +1,6 @@
 """Reading the model that an investment in the register names."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,6 +30,7 @@ from tpm_pipeline.storage.records import Partition, Scope
 from tpm_pipeline.storage.work import Work
 
 _YEARS_AT_A_TIME = 4
+NEEDED_TO_CHECK: list[Contract] = [files.ModelResults, files.BindingConstraints, files.ScenarioWeights]
 ALL_MODELS = settings_named("models")
 MODEL_DEPS: list[Dependency] = [
     *(ComparedSamples, ComparedResults, ComparedBinding),
@@ -37,9 +39,7 @@ MODEL_DEPS: list[Dependency] = [
 ]
 
 
-def _settings_of(work: Work, name: str) -> Model:
-    work.dependency(ALL_MODELS.fact)
-    models = work.state.settings.models
+def _named_model(models: Mapping[str, Model], name: str) -> Model:
     if name not in models:
         raise TpmError(
             f"tpm.toml has no [models.{name}]. Add it, or correct the model in the register.{nearest(name, models)}"
@@ -50,6 +50,19 @@ def _settings_of(work: Work, name: str) -> Model:
             f"Give it hvdc_north_mw, hvdc_south_mw or a constraint under [models.{name}] in tpm.toml."
         )
     return models[name]
+
+
+def _scenarios_of(model: Model) -> list[str]:
+    return list(dict.fromkeys(scenario for scenario, _ in model.cases))
+
+
+def check_model_suits(investment: Investment, name: str, models: Mapping[str, Model], inputs: Inputs) -> None:
+    """All that can be told without the model's results. `inputs` need only the files in NEEDED_TO_CHECK."""
+    modelled.check_there_are_no_other_results(investment, inputs)
+    model = _named_model(models, name)
+    assert model.start_year
+    modelled.check_years_are_modelled(investment, range(model.start_year, model.start_year + model.years))
+    modelled.check_weights_are_of_its_scenarios(inputs[files.ScenarioWeights], name, _scenarios_of(model))
 
 
 @dataclass
@@ -65,17 +78,10 @@ class ModelledInvestment:
     allocators_at: AllocatorsAt
 
     def __post_init__(self) -> None:
-        modelled.check_there_are_no_other_results(self.investment, self.own_inputs)
-        model = _settings_of(self.work, self.name)
-        assert model.start_year
-        modelled.check_years_are_modelled(
-            self.investment, range(model.start_year, model.start_year + model.years)
-        )
-        scenarios = list(dict.fromkeys(scenario for scenario, _ in model.cases))
-        modelled.check_weights_are_of_its_scenarios(
-            self.own_inputs[files.ScenarioWeights], self.name, scenarios
-        )
-        if lacking := sorted(set(scenarios) - set(self.samples["scenario"])):
+        self.work.dependency(ALL_MODELS.fact)
+        models = self.work.state.settings.models
+        check_model_suits(self.investment, self.name, models, self.own_inputs)
+        if lacking := sorted(set(_scenarios_of(models[self.name])) - set(self.samples["scenario"])):
             raise TpmError(f"model {self.name} has no results for {lacking[0]}. `tpm status` says why.")
         self.notes: list[str] = []
         self._left_out: list[str] = []

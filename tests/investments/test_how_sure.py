@@ -14,6 +14,7 @@ from tpm_pipeline.assets.investments.inputs import INPUT_FILES
 from tpm_pipeline.contracts import investment_inputs as files
 from tpm_pipeline.contracts.table import empty
 from tpm_pipeline.methods.investments import trials
+from tpm_pipeline.methods.investments.market.clause import Margins
 from tpm_pipeline.methods.investments.market.self_supply import SelfSupply
 from tpm_pipeline.methods.investments.price_quantity import price_quantity
 from tpm_pipeline.methods.investments.register import Investment
@@ -65,6 +66,28 @@ def test_a_sample_without_benefit_counts_as_zero_and_a_failed_one_as_unknown():
     assert trials.allocation_spreads(charged, samples) == [
         {"customer": "A", "allocation": 1, "seed_low": 0, "seed_high": 1, "standard_error": None}
     ]
+
+
+@pytest.mark.parametrize(
+    ("new_plant", "peak_shortages", "asked", "in_doubt"),
+    [
+        ([-9, -9, -9], [9, 0, 0], None, True),  # all of the peak shortages are in one part
+        ([-9, -9, -9], [9, 0, 0], 52, False),
+        ([-9, -9, -9], [9, 8, 7], None, False),
+        ([-9, -9, -9], [0, 0, 0], None, False),
+        ([9, 9, 9], [9, 0, 0], None, False),
+        ([9, -9, 1], [0, 0, 0], None, False),
+        ([9, -9, 1], [9, 8, 7], None, True),
+    ],
+)
+def test_when_the_choice_of_clause_is_in_doubt(new_plant, peak_shortages, asked, in_doubt):
+    by_part = np.array([new_plant, peak_shortages]).T
+
+    def trial(parts):
+        return trials.Trial("allocated", {}, {}, margins=Margins(*parts.mean(axis=0)))
+
+    left_out = [(1, trial(np.delete(by_part, part, axis=0))) for part in range(3)]
+    assert trials.clause_is_in_doubt(trial(by_part), trials.Samples([], left_out), asked) is in_doubt
 
 
 def tangled_inputs(random, other_benefits):

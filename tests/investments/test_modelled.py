@@ -16,6 +16,7 @@ from tests.investments.compared import (
     modelled,
     modelled_study,
     run_register,
+    sums,
     with_allocators,
 )
 from tests.investments.helpers import EXAMPLE, OUTAGE, TWO_YEARS, changed, link, rows, write_register
@@ -124,6 +125,16 @@ def test_what_does_not_suit_the_model_is_refused(tmp_path):
         assert words in line
 
 
+@pytest.mark.parametrize(
+    ("register", "words"),
+    [({"model": "lnk"}, "no [models.lnk]"), ({"model": "new", "life_years": "3"}, "and years = 3")],
+)
+def test_a_run_stops_before_it_solves_a_model_that_will_not_do(tmp_path, register, words):
+    modelled_study(tmp_path, {"Link": modelled(**register)}, settings=MODEL.format(name="new"))
+    printed = tpm("run", tmp_path, fails=True)
+    assert words in printed and "model_base_year" not in printed and "new/" not in printed
+
+
 def test_spreads_are_those_of_the_seeds_and_of_the_parts_means(chancy):
     def npb(price):
         return (120 - price) * 300_000 * TWO_YEARS / 2
@@ -141,6 +152,22 @@ def test_spreads_are_those_of_the_seeds_and_of_the_parts_means(chancy):
     hydro = table(chancy, "allocation_spreads", customer="Hydro").row(0, named=True)
     assert (hydro["allocation"], hydro["seed_low"], hydro["seed_high"]) == approx((22 / 22.6, 22 / 25, 1))
     assert hydro["allocation"] == approx(allocations(chancy, "Link")["Hydro"])
+
+
+def test_the_user_is_told_if_a_rare_shortage_chose_the_clause(tmp_path, monkeypatch, chancy):
+    def short_in_one_part(market, seed, first, last):
+        rows = sums(market, seed, first, last)
+        for row in rows:
+            if first == 1932 and (row["case"], row["node"]) == ("counterfactual", "CTY"):
+                row["shortage"] = "capacity"
+        return [row | {"block": "short"} for row in rows] if first == 1932 else rows
+
+    monkeypatch.setattr("tests.investments.compared.sums", short_in_one_part)
+    run_register(modelled_study(tmp_path, {"Link": modelled()}, seeds=[0]))
+    assert "clause 51 or clause 52 applies to Link (now clause 52)" in " ".join(
+        tpm("status", tmp_path).split()
+    )
+    assert "clause 51 or clause 52" not in tpm("status", chancy)
 
 
 def test_a_scenario_in_which_nobody_benefits_is_a_finding(chancy):

@@ -1,6 +1,7 @@
 """Trials of the price-quantity method: on other seeds and inflow years, on one scenario, under either clause."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import product
 from typing import Any, Literal, NamedTuple
 
 import polars as pl
@@ -10,6 +11,7 @@ from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.methods.sums import share_of, totals
 
 from .groups import GROUP, NobodyBenefits, individual_npb
+from .market.clause import Margins, clause_if
 from .price_quantity import PriceQuantity
 from .register import Inputs
 from .spread import LeftOut, Spread, sign_is_in_doubt, spread_of
@@ -31,6 +33,8 @@ class Trial(NamedTuple):
     allocations: Mapping[str, float]
     """By customer. If nobody benefits, nobody has one."""
     reason: str | None = None
+    margins: Margins | None = None
+    """Of the tests that choose the clause. None if the trial stopped before it had groups."""
 
 
 class Samples(NamedTuple):
@@ -48,15 +52,18 @@ class Samples(NamedTuple):
 def trial_of(work_out: Callable[[], PriceQuantity]) -> Trial:
     """What would stop the register is here a finding."""
     npb: dict[tuple[str, str], float] = {}
+    margins = None
     try:
         result = work_out()
+        margins = result.clause.margins if result.clause else None
         npb = {(benefit, name): value for benefit, name, value in result.groups.select(*GROUP, "npb").rows()}
         by_customer = totals(individual_npb(result.groups, result.members), ["customer"], "individual_npb")
     except NobodyBenefits as error:
-        return Trial("nobody_benefits", npb, {}, _without_its_mend(error))
+        return Trial("nobody_benefits", npb, {}, _without_its_mend(error), margins)
     except TpmError as error:
         return Trial("failed", {}, {}, str(error))
-    return Trial("allocated", npb, dict(by_customer.select("customer", share_of("individual_npb")).rows()))
+    allocations = dict(by_customer.select("customer", share_of("individual_npb")).rows())
+    return Trial("allocated", npb, allocations, margins=margins)
 
 
 def _without_its_mend(error: NobodyBenefits) -> str:
@@ -92,6 +99,18 @@ def allocation_spreads(charged: Trial, samples: Samples) -> list[dict[str, Any]]
         {"customer": customer, "allocation": allocation, **spread._asdict()}
         for customer, (allocation, spread) in spreads.items()
     ]
+
+
+def clause_is_in_doubt(charged: Trial, samples: Samples, asked: int | None) -> bool:
+    """Whether the other clause would apply, were a test whose margin has a doubtful sign to go the other way."""
+    spreads = _spreads(charged, samples, lambda trial: trial.margins._asdict() if trial.margins else {})
+
+    def outcomes(test: str) -> list[bool]:
+        margin, spread = spreads[test]
+        return [True, False] if sign_is_in_doubt(margin, spread) else [margin > 0]
+
+    possible = product(outcomes("new_plant"), outcomes("peak_shortages"))
+    return len({clause_if(*each, asked).number for each in possible}) > 1
 
 
 def _spreads(

@@ -12,7 +12,7 @@ from tpm_pipeline.methods.investments.register import Investment
 
 from . import amalgamation, customer_benefits, lce, netting, origins, potential_groups
 from .blocks import cases_are_the_same, check_results_are_of_load_alone, nodes_with_gaps, paired_blocks
-from .clause import Clause, check_clause_51_has_periods_of_benefit, choose_clause
+from .clause import Clause, check_clause_51_has_periods_of_benefit, choose_clause, margins_of
 from .model import MarketModel, check_model, with_binding_in_every_year
 from .node_benefits import periods_of_benefit, present_values, yearly_benefits
 from .prices import with_adjusted_prices
@@ -61,6 +61,7 @@ def market_regional_npb(
     yearly = yearly_benefits(blocks, model.nodes, periods)
     by_node = present_values(yearly, model.nodes)
     clause = clause or choose_clause(by_node, investment.clause)
+    clause = clause._replace(margins=margins_of(by_node))
     check_clause_51_has_periods_of_benefit(clause, periods, horizon, investment.model)
     is_in_dollars = clause.unit == "dollars" or has_other_benefits
     clause = lce.with_remark_on_lce(clause, lce_treatment, is_in_dollars)
