@@ -29,6 +29,7 @@ _WHOLE: list[Contract] = [
     analysis.ScenarioCharges,
     analysis.ScenarioPeakCharges,
     analysis.PeakCharges,
+    analysis.CustomerPeakCharges,
     analysis.YearlyCharges,
 ]
 TABLES: list[Contract] = [

@@ -74,8 +74,12 @@ function scenarioCards() {
 }
 
 function peakChargesCard() {
+  // A period that was frozen by an earlier release has only the nodes' figures.
+  const byCustomer = periodRows("customer_peak_charges");
+  const charges = byCustomer.length ? byCustomer : periodRows("peak_charges");
   const columns = [
     ["Node", "node"],
+    ...(byCustomer.length ? [["Customer", "customer"]] : []),
     ["As", "direction", role],
     ["Peak, MW", "peak_mw", oneDecimal],
     ...PER_MW,
@@ -83,7 +87,7 @@ function peakChargesCard() {
   return card(
     "Effective peak charges",
     "What one more MW of AMD or AMI at a node adds to its owner's charges, short of crossing a threshold.",
-    table(largestFirst(periodRows("peak_charges"), "annual_per_mw"), columns, 10),
+    table(largestFirst(charges, "annual_per_mw"), columns, 10),
   );
 }
 
