@@ -5,9 +5,10 @@ INSTALLED = $(VENV)/.installed
 OLD_DUCKDB = $(VENV)/duckdb-1.0
 # Formats and lints the report's JavaScript and CSS. Only developers need Node.js.
 BIOME = npx --yes --prefer-offline @biomejs/biome@2.6.11
+SITE = $(BIN)/mkdocs build --config-file .mkdocs.yml
 APART = $(foreach name,jupyter pandapower pypsa,$(VENV)/apart/$(name)/.installed)
 
-.PHONY: demo test lint lint-python lint-browser format docs pins bench test-cluster bench-cluster
+.PHONY: demo test test-quick lint lint-python lint-browser format docs pins bench test-cluster bench-cluster
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -34,6 +35,16 @@ demo: $(INSTALLED)
 test: $(INSTALLED) $(OLD_DUCKDB)/.installed $(APART)
 	$(BIN)/pytest -n 3 --dist worksteal
 
+# The methods, on frames and arrays.
+QUICK = $(addprefix tests/, \
+	tracing/test_customers.py tracing/test_measures.py rentals/test_ftr.py tariffs/test_irish_tariff.py \
+	investments/test_horizon.py investments/test_market_steps.py investments/test_reliability.py \
+	investments/test_ledger_properties.py market_model/test_solver.py market_model/test_inflows.py \
+	market_model/test_comparison.py market_model/test_expansion.py sources/test_cells.py test_docs.py)
+
+test-quick: $(INSTALLED)
+	$(BIN)/pytest -n 2 $(QUICK)
+
 lint: lint-python lint-browser
 
 lint-browser:
@@ -47,6 +58,7 @@ lint-python: $(INSTALLED)
 	cp -R tpm_pipeline pyproject.toml build/lint && cp -R assets sql build/lint/tpm_pipeline
 	cd build/lint && $(abspath $(BIN))/mypy --cache-dir ../../.mypy_cache tpm_pipeline
 	cd build/lint && $(abspath $(BIN))/lint-imports --no-cache
+	$(SITE)
 
 format: $(INSTALLED)
 	$(BIN)/ruff check --fix --exit-zero --quiet .
@@ -55,6 +67,7 @@ format: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/python -m tests.test_docs
+	$(SITE)
 
 # After adding or changing an asset: pin the graph, and what each step's version gives.
 pins: $(INSTALLED)
