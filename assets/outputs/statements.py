@@ -22,6 +22,7 @@ AGREES_WITH_SOURCES = Check(
     "statements_agree_with_their_sources", "Each customer's lines sum to its charges less its rebates."
 )
 HALF_A_CENT = 0.005
+_NOTHING_TO_STATE = "no pricing year has benefit-based charges or rental rebates"
 
 
 def _sources(work: Work) -> statements.Sources:
@@ -78,11 +79,14 @@ def _period_in_force(settings: Settings, year: int) -> statements.PeriodInForce:
 @for_each_partition
 def customer_statements(work: Work) -> None:
     """Benefit-based charges by investment, less rental rebates, with what is not worked out named as absent."""
+    # Before anything monthly is read, so that a study with nothing to state does not wait for every month.
+    if not any(work.files(table) for table in (InvestmentCharges, BenefitBasedCharges, RegionalRentalAllocations)):
+        raise Skip(_NOTHING_TO_STATE)
     work.dependency(ALL_PERIODS.fact)
     sources, settings = _sources(work), work.state.settings
     years = _pricing_years(sources, settings)
     if not years:
-        raise Skip("no pricing year has benefit-based charges or rental rebates")
+        raise Skip(_NOTHING_TO_STATE)
     lines = pl.concat(
         statements.statements_of_year(sources, year, _period_in_force(settings, year)) for year in years
     )

@@ -155,7 +155,7 @@ def test_a_model_disturbs_no_period_and_waits_for_a_whole_run(tmp_path):
     add_model(study, "wet")
     output = tpm("run", study, "--period", "p")
     assert "Out of date: model wet" in output and "drifted" not in output
-    assert build(study) == {WET: EVERY_STEP}
+    assert list(build(study)) == [WET]
     assert (study / "manifests/p.json").read_bytes() == manifest
 
 

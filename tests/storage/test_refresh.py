@@ -86,7 +86,8 @@ def test_a_frozen_period_drifts_without_changing_and_can_be_reproduced(study, tm
     build(study)
     before, manifest = table(study, "benefit_based_charges"), (study / "manifests/p.json").read_bytes()
     add_settings(study, "frozen = true")
-    assert build(study) == {} and "drifted" not in tpm("status", study)
+    assert build(study) == {"": ["customer_statements"]}  # which reads every period's settings
+    assert "drifted" not in tpm("status", study)
     edit(study / "reference/investments.csv", "1900000", "5")
     (study / "market/2024-06_branch_flows.parquet").rename(study / "old")
     (study / "market/2024-06_node_flows.parquet").rename(study / "older")

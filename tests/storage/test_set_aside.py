@@ -125,8 +125,6 @@ def test_a_publishers_whole_folders_are_accounted_for_on_one_screen(data, tmp_pa
     for path in (data / "reference").iterdir():
         shutil.copyfile(path, study / "reference" / path.name)
     summary = tpm("run", study)
-    assert "36 files: " in summary and "6 SPD cases, 12 not used" in summary
-    assert (
-        "*_Generation_MD.csv.gz (12 files)" in summary and summary.count("has no cases for this month") == 1
-    )
+    assert "36 files: " in summary and "12 plant generation files" in summary and "6 SPD cases" in summary
+    assert "not used" not in summary and summary.count("has no cases for this month") == 1
     assert len(summary[summary.index("Worked out") :].splitlines()) <= 30
