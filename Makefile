@@ -8,7 +8,7 @@ BIOME = npx --yes --prefer-offline @biomejs/biome@2.6.11
 SITE = $(BIN)/mkdocs build --config-file .mkdocs.yml
 APART = $(foreach name,jupyter pandapower pypsa,$(VENV)/apart/$(name)/.installed)
 
-.PHONY: demo test test-quick lint lint-python lint-browser format docs pins bench test-cluster bench-cluster
+.PHONY: demo test test-all test-quick test-packages lint lint-python lint-browser format docs pins bench test-cluster bench-cluster
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
@@ -32,8 +32,14 @@ demo: $(INSTALLED)
 	$(BIN)/tpm demo
 
 # Three at a time on two cores, since the test of Dagster's daemon spends minutes waiting for its ticks.
-test: $(INSTALLED) $(OLD_DUCKDB)/.installed $(APART)
-	$(BIN)/pytest -n 3 --dist worksteal
+PYTEST = $(BIN)/pytest -n 3 --dist worksteal
+test: test-packages
+	$(PYTEST) -m "not slow"
+
+test-all: test-packages
+	$(PYTEST)
+
+test-packages: $(INSTALLED) $(OLD_DUCKDB)/.installed $(APART)
 
 # The methods, on frames and arrays.
 QUICK = $(addprefix tests/, \

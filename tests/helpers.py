@@ -9,6 +9,7 @@ from pathlib import Path
 
 import dagster as dg
 import polars as pl
+import pytest
 from click.testing import CliRunner
 
 from tpm_pipeline.assets.graph import ASSETS, STEPS, check_references, state_of
@@ -48,6 +49,11 @@ def steps_in(asset):
 
 def function_of(asset):
     return asset.op.compute_fn.decorated_fn.work_out
+
+
+def slow(*values):
+    """Parameters that only `make test-all` tries."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
 def write(path, *lines):

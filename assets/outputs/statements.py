@@ -80,7 +80,9 @@ def _period_in_force(settings: Settings, year: int) -> statements.PeriodInForce:
 def customer_statements(work: Work) -> None:
     """Benefit-based charges by investment, less rental rebates, with what is not worked out named as absent."""
     # Before anything monthly is read, so that a study with nothing to state does not wait for every month.
-    if not any(work.files(table) for table in (InvestmentCharges, BenefitBasedCharges, RegionalRentalAllocations)):
+    if not any(
+        work.files(table) for table in (InvestmentCharges, BenefitBasedCharges, RegionalRentalAllocations)
+    ):
         raise Skip(_NOTHING_TO_STATE)
     work.dependency(ALL_PERIODS.fact)
     sources, settings = _sources(work), work.state.settings

@@ -151,6 +151,7 @@ def test_inputs_can_be_observed_from_the_ui(two_months, monkeypatch):
     }
 
 
+@pytest.mark.slow
 def test_it_runs_without_dagsters_private_names(two_months, monkeypatch):
     monkeypatch.setattr(dagster_internals, "_private", lambda module, name: None)
     monkeypatch.setattr(dagster_internals, "_InstanceRef", None)

@@ -5,9 +5,12 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.helpers import CHECKOUT, NOON, make_study, radial, table
 
 
+@pytest.mark.slow
 def test_a_run_and_a_query_need_only_the_study_to_be_writable(tmp_path):
     """Root ignores permissions, so files stand where the folders for caches would have to be made."""
     package, no_caches = tmp_path / "site/tpm_pipeline", shutil.ignore_patterns("__pycache__")

@@ -35,6 +35,7 @@ def as_if_made_elsewhere(study, charges, without_table=None):
     path.write_text(json.dumps(manifest), encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_other_bytes_with_the_same_values_are_reproduced(study, tmp_path):
     charges = table(study, CHARGES).reverse().drop("factor").with_columns(pl.col("charge") * (1 + 1e-13))
     as_if_made_elsewhere(study, charges, without_table="node_classes")
@@ -54,6 +55,7 @@ def test_other_values_fail_and_are_shown_by_customer(study, tmp_path):
     assert "was not reproduced: values differ in 1 table" in said
 
 
+@pytest.mark.slow
 def test_archived_files_are_found_by_hash_and_lacking_ones_named(study, tmp_path):
     archive, target = tmp_path / "archive", tmp_path / "again"
     (archive / "2024").mkdir(parents=True)

@@ -101,6 +101,7 @@ def test_an_investment_that_changes_nothing_is_refused(study):
     assert (table(study, "compared_gains")["consumers_gain"] == 0).all()
 
 
+@pytest.mark.slow
 def test_a_sensitivity_separate_builds_and_placeholders(study):
     (study / "reference/book_placeholders.csv").unlink()
     smelter = pl.read_csv(study / "reference/book_industrial_loads.csv")["location"].item()

@@ -219,6 +219,7 @@ def test_training_resumes_after_a_kill_to_the_same_figures(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C cannot be sent to one process")
+@pytest.mark.slow
 def test_ctrl_c_stops_training(tmp_path):
     with started_training(endless_model(tmp_path)) as process:
         began = time.monotonic()

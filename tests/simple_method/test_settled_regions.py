@@ -63,6 +63,7 @@ def test_months_that_disagree_give_the_results_of_the_row(tmp_path, source):
     assert "Scaled rentals" in ours and ours == theirs
 
 
+@pytest.mark.slow
 def test_the_run_says_that_the_months_disagreed(tmp_path):
     said = " ".join(tpm("run", switched(tmp_path)).split())
     assert "months disagreed" in said and "X in B (it was in A in 2024-05; B in 2024-06)" in said
@@ -78,6 +79,7 @@ def test_the_hours_of_the_whole_period_decide_and_then_the_name(tmp_path, may, j
     assert table(study, "settled_nodes")["region"].to_list() == [region]
 
 
+@pytest.mark.slow
 def test_overlapping_periods_settle_differently(tmp_path):
     feeders = FEEDERS | {f"2024-04-0{day} 12:00": "a" for day in (1, 2)}
     studies = {}
@@ -109,6 +111,7 @@ def test_a_settled_node_draws_its_neighbour_even_in_a_month_that_agreed(tmp_path
     assert_same_results(*studies)
 
 
+@pytest.mark.slow
 def test_edits_reach_a_settled_period(tmp_path):
     build(study := switched(tmp_path / "settled"))
     given = switched(tmp_path / "given", rows=["X,B"])

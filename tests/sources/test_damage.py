@@ -10,7 +10,7 @@ import zipfile
 import polars as pl
 import pytest
 
-from tests.helpers import DISPATCH_CASE, NOON, edited_archive, make_study, radial, tpm, write
+from tests.helpers import DISPATCH_CASE, NOON, edited_archive, make_study, radial, slow, tpm, write
 from tests.raw.test_datasets import DISPATCH_HEADER, METER_HEADER, meter
 from tests.sources.test_reference import CLEAN
 from tests.sources.test_vspd import run
@@ -58,7 +58,7 @@ def read_all(folder, staging):
     return [tables for tables in batches if tables]
 
 
-@pytest.mark.parametrize("form", ["plain", "vspd", "gzip", "parquet", "emi"])
+@pytest.mark.parametrize("form", ["plain", "vspd", *slow("gzip", "parquet", "emi")])
 def test_damaged_tables(tmp_path, form):
     study, rng = make_study(tmp_path), random.Random(form)
     if form == "emi":

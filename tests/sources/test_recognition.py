@@ -112,6 +112,7 @@ def test_a_damaged_header_is_an_error(tmp_path, name, lines, column):
         all_rows(opened(tmp_path, name, *lines))
 
 
+@pytest.mark.slow
 def test_real_files_are_the_same_kind_when_renamed_and_gzipped(data, tmp_path):
     kinds = Counter()
     for path in (p for folder in ("emi", "emi-2024", "vspd") for p in (data / folder).rglob("*.csv*")):

@@ -98,6 +98,7 @@ def test_the_2013_run_with_its_gdx(data, tmp_path):
 
 
 @needs_gdx
+@pytest.mark.slow
 def test_a_newer_gdx_places_nodes_as_the_node_bus_file_does(data, tmp_path):
     results, name = "vspd/RTD_202502261155", "RTD_202502261155_251012025022255930_20250226115400.gdx"
     by_file = real_study(data, tmp_path / "file", "2025-02", results)

@@ -9,7 +9,7 @@ import pytest
 import tomlkit
 from polars.testing import assert_frame_equal
 
-from tests.helpers import build, make_study, tpm
+from tests.helpers import build, make_study, slow, tpm
 from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.demo.grid import Size, make_grid
 from tpm_pipeline.demo.market import solve
@@ -93,7 +93,7 @@ def finished(tmp_path_factory):
     return study
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, *slow(1)])
 def test_random_edits(finished, tmp_path, seed):
     study, chance = shutil.copytree(finished, tmp_path / "study"), random.Random(seed)
     edits = chance.sample(EDITS, len(EDITS))

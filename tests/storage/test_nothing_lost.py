@@ -16,6 +16,7 @@ from tests.helpers import (
     edit,
     make_study,
     radial,
+    slow,
     synthetic_month,
     synthetic_study,
     table,
@@ -76,6 +77,7 @@ def small(finished, tmp_path):
     return study
 
 
+@pytest.mark.slow
 def test_killed_again_and_again_it_resumes_and_gives_the_same_figures(tmp_path, undisturbed):
     study = synthetic_study(tmp_path)
     for renames in (3, 22, 30, 18):
@@ -88,6 +90,7 @@ def test_killed_again_and_again_it_resumes_and_gives_the_same_figures(tmp_path, 
     assert figures(study) == undisturbed and not list(study.rglob("*.partial"))
 
 
+@pytest.mark.slow
 def test_runs_at_once_neither_collide_nor_corrupt(tmp_path, undisturbed):
     study = synthetic_study(tmp_path)
     command = [sys.executable, "-m", "tpm_pipeline", "run", study]
@@ -98,7 +101,7 @@ def test_runs_at_once_neither_collide_nor_corrupt(tmp_path, undisturbed):
     assert figures(study) == undisturbed and "Everything is up to date" in tpm("status", study)
 
 
-@pytest.mark.parametrize("fails_at", range(1, 8))
+@pytest.mark.parametrize("fails_at", [2, 5, *slow(1, 3, 4, 6, 7)])
 def test_a_full_disk_leaves_the_last_good_results(small, monkeypatch, fails_at):
     writes, fsync = iter(range(1, 1000)), os.fsync
 

@@ -19,6 +19,7 @@ def run_under_limit(study, limit, size, command="run"):
 
 
 @pytest.mark.parametrize("largest_file", [20_000, 400_000])
+@pytest.mark.slow
 def test_no_room_for_dagsters_own_database(tmp_path, largest_file):
     study = radial(make_study(tmp_path), [(NOON, 10)])
     done = run_under_limit(study, "RLIMIT_FSIZE", largest_file)

@@ -118,6 +118,7 @@ def test_archives_damaged_outside_and_within(data, tmp_path):
     assert table(study, "market_files")["path"].to_list() == [f"market/{DISPATCH_CASE}"]
 
 
+@pytest.mark.slow
 def test_a_publishers_whole_folders_are_accounted_for_on_one_screen(data, tmp_path):
     study = make_study(tmp_path, "2015-12", "2026-06")
     for name in ("spd-cases", "emi", "emi-2024"):

@@ -35,6 +35,7 @@ def test_expected_results(february, data, name, column, tolerance):
     assert largest_gap(ours, expected, keys, column) <= tolerance
 
 
+@pytest.mark.slow
 def test_all_six_archives_together(data, tmp_path):
     study = make_study(tmp_path, "2020-01", "2025-02")
     for source, target in (("spd-cases", "market"), ("reference", "reference")):
