@@ -119,4 +119,17 @@ export function howSureCard() {
   );
 }
 
-export const doubtWarnings = () => distinct(allRows("group_spreads"), "investment").map(doubtWarning);
+function convergenceWarning({ investment, reason }) {
+  const isBehindIt = (policy) => reason.includes(`model ${policy.model};`);
+  const unconverged = allRows("model_policies").filter((policy) => isBehindIt(policy) && !policy.converged);
+  if (!unconverged.length) return null;
+  return warning(
+    element("b", {}, `${investment} rests on water policies that have not converged. `),
+    "The Market model view shows how far they are from it.",
+  );
+}
+
+export const doubtWarnings = () => [
+  ...allRows("investment_methods").map(convergenceWarning),
+  ...distinct(allRows("group_spreads"), "investment").map(doubtWarning),
+];
