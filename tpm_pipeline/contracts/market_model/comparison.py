@@ -38,6 +38,10 @@ class ComparedResults(ComparisonTable):
     )
 
 
+AMOUNTS = ["hours", "price_hours", "load_mwh", "generation_mwh", "paid", "earned", "cost"]
+"""The columns of compared_results that add up over parts."""
+
+
 class ComparedBinding(ComparisonTable):
     """The constraints that bind in the counterfactual, in each condition that has any."""
 

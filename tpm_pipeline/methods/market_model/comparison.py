@@ -14,6 +14,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.market_model.case import CASES, Tables, of_one_case
 from tpm_pipeline.contracts.market_model.comparison import (
+    AMOUNTS,
     COMPARISON_TABLES,
     ComparedBinding,
     ComparedGains,
@@ -32,7 +33,6 @@ from .simulation import dispatches
 from .system import System
 
 PARTS = 8
-_AMOUNTS = ["hours", "price_hours", "load_mwh", "generation_mwh", "paid", "earned", "cost"]
 _GAINS = ["cost_saved", "consumers_gain", "generators_gain", "rentals_gain"]
 
 Watch = Callable[[str, Dispatch, NodeDispatch], None]
@@ -100,7 +100,7 @@ class Comparison:
         amounts = [
             _amounts(nodes, hours, kind > 0, self.cap) for nodes, kind in zip(at_nodes, short, strict=True)
         ]
-        by_block = np.hstack(amounts).swapaxes(1, 2).reshape(1, len(samples), -1, len(_AMOUNTS))
+        by_block = np.hstack(amounts).swapaxes(1, 2).reshape(1, len(samples), -1, len(AMOUNTS))
         return dict(zip(numbers, summed_by(groups, len(numbers), by_block)[0], strict=True))
 
     def _rows(self, sums: Mapping[_Sample, np.ndarray]) -> pl.DataFrame:
@@ -114,7 +114,7 @@ class Comparison:
         )
         kinds = np.frombuffer(b"".join(sample.condition.shortages for sample in sums), np.uint8)
         rows = samples.join(nodes, how="cross", maintain_order="left_right").with_columns(
-            *pl.DataFrame(np.vstack(list(sums.values())), _AMOUNTS, orient="row"),
+            *pl.DataFrame(np.vstack(list(sums.values())), AMOUNTS, orient="row"),
             shortage=pl.Series(conditions.SHORTAGES).gather(kinds),
         )
         return rows.filter(pl.col("hours") > 0)

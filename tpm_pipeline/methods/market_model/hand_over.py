@@ -2,11 +2,11 @@
 
 import polars as pl
 
+from tpm_pipeline.contracts.market_model.comparison import AMOUNTS
 from tpm_pipeline.methods.sums import total, totals
 
 _PART = ["scenario", "seed", "first_inflow_year"]
 _ROW = ["case", "scenario", "year", "block", "node"]
-_AMOUNTS = ["hours", "price_hours", "load_mwh", "generation_mwh", "paid", "earned", "cost"]
 _NEGLIGIBLE_MWH = 1e-6
 
 
@@ -22,10 +22,10 @@ def as_model_results(compared_results: pl.DataFrame, compared_samples: pl.DataFr
         price_cap=pl.first("price_cap"),
     )
     in_parts = compared_results.join(compared_samples, on=_PART, how="semi")
-    means = totals(in_parts, [*_ROW, "shortage"], *_AMOUNTS).join(
+    means = totals(in_parts, [*_ROW, "shortage"], *AMOUNTS).join(
         records, on="scenario", maintain_order="left"
     )
-    means = means.with_columns(pl.col(_AMOUNTS) / pl.col("inflow_years"))
+    means = means.with_columns(pl.col(AMOUNTS) / pl.col("inflow_years"))
     load, generation = pl.col("load_mwh"), pl.col("generation_mwh")
     price = (
         pl.when(generation > _NEGLIGIBLE_MWH)
