@@ -14,8 +14,8 @@ from .inputs import Input
 from .metadata import column_schema
 from .partitions import MONTHS, scope_of
 
-Dependency = Contract | Input | str | dg.AssetDep
-"""A table, an input, or an asset that is not a table: its name, or Dagster's own form."""
+Dependency = Contract | Input | str
+"""A table, an input, or the name of an asset that is not a table."""
 
 CONTRACT = "contract"
 MONTHS_IN_A_RUN = 12
@@ -29,8 +29,6 @@ _TABLE_OF_SCOPE: dict[Scope, Contract] = {
 
 
 def _dep(dep: Dependency, partitions_def: dg.PartitionsDefinition | None) -> dg.AssetDep:
-    if isinstance(dep, dg.AssetDep):
-        return dep
     if isinstance(dep, Input):
         return dg.AssetDep(dep.key)
     if isinstance(dep, str):
