@@ -20,7 +20,12 @@ Dependency = Contract | Input | str
 CONTRACT = "contract"
 MONTHS_IN_A_RUN = 12
 # What the store needs to know of an asset, and Dagster has no field for, goes in its metadata.
-STEP, FILE, OPTIONAL, SHOWS_STALE, WARNS = "step", "file", "optional", "shows_stale_results", "only_warns"
+STEP = "step"
+FILE = "file"
+OPTIONAL = "optional"
+SHOWS_STALE = "shows_stale_results"
+WARNS = "only_warns"
+
 _TABLE_OF_SCOPE: dict[Scope, Contract] = {
     "period": PeriodTable,
     "case": CaseTable,
@@ -29,14 +34,19 @@ _TABLE_OF_SCOPE: dict[Scope, Contract] = {
 
 
 def _dep(dep: Dependency, partitions_def: dg.PartitionsDefinition | None) -> dg.AssetDep:
-    if isinstance(dep, Input):
-        return dg.AssetDep(dep.key)
+    """Only tpm.toml says which months a period has, and the like, so to Dagster it depends on them all.
+
+    Without a mapping, Dagster would look for a partition of the same name, and a backfill fails if there is none.
+    """
     if isinstance(dep, str):
         return dg.AssetDep(dep)
-    # Only tpm.toml says which months a period has, and the like, so to Dagster it depends on them all.
     scope = scope_of(partitions_def)
-    from_all = scope in _TABLE_OF_SCOPE and not issubclass(dep, _TABLE_OF_SCOPE[scope])
-    return dg.AssetDep(name_of(dep), partition_mapping=dg.AllPartitionMapping() if from_all else None)
+    if isinstance(dep, Input):
+        key, has_other_partitions = dep.key, scope != "study" and dep.scope not in (scope, "study")
+    else:
+        key = dg.AssetKey(name_of(dep))
+        has_other_partitions = scope in _TABLE_OF_SCOPE and not issubclass(dep, _TABLE_OF_SCOPE[scope])
+    return dg.AssetDep(key, partition_mapping=dg.AllPartitionMapping() if has_other_partitions else None)
 
 
 def _deps(deps: Sequence[Dependency], partitions_def: dg.PartitionsDefinition | None) -> list[dg.AssetDep]:
@@ -130,6 +140,7 @@ def as_step(tables: dict[str, Any], group_name: str, code_version: str) -> dict[
 
 
 def in_one_asset(*steps: dict[str, Any]) -> dict[str, Any]:
+    """The arguments for one asset that has all of these steps, each from `as_step`."""
     return steps[0] | {
         name: [spec for step in steps for spec in step[name]] for name in ("specs", "check_specs")
     }

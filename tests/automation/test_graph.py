@@ -78,6 +78,16 @@ def test_nothing_draws_on_a_wider_partition():
     assert all(width[earlier] <= width[step.name] for step in STEPS for earlier in step.after)
 
 
+def test_dagster_never_matches_different_kinds_of_partition_by_name():
+    """That is its default, and a backfill then fails on partitions that do not exist."""
+    for child in GRAPH.asset_nodes:
+        for parent in map(GRAPH.get, child.parent_keys):
+            if child.partitions_def and parent.partitions_def:
+                mapping = GRAPH.get_partition_mapping(child.key, parent.key)
+                differ = child.partitions_def != parent.partitions_def
+                assert isinstance(mapping, dg.AllPartitionMapping) == differ, (child.key, parent.key)
+
+
 def test_an_asset_cannot_read_what_the_lineage_does_not_show(tmp_path):
     state = state_of(Study.open(radial(make_study(tmp_path), [(NOON, 10)])))
     work = Work(state, state.step("flow_traces"), Partition("month", "2024-06"))
