@@ -13,6 +13,7 @@ import dagster as dg
 
 from tpm_pipeline.assets.common import dagster_internals
 from tpm_pipeline.assets.common.observation import observe_once
+from tpm_pipeline.assets.common.running import REFRESH_TAG
 from tpm_pipeline.assets.common.session import Session
 from tpm_pipeline.assets.graph import ASSETS, SOURCE_ASSETS, check_references
 from tpm_pipeline.assets.investments.before_solving import check_models_suit_the_register
@@ -21,7 +22,7 @@ from tpm_pipeline.contracts.calendar import add_months, months_between
 from tpm_pipeline.fetch.run import Say
 from tpm_pipeline.sources.unreadable import OFFER
 from tpm_pipeline.storage.frozen import record_publications
-from tpm_pipeline.storage.outcome import failure_messages
+from tpm_pipeline.storage.outcome import Outcome, failure_messages
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, name_partitions
 from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.step import Step
@@ -31,6 +32,8 @@ from .instance import fail_dead_runs, offer_partitions
 
 LATE_MONTHS = 2  # metering arrives up to six weeks late
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+# A cluster tries an interrupted run again. It must not do so after Ctrl-C, or beside the run that launched it.
+_TAGS = {REFRESH_TAG: "true", "dagster/max_retries": "0"}
 
 
 def _partition_tags(partitions: Sequence[Partition]) -> dict[str, str]:
@@ -38,6 +41,15 @@ def _partition_tags(partitions: Sequence[Partition]) -> dict[str, str]:
     if first != last:
         return {"dagster/asset_partition_range_start": first, "dagster/asset_partition_range_end": last}
     return {"dagster/partition": first} if first else {}
+
+
+def _raise_unless_explained(result: dg.JobExecutionResult, outcomes: Sequence[Outcome]) -> None:
+    """A failed partition is reported at the end. Dagster also turns Ctrl-C and our own faults into failed runs."""
+    causes = [str(event.step_failure_data.error) for event in result.get_step_failure_events()]
+    if not causes or any("InterruptedError" in cause for cause in causes):
+        raise KeyboardInterrupt
+    if not any(outcome.errors for outcome in outcomes):
+        raise RuntimeError(f"Dagster run {result.run_id} failed: {' '.join(causes)}")
 
 
 @dataclass
@@ -76,18 +88,15 @@ class Refresh:
     def _launch(self, partitions: Sequence[Partition], steps: Sequence[Step]) -> None:
         job = self._definitions.resolve_job_def(ASSET_JOBS[partitions[0].scope].name)
         assets = [dg.AssetKey(asset) for step in steps for asset in step.assets]
-        tags = _partition_tags(partitions)
+        tags = _TAGS | _partition_tags(partitions)
         if self.launched_by:
             tags["tpm/launched_by"] = self.launched_by
         earlier = len(self.session.outcomes)
         result = dagster_internals.execute_in_this_process(job, assets, self.instance, tags, _QUIET)
         self.runs[name_partitions(partitions)] = result.run_id
         self.state.forget()
-        causes = [str(event.step_failure_data.error) for event in result.get_step_failure_events()]
-        if not result.success and (not causes or any("InterruptedError" in cause for cause in causes)):
-            raise KeyboardInterrupt
-        if causes and not any(outcome.errors for outcome in self.session.outcomes[earlier:]):
-            raise RuntimeError(f"Dagster run {result.run_id} failed: {' '.join(causes)}")
+        if not result.success:
+            _raise_unless_explained(result, self.session.outcomes[earlier:])
 
     def _refresh_months(self, wanted: set[str] | None) -> None:
         """A run takes a range of months, so there is one for each unbroken spell of those out of date."""

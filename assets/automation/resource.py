@@ -7,7 +7,7 @@ import dagster as dg
 
 from tpm_pipeline.assets.common.running import one_step
 from tpm_pipeline.assets.common.session import Session
-from tpm_pipeline.assets.graph import INPUTS, state_of
+from tpm_pipeline.assets.graph import INPUTS, check_references, state_of
 from tpm_pipeline.assets.outputs.warehouse import warehouse
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.storage.frozen import record_publications
@@ -69,6 +69,9 @@ def study(context: dg.InitResourceContext) -> Iterator[Session]:
     try:
         folder = study_in_use()
         session = Session(state_of(folder), INPUTS)
+        if context.run and TAKE_IN_TAG in context.run.tags:
+            # Dagster ignores an error at a resource's end, so there a bad file would leave the run a success.
+            check_references(session.state)
         record_publications(session.state)
     except TpmError as error:
         raise dg.Failure(str(error)) from None

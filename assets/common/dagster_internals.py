@@ -25,6 +25,7 @@ def _private(module: str, name: str) -> Any:
 
 _StockEventLog: Any = _private("storage.event_log", "SqliteEventLogStorage")
 _InstanceRef = _private("instance.ref", "InstanceRef")
+_INDEX_SHARD = "index"
 
 
 class ConnectedEventLog(_StockEventLog or object):  # type: ignore[misc]
@@ -49,19 +50,27 @@ class ConnectedEventLog(_StockEventLog or object):  # type: ignore[misc]
     def from_config_value(cls, inst_data: Any, config_value: Any) -> "ConnectedEventLog":
         return cls(config_value["base_dir"], inst_data)
 
+    def _open(self, shard: str) -> sqlalchemy.Engine:
+        engine = sqlalchemy.create_engine(self.conn_string_for_shard(shard), connect_args={"timeout": 60})
+        sqlalchemy.event.listen(engine, "connect", lambda db, _: db.execute("PRAGMA synchronous=NORMAL"))
+        return engine
+
+    def _close_other_runs(self) -> None:
+        """Each run has a database, of three open files, and macOS allows a process only 256."""
+        for shard in self._engines.keys() - {_INDEX_SHARD}:
+            self._engines.pop(shard).dispose()
+
     @contextmanager
     def _connect(self, shard: str) -> Iterator[sqlalchemy.Connection]:
         if shard not in self._engines:
             with super()._connect(shard):  # creates its tables
-                engine = sqlalchemy.create_engine(
-                    self.conn_string_for_shard(shard), connect_args={"timeout": 60}
-                )
-                sqlalchemy.event.listen(
-                    engine, "connect", lambda db, _: db.execute("PRAGMA synchronous=NORMAL")
-                )
-                self._engines.setdefault(shard, engine)
-        with self._db_lock, self._engines[shard].begin() as connection:
-            yield connection
+                pass
+        with self._db_lock:
+            if shard not in self._engines:
+                self._close_other_runs()
+                self._engines[shard] = self._open(shard)
+            with self._engines[shard].begin() as connection:
+                yield connection
 
     def dispose(self) -> None:
         while self._engines:

@@ -11,6 +11,7 @@ from tpm_pipeline.storage.outcome import Outcome
 from tpm_pipeline.storage.records import Partition, Record
 from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.step import Step
+from tpm_pipeline.storage.work import Work
 
 from . import dagster_internals
 from .declare import CONTRACT
@@ -23,6 +24,10 @@ Event = dg.AssetMaterialization | dg.AssetObservation | dg.AssetCheckEvaluation
 def is_backfill(context: dg.AssetExecutionContext) -> bool:
     """A backfill fails, and goes no further, unless every partition that it asked for is materialised."""
     return "dagster/backfill" in context.run.tags
+
+
+def _data_version(step: Step, asset: str, record: Record) -> str:
+    return digest(record.made_from if step.file else record.files.get(asset, []))
 
 
 class Reporter:
@@ -48,7 +53,7 @@ class Reporter:
         return self.context.instance.get_materialized_partitions(key)
 
     def _check(
-        self, asset: str, name: str, partition: Partition, passed: bool, warns: bool, detail: str
+        self, asset: str, name: str, partition: Partition, passed: bool, detail: str, warns: bool = False
     ) -> Iterator[Event]:
         if dg.AssetCheckKey(dg.AssetKey(asset), name) in self.context.selected_asset_check_keys:
             yield dg.AssetCheckEvaluation(
@@ -63,18 +68,22 @@ class Reporter:
     def _checks(self, step: Step, partition: Partition, record: Record) -> Iterator[Event]:
         for table in map(name_of, step.makes):
             if result := record.checks.get(f"{CONTRACT}:{table}"):
-                yield from self._check(table, CONTRACT, partition, result["passed"], False, result["detail"])
+                yield from self._check(table, CONTRACT, partition, result["passed"], result["detail"])
         for check in step.checks:
             if result := record.checks.get(check.name):
                 yield from self._check(
-                    step.assets[0], check.name, partition, result["passed"], check.warns, result["detail"]
+                    step.assets[0], check.name, partition, result["passed"], result["detail"], check.warns
                 )
+
+    def _warn_on_tables(self, step: Step, partition: Partition, why: str) -> Iterator[Event]:
+        for table in map(name_of, step.makes):
+            yield from self._check(table, CONTRACT, partition, passed=False, detail=why, warns=True)
 
     def _materialised(self, step: Step, partition: Partition, record: Record, ran: bool) -> Iterator[Event]:
         if not self.context.selected_asset_keys:  # a run of checks alone
             return
         for asset, metadata in materialisation_metadata(self.state, partition, step, record, ran).items():
-            version = digest(record.made_from if step.file else record.files.get(asset, []))
+            version = _data_version(step, asset, record)
             tags = self._provenance(step) | {dagster_internals.DATA_VERSION_TAG: version}
             yield dg.AssetMaterialization(
                 asset, partition=partition.name or None, metadata=metadata, tags=tags
@@ -85,13 +94,24 @@ class Reporter:
         why = f"Skipped: {record.skipped}."
         if is_backfill(self.context) or partition.name in self._looks_materialised(step):
             yield from self._materialised(step, partition, record, ran)
-            for table in map(name_of, step.makes):
-                yield from self._check(table, CONTRACT, partition, False, True, why)
+            yield from self._warn_on_tables(step, partition, why)
         else:
             for asset in step.assets:
                 yield dg.AssetObservation(
                     asset, why, {"skipped": record.skipped or ""}, partition.name or None
                 )
+
+    def _left_as_it_was(self, work: Work) -> Iterator[Event]:
+        """Only an observation, unless a backfill waits for the step. Its data version stays as it is."""
+        step, why = work.step, f"Left as it was: {work.error}"
+        stored = self.state.records(work.partition).get(step.name, Record())
+        for asset in step.assets:
+            if is_backfill(self.context):
+                tags = {dagster_internals.DATA_VERSION_TAG: _data_version(step, asset, stored)}
+                yield dg.AssetMaterialization(asset, why, tags=tags)
+            else:
+                yield dg.AssetObservation(asset, why)
+        yield from self._warn_on_tables(step, work.partition, why)
 
     def events(self, outcome: Outcome) -> Iterator[Event]:
         for step, record in outcome.records.items():
@@ -102,3 +122,5 @@ class Reporter:
                 yield from self._checks(step, outcome.partition, record)
         for work in outcome.failed:
             yield from self._checks(work.step, outcome.partition, work.record)
+        for work in outcome.waiting:
+            yield from self._left_as_it_was(work)

@@ -24,6 +24,8 @@ from .session import Session
 
 WorkOut = Callable[[Sequence[Work]], None]
 AssetFunction = Callable[[dg.AssetExecutionContext], Iterator[Any]]
+REFRESH_TAG = "tpm/part_of_refresh"
+"""On each run that `tpm run`, a run_ job or the schedule launches."""
 
 
 def side_by_side(
@@ -57,6 +59,16 @@ def _partitions(
     return [partition for partition in asked if partition not in empty], empty
 
 
+def _may_wait(context: dg.AssetExecutionContext, session: Session, partition: Partition) -> bool:
+    """Whether a step whose inputs are out of date is left as it was, and does not fail the run.
+
+    The study's own steps draw on every month and period, and a backfill or a refresh may be of only some.
+    """
+    chose_partitions = is_backfill(context) or REFRESH_TAG in context.run.tags
+    has_failed = any(outcome.errors for outcome in session.outcomes)
+    return partition == WHOLE_STUDY and chose_partitions and not has_failed
+
+
 def _materialise(context: dg.AssetExecutionContext, work_out: WorkOut) -> Iterator[Any]:
     session: Session = context.resources.study
     state = session.state
@@ -65,6 +77,8 @@ def _materialise(context: dg.AssetExecutionContext, work_out: WorkOut) -> Iterat
     partitions, empty_months = _partitions(context, state, steps[0])
     outcomes = []
     for outcome in side_by_side(state, partitions, steps, work_out):
+        if _may_wait(context, session, outcome.partition):
+            outcome.let_wait()
         outcomes.append(outcome)
         session.outcomes.append(outcome)
         if not all(step.optional for step in steps):

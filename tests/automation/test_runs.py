@@ -6,9 +6,10 @@ import pytest
 from dagster._core.definitions.data_version import CachingStaleStatusResolver
 from dagster._core.loader import LoadingContextForTest
 
-from tests.helpers import CHECKOUT, NOON, add_settings, edit, make_study, radial, table, tpm, write
+from tests.helpers import CHECKOUT, NOON, add_settings, build, edit, make_study, radial, table, tpm, write
 from tests.webserver import free_port
 from tpm_pipeline.assets.automation import instance as instances
+from tpm_pipeline.assets.automation.resource import TAKE_IN_TAG
 from tpm_pipeline.assets.automation.resource import study as study_resource
 from tpm_pipeline.assets.common import dagster_internals
 from tpm_pipeline.assets.common.observation import changed_inputs
@@ -117,6 +118,41 @@ def test_a_backfill_must_materialise_what_it_skips_and_so_warns(two_months, monk
     assert checks(result)["metered_volumes", "contract", "2024-05"] is False
 
 
+@pytest.fixture
+def stale_may(tmp_path):
+    """The period, June, has gained an investment, so there is something to state. May is out of date."""
+    study = radial(radial(make_study(tmp_path), [(MAY, 10)], "may_"), [(NOON, 30)])
+    write(study / "reference/regions.csv", "node,region", "G,R1", "D,R2")
+    build(study)
+    write(study / "reference/investments.csv", "investment,region,covered_cost", "I,R2,1000")
+    return radial(study, [(MAY, 20)], "may_")
+
+
+def test_the_statements_wait_for_a_month_that_was_not_asked_for(stale_may, monkeypatch):
+    study, statements = stale_may, "customer_statements"
+    assert "out of date" in tpm("run", study, "--period", "p").lower()
+    assert table(study, "benefit_based_charges").height and table(study, statements).is_empty()
+    with instances.open_instance(Study.open(study)) as instance:
+        assert {run.tags["dagster/max_retries"] for run in instance.get_runs()} == {"0"}
+
+    backfill = materialise(
+        study, monkeypatch, "study_assets", None, [statements], **{"dagster/backfill": "b"}
+    )
+    assert backfill.success and checks(backfill)[statements, "contract", None] is False
+    assert "out of date for month 2024-05" in materialised(backfill)[statements, None].description
+    assert not materialise(study, monkeypatch, "study_assets", None, [statements]).success
+
+    build(study)
+    assert table(study, statements)["amount"].sum() == pytest.approx(1000)
+
+
+def test_a_scheduled_run_fails_on_a_bad_reference_file(two_months, monkeypatch):
+    edit(two_months / "reference/grid_assets.csv", "100", "lots")
+    tags = {TAKE_IN_TAG: "2024-06"}
+    result = materialise(two_months, monkeypatch, "monthly_assets", "2024-06", ["metered_volumes"], **tags)
+    assert not result.success and "reference/grid_assets.csv, row 2" in str(result.all_events)
+
+
 def test_a_bad_month_fails_alone_in_a_run_of_several(two_months, monkeypatch):
     edit(two_months / "market/may_node_flows.csv", "D,B,0,10", "D,B,0,ten")
     result = materialise(two_months, monkeypatch, "monthly_assets", **RANGE)
@@ -176,6 +212,34 @@ def test_dead_runs_leave_the_queue_and_live_ones_stay(tmp_path, monkeypatch):
             instances.fail_dead_runs(instance, study)
         ends = [status.STARTED, status.FAILURE, status.FAILURE, status.CANCELED]
         assert [instance.get_run_by_id(run.run_id).status for run in runs] == ends
+
+
+def test_runs_in_an_instance_that_is_not_the_studys_are_left_alone(tmp_path):
+    with dg.DagsterInstance.ephemeral() as instance:
+        run = instance.add_run(dg.DagsterRun("another_project", status=dg.DagsterRunStatus.STARTED))
+        instances.fail_dead_runs(instance, Study.open(make_study(tmp_path)))
+        assert instance.get_run_by_id(run.run_id).status == dg.DagsterRunStatus.STARTED
+
+
+def test_only_the_latest_runs_log_is_held_open(tmp_path):
+    with instances.open_instance(Study.open(make_study(tmp_path))) as instance:
+        runs = [instance.add_run(dg.DagsterRun("job")) for _ in range(3)]
+        for run in runs:
+            instance.report_engine_event("A sign of life.", run)
+        held_open = {path.stem for path in tmp_path.glob("store/dagster/history/runs/*.db-wal")}
+        assert held_open - {"index"} == {runs[-1].run_id}
+        assert all(len(instance.all_logs(run.run_id)) == 1 for run in runs)
+
+
+def test_a_path_that_dagster_would_misread_is_refused(tmp_path):
+    study = make_study(tmp_path / "what if?")
+    assert "Rename the folder" in tpm("run", study, fails=True)
+    assert list(tmp_path.iterdir()) == [study]
+
+
+def test_damaged_run_history_is_named(tmp_path):
+    write(make_study(tmp_path) / "store/dagster/history/runs.db", "x" * 5000)
+    assert "run history is damaged" in tpm("run", tmp_path, fails=True)
 
 
 def test_a_cron_that_is_no_time_is_reported(tmp_path):

@@ -12,6 +12,7 @@ _FULL_DISK_CODES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _FULL_DISK_WORDS = ("No space left", "not enough space", "disk is full", "File too large", "quota exceeded")
 # SQLite, which holds Dagster's history, says only this when there is no room for its journal.
 _SQLITE_WORDS = ("disk I/O error", "unable to open database file")
+_DAMAGED_SQLITE_WORDS = ("file is not a database", "database disk image is malformed")
 
 
 def _with_causes(error: BaseException | None) -> Iterator[BaseException]:
@@ -33,6 +34,11 @@ def explain_failure(error: BaseException) -> str | None:
         return f"The disk is full. {_UNCHANGED}: free some space and run again."
     if _mentions(error, _SQLITE_WORDS):
         return f"The disk is full, or store/dagster cannot be written. {_UNCHANGED}: free some space and run again."
+    if _mentions(error, _DAMAGED_SQLITE_WORDS):
+        return (
+            f"Dagster's run history is damaged. {_UNCHANGED}: stop `tpm ui`, delete the folders history and "
+            "schedules in store/dagster, and run again. Then turn on any schedule or sensor that you use."
+        )
     if isinstance(error, OSError | duckdb.IOException):
         return f"{error}. {_UNCHANGED}: mend that and run again."
     return None

@@ -21,6 +21,13 @@ class Outcome:
     ran: list[Step] = field(default_factory=list)
     failed: list[Work] = field(default_factory=list)
     errors: list[BaseException] = field(default_factory=list)
+    waiting: list[Work] = field(default_factory=list)
+    """Those that were left as they were, for a later run that has their inputs. They are no failure."""
+
+    def let_wait(self) -> None:
+        """If nothing went wrong but that inputs are out of date, count the steps as waiting and not as failed."""
+        if all(isinstance(error, InputOutOfDate) for error in self.errors):
+            self.waiting, self.failed, self.errors = self.failed, [], []
 
 
 def _out_of_date(state: State, partition: Partition, steps: Sequence[Step]) -> list[Step]:
