@@ -40,7 +40,7 @@ def _readings(work: Work, table: Contract) -> pl.DataFrame:
         optional=True,
     ),
     group_name="market_model",
-    code_version="1",
+    code_version="2",
 )
 @for_each_partition
 def model_base_year(work: Work) -> None:

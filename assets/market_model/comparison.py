@@ -69,7 +69,7 @@ def _years(work: Work, comparison: Comparison, screens: _Screens) -> Iterator[Ta
         checks=[GAINS_ADD_UP],
     ),
     group_name="market_model",
-    code_version="2",
+    code_version="3",
 )
 @for_each_partition
 def model_comparison(work: Work) -> None:

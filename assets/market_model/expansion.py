@@ -31,7 +31,7 @@ def read_base_year(work: Work) -> Tables:
         *EXPANSION_RESULTS, deps=ASSEMBLY_DEPS, partitions_def=CASES, checks=[PAYS_ITS_WAY], optional=True
     ),
     group_name="market_model",
-    code_version="1",
+    code_version="2",
 )
 @for_each_partition
 def model_expansion(work: Work) -> None:

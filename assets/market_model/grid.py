@@ -16,7 +16,7 @@ from tpm_pipeline.contracts.market_model.case import HVDC_NORTH, HVDC_SOUTH, Tab
 from tpm_pipeline.contracts.market_model.grid import GRID_TABLES, ModelLocations
 from tpm_pipeline.methods.market_model.grid.factors import ModelledConstraint
 from tpm_pipeline.methods.market_model.grid.investment import with_investment_grid
-from tpm_pipeline.methods.market_model.grid.overloads import OverloadScreen
+from tpm_pipeline.methods.market_model.grid.overloads import OverloadScreen, notes_on_unscreened_branches
 from tpm_pipeline.methods.market_model.grid.snapshot import grid_of_case
 from tpm_pipeline.settings import Model
 from tpm_pipeline.storage.step import Skip
@@ -30,7 +30,7 @@ _LACKS_REACTANCE = ~pl.col("is_hvdc") & pl.col("susceptance_pu").is_null()
 @dg.multi_asset(
     **stored_tables(*GRID_TABLES, deps=[MODEL, *GRID], partitions_def=CASES, optional=True),
     group_name="market_model",
-    code_version="1",
+    code_version="2",
 )
 @for_each_partition
 def model_grid(work: Work) -> None:
@@ -45,6 +45,7 @@ def model_grid(work: Work) -> None:
     if (lacking := branches.filter(_LACKS_REACTANCE)).height:
         raise _unusable(work, start, f"that case has no reactance for {lacking['branch'][0]}")
     grid = grid_of_case(branches, work.read(NodeFlows, is_wanted), work.read(Buses, is_wanted))
+    work.note(notes_on_unscreened_branches(grid))
     for table in GRID_TABLES:
         work.write(table, grid[table])
 

@@ -60,7 +60,7 @@ def _investments_system(work: Work) -> Tables:
         *SYSTEM_TABLES, *_OF_AN_INVESTMENT, deps=[*ASSEMBLY_DEPS, ModelBuilds], partitions_def=CASES
     ),
     group_name="market_model",
-    code_version="1",
+    code_version="2",
 )
 @for_each_partition
 def model_inputs(work: Work) -> None:

@@ -96,6 +96,13 @@ def test_without_import_the_load_is_estimated():
     assert "is estimated" in notes[0] and "TWN0331" in notes[0]
 
 
+@pytest.mark.parametrize("own_readings", [0, 5000])
+def test_the_load_is_estimated_where_the_import_files_lack_its_meter(own_readings):
+    station = readings("DAM2201", DAM, direction="injection")
+    demand, notes = demand_of(pl.concat([EXPORT, station, IMPORT.head(own_readings)]))
+    assert np.allclose(demand["TWN0331"], TOWN, rtol=0.001) and "is estimated" in notes[0]
+
+
 def test_output_that_is_only_what_reached_the_grid_is_not_added():
     demand, _ = demand_of(EXPORT, plant("breeze", "TWN0331", np.maximum(BREEZE - TOWN, 0)))
     assert np.allclose(demand["TWN0331"], np.maximum(TOWN - BREEZE, 0))

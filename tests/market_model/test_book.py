@@ -226,6 +226,17 @@ def test_a_dip_in_tiwais_base_year_is_noted(hydro):
     assert "TWI2201 ran" not in notes(hydro)
 
 
+@pytest.mark.parametrize("retirement_year", [2025, 2040])
+def test_the_load_behind_a_plants_meter_outlasts_the_plant(hydro, retirement_year):
+    """Kawerau_TAM gives 90% of 25 MW, of which its meter shows 4."""
+    renamed = pl.col("metered_plant").replace("creek", "kawerau")
+    year = base_year() | {
+        table: base_year()[table].with_columns(renamed) for table in (y.BasePlants, y.BaseOutput)
+    }
+    changes = edited(b.BookPlants, "Kawerau_TAM", retirement_year=retirement_year)
+    assert "behind the meter: KAW0111 18.5 MW." in notes(hydro, changes, year)
+
+
 def test_a_farm_whose_fuel_is_spelt_wnd_is_not_taken_for_thermal_plant(hydro):
     year = base_year() | {y.BasePlants: base_year()[y.BasePlants].with_columns(fuel=pl.lit("wnd"))}
     nodes = system_with_builds(book(), hydro, year, PLAN, NO_BUILDS).tables[ModelledNodes]

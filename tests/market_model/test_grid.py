@@ -45,7 +45,7 @@ from tpm_pipeline.contracts.market_model.system import (
 from tpm_pipeline.contracts.table import name_of, validate
 from tpm_pipeline.methods.market_model.grid.factors import Grid, ModelledConstraint
 from tpm_pipeline.methods.market_model.grid.investment import place_in_each_region, with_investment_grid
-from tpm_pipeline.methods.market_model.grid.overloads import OverloadScreen
+from tpm_pipeline.methods.market_model.grid.overloads import OverloadScreen, notes_on_unscreened_branches
 from tpm_pipeline.methods.market_model.grid.snapshot import grid_of_case
 from tpm_pipeline.storage.study import Study
 from tpm_pipeline.storage.work import Work
@@ -186,6 +186,64 @@ def test_regions_with_no_nodes_are_left_out_and_passed_through():
         "NI": "SI around GEN",
         "SI around GEN": "NI",
     }
+
+
+def test_a_region_of_new_plant_alone_parts_no_others():
+    """Only some scenarios build there, and the register takes one list of neighbours for them all."""
+    tables = system()
+    nodes = tables[ModelledNodes].filter(pl.col("node").is_in(["GEN2201", "BEN2201", "AKL2201"]))
+    tables[ModelledNodes] = nodes.with_columns(new_share=(pl.col("node") == "BEN2201").cast(float))
+    tables, _ = drafted(DIRECT, tables=tables)
+    assert lookup(tables[ModelledNeighbours], "region", "adjacent") == {
+        "NI": "SI around GEN;SI around TOP",
+        "SI around GEN": "NI;SI around TOP",
+        "SI around TOP": "NI;SI around GEN",
+    }
+
+
+def test_new_plant_does_not_move_a_region_to_another_side():
+    given = overrides(("TOP2201", None, "Mixed"), ("GEN220", None, "Mixed"))
+    tables, _ = drafted(DIRECT, tables=system("GEN220", new_share=1.0), given=given)
+    assert sides(tables, "direct")["Mixed"] == ("downstream", None)
+
+
+def test_an_equation_in_small_weights_is_the_same_constraint():
+    whole = ModelledConstraint("both", {"GEN_BEN.1": 1, "GEN_MID.1": 0.5}, 300, 400, both_ways=False)
+    small = whole._replace(
+        weights={"GEN_BEN.1": 1 / 16, "GEN_MID.1": 1 / 32}, counterfactual_mw=18.75, factual_mw=25
+    )
+    one, other = drafted(whole)[0], drafted(small)[0]
+    assert all(one[contract].equals(other[contract]) for contract in (SystemConstraints, SystemShiftFactors))
+
+
+@pytest.mark.parametrize("on_its_own_site", [0.0, 0.2])
+def test_new_plant_at_a_site_is_not_put_on_an_embedded_plants_line(on_its_own_site):
+    grid = small_grid()
+    shared = pl.DataFrame(
+        {"location": "MID2201", "bus": ["MID", "GEN"], "share": [on_its_own_site, 1 - on_its_own_site]}
+    ).with_columns(size_mw=10 * pl.col("share"))
+    others = grid[ModelGridPoints].filter(pl.col("location") != "MID2201")
+    grid[ModelGridPoints] = pl.concat([others, shared.filter(pl.col("share") > 0)])
+    by_node = factors(drafted(DIRECT, tables=system("MID220", new_share=1.0), grid=grid)[0], "direct")
+    assert (by_node["MID220"], by_node["MID2201"]) == pytest.approx((0.25, 0.5 - 0.25 * on_its_own_site))
+
+
+def test_a_choice_between_buses_with_no_points_is_noted():
+    grid = small_grid()
+    grid[ModelGridBuses] = grid[ModelGridBuses].with_columns(
+        pl.col("site").replace({"GEN": "TEE", "MID": "TEE"})
+    )
+    _, notes = drafted(DIRECT, tables=system("TEE220", new_share=1.0), grid=grid)
+    assert notes[0].endswith(": TEE220 at bus GEN of TEE.")
+
+
+def test_branches_that_cannot_be_screened_are_noted():
+    grid = small_grid()
+    assert not notes_on_unscreened_branches(grid)
+    grid[ModelGridBranches] = grid[ModelGridBranches].with_columns(
+        capacity_mw=pl.Series([None, 0.0, 250.0, 250.0, 250.0])
+    )
+    assert "no capacity for BEN_TOP.1, GEN_BEN.1, so" in notes_on_unscreened_branches(grid)[0]
 
 
 def test_placing_by_site_and_at_the_reference():

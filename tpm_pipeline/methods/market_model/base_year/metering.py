@@ -5,6 +5,7 @@ behind, but does not say whether it gives the plant's own output or only what re
 energy cannot go both ways through a meter at once, so output that comes with grid export is the plant's own.
 """
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -59,14 +60,12 @@ def metering_of_year(metered: pl.DataFrame, generation: pl.DataFrame, year: int)
     notes += readings.notes_on_gaps(
         output.mw[:, ~missing], output.meters["metered_plant"], "A plant's output"
     )
-    has_import = ~readings.missing_half_hours(imports)[~missing]
-    export, imports, output = (
-        Readings(each.meters, np.nan_to_num(each.mw[:, ~missing])) for each in (export, imports, output)
-    )
+    export, output = (Readings(each.meters, np.nan_to_num(each.mw[:, ~missing])) for each in (export, output))
+    imports = Readings(imports.meters, imports.mw[:, ~missing])
 
     plants, moves = _at_their_meters(output.meters, export)
     output = Readings(plants, output.mw)
-    gross = _gross_of_embedded_plant(export, imports, has_import, output)
+    gross = _gross_of_embedded_plant(export, imports, output)
     by_plant = summed_by(output, PLANT_AT_POINT)
     injection = summed_by(Readings(plants, gross.injection_mwh[:, np.newaxis]), PLANT_AT_POINT)
     return Metering(
@@ -130,15 +129,14 @@ class _Gross(NamedTuple):
     notes: list[str]
 
 
-def _gross_of_embedded_plant(
-    export: Readings, imports: Readings, has_import: np.ndarray, output: Readings
-) -> _Gross:
+def _gross_of_embedded_plant(export: Readings, imports: Readings, output: Readings) -> _Gross:
     """Demand by meter; and for each plant what it made behind a load's meter, and what reached the grid."""
     demand_mw, national_mw = export.mw.copy(), export.mw.sum(axis=0)
     embedded_mwh = np.zeros(output.meters.height)
     injection_mwh = output.mw.sum(axis=1) * HALF_HOUR
     import_of_meter = dict(zip(imports.meters.iter_rows(), imports.mw, strict=True))
-    estimated_mwh = {}
+    no_readings = np.full(len(national_mw), np.nan)
+    estimated_mwh: dict[str, float] = defaultdict(float)
     for row, (location, network) in enumerate(export.meters.iter_rows()):
         is_behind = (
             (output.meters["location"] == location) & (output.meters["participant"] == network)
@@ -146,11 +144,12 @@ def _gross_of_embedded_plant(
         export_mw, output_mw = export.mw[row], output.mw[is_behind].sum(axis=0)
         if not supplies_load_behind_meter(export_mw, output_mw):
             continue
-        load_mw = np.maximum(export_mw + output_mw - import_of_meter.get((location, network), 0), 0)
-        is_unknown = (export_mw == 0) & (output_mw > 0) & ~has_import
+        import_mw = import_of_meter.get((location, network), no_readings)
+        load_mw = np.maximum(export_mw + output_mw - np.nan_to_num(import_mw), 0)
+        is_unknown = (export_mw == 0) & (output_mw > 0) & np.isnan(import_mw)
         if is_unknown.any():
             load_mw[is_unknown] = _estimated_load(load_mw, output_mw, national_mw - export_mw, is_unknown)
-            estimated_mwh[location] = load_mw[is_unknown].sum() * HALF_HOUR
+            estimated_mwh[location] += load_mw[is_unknown].sum() * HALF_HOUR
         demand_mw[row] = load_mw
         embedded_mwh[is_behind] = injection_mwh[is_behind]
         injection_mwh[is_behind] *= (export_mw + output_mw - load_mw).sum() / output_mw.sum()
@@ -183,5 +182,6 @@ def _notes_on_estimates(estimated_mwh: dict[str, float]) -> list[str]:
     largest_first = sorted(estimated_mwh, key=lambda location: -estimated_mwh[location])
     return [
         f"{sum(estimated_mwh.values()):,.0f} MWh of demand is estimated, for when embedded plant met all of the "
-        f"load at {some(largest_first, 8)}. With EMI's Grid_import files in market/, it would be measured."
+        f"load at {some(largest_first, 8)}. With its readings in EMI's Grid_import files in market/, it would be "
+        "measured."
     ]

@@ -70,17 +70,24 @@ def _candidate(inputs: Inputs, row: Row, site: Row) -> Candidate:
 
 
 def _built_mw(inputs: Inputs, candidates: list[Candidate], taken: set[str | None]) -> dict[str, float]:
-    """Its highest output gives the size of a plant that began part-way through the year. Stages fill by name."""
+    """Its highest output gives the size of a plant that began part-way through the year.
+
+    Candidates that share a meter, as Tauhara2a and Tauhara2b do, are filled in order of name. The last takes all
+    that is left, even beyond its size.
+    """
     built = {}
     for code, meters in inputs.base.metered.items():
-        stages = [each for each in candidates if each.site.get("metered_plant") == code and code not in taken]
-        left = sum(meter["greatest_mw"] for meter in meters)
-        for stage in stages:
-            mw = stage.max_mw if left >= WHOLLY_BUILT * stage.max_mw else max(left, 0.0)
-            if stage is stages[-1]:
-                mw = max(mw, left)
-            built[stage.plant.name] = mw
-            left -= mw
+        if code in taken:
+            continue
+        on_meter = [candidate for candidate in candidates if candidate.site.get("metered_plant") == code]
+        left_mw = sum(meter["greatest_mw"] for meter in meters)
+        for candidate in on_meter:
+            is_complete = left_mw >= WHOLLY_BUILT * candidate.max_mw
+            mw = candidate.max_mw if is_complete else max(left_mw, 0.0)
+            if candidate is on_meter[-1]:
+                mw = max(mw, left_mw)
+            built[candidate.plant.name] = mw
+            left_mw -= mw
     return built
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tpm_pipeline.contracts.errors import some
+from tpm_pipeline.contracts.market_model.book import BookPlants
 from tpm_pipeline.contracts.market_model.hydro import HydroSystem
 
 from .existing import is_already_netted, sited_plants
@@ -125,6 +126,9 @@ def hidden_loads(
 
 
 def _mean_mw(inputs: Inputs, hydro: HydroSystem, plant: Plant, on_rivers: Mapping[str, Station]) -> float:
-    if plant.name in on_rivers:
-        return mean_output_mw(hydro, on_rivers[plant.name])
-    return plant.capacity_mw[0] * inputs.base.mean(plant.shape)
+    """As in the base year, and so at its full capacity, however soon it retires."""
+    row = inputs.book.by_key(BookPlants).get(plant.name)
+    capacity_mw = row["capacity_mw"] if row else plant.capacity_mw[0]
+    if plant.name in on_rivers:  # whose shape is flat
+        return mean_output_mw(hydro, on_rivers[plant.name].reach, capacity_mw * plant.shape[0])
+    return capacity_mw * inputs.base.mean(plant.shape)

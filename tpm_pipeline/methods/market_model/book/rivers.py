@@ -32,16 +32,16 @@ def river_stations(inputs: Inputs, hydro: HydroSystem) -> list[Station]:
     for row, site in sited_plants(inputs):
         if row["technology"] == "hydro" and site["jade_station"]:
             parts.setdefault(site["jade_station"].lower(), []).append((row, site))
-    stations, strangers = [], []
+    stations, unmatched = [], []
     for station in hydro.stations:
-        if own_parts := parts.get(station.name.lower()):
-            stations += _split(inputs, station, reaches[station.name], own_parts)
+        if book_parts := parts.get(station.name.lower()):
+            stations += _split(inputs, station, reaches[station.name], book_parts)
         else:
             stations.append(Station(_as_it_stands(inputs, hydro, station), reaches[station.name]))
-            strangers.append(station.name)
-    if strangers:
+            unmatched.append(station.name)
+    if unmatched:
         inputs.notes.append(
-            f"{hydro.label}: {some(strangers, 30)} is no jade_station of {inputs.book.labels[BookPlantSites]}, so "
+            f"{hydro.label}: {some(unmatched, 30)} is no jade_station of {inputs.book.labels[BookPlantSites]}, so "
             "it keeps JADE's capacity, and is taken to be the metered plant of its own name, if there is one."
         )
     return stations
@@ -59,12 +59,12 @@ def _split(inputs: Inputs, station: HydroStation, reach: Row, parts: list[tuple[
             spillway *= row["capacity_mw"] / total_mw
         if is_already_netted(inputs, row, site):  # its water must still get past
             plant, spillway = replace(plant, capacity_mw=0 * plant.capacity_mw), None
-        own = {
+        of_part = {
             "plant": plant.name,
             "spillway_cumecs": spillway,
             "turbine_cumecs": _turbine_cumecs(row, reach),
         }
-        stations.append(Station(plant, reach | own))
+        stations.append(Station(plant, reach | of_part))
     return stations
 
 
@@ -114,20 +114,17 @@ def _is_below_a_lake(hydro: HydroSystem, station: str) -> bool:
     return not _at_and_above(hydro, head).isdisjoint(hydro.tables[system.SystemLakes]["lake"])
 
 
-def mean_output_mw(hydro: HydroSystem, station: Station) -> float:
+def mean_output_mw(hydro: HydroSystem, reach: Row, available_mw: float) -> float:
     """What a station would give over the sample years, if each week's inflows above it came straight to it."""
     inflows = hydro.tables[system.SystemInflows].filter(
-        pl.col("catchment").is_in(_at_and_above(hydro, station.reach["head"])),
+        pl.col("catchment").is_in(_at_and_above(hydro, reach["head"])),
         pl.col("year").is_in(hydro.sample_years),
     )
     if inflows.is_empty():
         return 0.0
     weekly = inflows.sort("year", "week", "catchment").group_by("year", "week", maintain_order=True)
-    cumecs = (
-        weekly.agg(pl.col("cumecs").sum())["cumecs"].to_numpy().clip(0, station.reach.get("turbine_cumecs"))
-    )
-    available_mw = station.plant.capacity_mw[0] * station.plant.shape[0]
-    return float(np.minimum(cumecs * station.reach["mw_per_cumec"], available_mw).mean())
+    cumecs = weekly.agg(pl.col("cumecs").sum())["cumecs"].to_numpy().clip(0, reach.get("turbine_cumecs"))
+    return float(np.minimum(cumecs * reach["mw_per_cumec"], available_mw).mean())
 
 
 def water_tables(hydro: HydroSystem, stations: list[Station], stages: pl.DataFrame) -> Tables:

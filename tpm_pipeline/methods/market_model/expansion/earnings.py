@@ -82,12 +82,12 @@ def check_earnings(results: Tables) -> tuple[bool, str]:
         & (profit + slack < (profit - slack).max().over("plant")),
     }
     rows = results[ModelCandidateEarnings].sort("plant", "year").with_columns(profit=profit)
-    found = []
+    problems = []
     for fault, has_fault in faults.items():
         if at_fault := rows.filter(has_fault).select("plant", "year", "profit").rows():
             named = (f"{plant} in {year} ({gain:+,.0f} $/MW)" for plant, year, gain in at_fault)
-            found.append(f"{fault}: {some(named)}.")
-    if found:
-        return False, " ".join(found)
+            problems.append(f"{fault}: {some(named)}.")
+    if problems:
+        return False, " ".join(problems)
     builds = counted(rows.filter(chosen).height, "freely chosen build")
     return True, f"Earnings cover the annuities of {builds}, and nothing left unbuilt would earn more."

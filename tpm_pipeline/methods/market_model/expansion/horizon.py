@@ -35,7 +35,7 @@ def stage_second(array: np.ndarray) -> np.ndarray:
 
 
 def horizon_of(tables: Tables) -> Horizon:
-    """Stages in other years than the expansion's, such as run-off years, are left out."""
+    """Stages in other years than the expansion's are left out."""
     years = tables[ExpansionYears].sort("year")
     if years.is_empty():
         raise TpmError("expansion_years is empty. Give the years over which new plant is chosen.")

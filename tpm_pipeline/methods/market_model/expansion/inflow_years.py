@@ -45,6 +45,7 @@ def _bands(energy: np.ndarray) -> list[np.ndarray]:
     driest_first = np.argsort(energy, kind="stable")
     if len(energy) <= len(BAND_ENDS) + 1:
         return np.split(driest_first, len(energy))
+    # The first band has at least one year, the first two at least two, and so on.
     ends = [max(least, round(end * len(energy))) for least, end in enumerate(BAND_ENDS, start=1)]
     return np.split(driest_first, ends)
 
@@ -59,8 +60,8 @@ def _scaled_to(seasonal_mean: np.ndarray, weekly: np.ndarray) -> np.ndarray:
     """One year's inflows, scaled to these means by season and catchment."""
     weeks = WEEKS_IN_A_YEAR // SEASONS
     wanted = np.repeat(seasonal_mean, weeks, axis=0)
-    own = np.repeat(_by_season(weekly[None])[0], weeks, axis=0)
-    return wanted * np.divide(weekly, own, out=np.ones_like(weekly), where=own > 0)
+    actual = np.repeat(_by_season(weekly[None])[0], weeks, axis=0)
+    return wanted * np.divide(weekly, actual, out=np.ones_like(weekly), where=actual > 0)
 
 
 def choose_inflow_years(system: System, mw_per_cumec: np.ndarray) -> InflowYears:

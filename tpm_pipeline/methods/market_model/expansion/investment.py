@@ -49,10 +49,12 @@ def _running_totals(
     changes = writer.rows(np.zeros(totals.shape), 0, lambda *_: "capacity does not add up")
     writer.add(changes, totals)
     writer.add(changes[:, 1:], totals[:, :-1], -1.0)
-    starts = running.argmax(axis=1)
-    or_past_horizon = np.hstack([changes, np.full((len(changes), 1), NO_ROW)])
-    writer.add(changes[groups, starts], builds, -shares)
-    writer.add(or_past_horizon[groups, starts + running.sum(axis=1)], builds, shares)
+    first_years = running.argmax(axis=1)
+    writer.add(changes[groups, first_years], builds, -shares)
+    # Plant that is still running in the last year retires in a further one, which has no row.
+    retirement_years = first_years + running.sum(axis=1)
+    with_further_year = np.hstack([changes, np.full((len(changes), 1), NO_ROW)])
+    writer.add(with_further_year[groups, retirement_years], builds, shares)
     return totals
 
 

@@ -42,17 +42,20 @@ def _pool_offers(plants: Fleet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     Plants at one site share a pool if their costs are equal whenever both offer anything.
     """
     costs = np.where(plants.available_mw > 0, plants.cost_per_mwh, np.nan)
+
+    def can_share(plant: int, leader: int) -> bool:
+        costs_differ = np.abs(costs[plant] - costs[leader]) > 0  # False where either offers nothing
+        return np.array_equal(plants.sites[plant], plants.sites[leader]) and not costs_differ.any()
+
     leaders: list[int] = []
     pools = np.zeros(len(costs), np.int64)
-    for plant, site in enumerate(plants.sites):
-        for pool, leader in enumerate(leaders):
-            if (site == plants.sites[leader]).all() and not (np.abs(costs[plant] - costs[leader]) > 0).any():
-                costs[leader] = np.fmax(costs[leader], costs[plant])
-                pools[plant] = pool
-                break
-        else:
-            pools[plant] = len(leaders)
+    for plant in range(len(costs)):
+        leader = next((leader for leader in leaders if can_share(plant, leader)), plant)
+        if leader == plant:
             leaders.append(plant)
+        # The leader's row becomes the pool's cost, wherever any member offers.
+        costs[leader] = np.fmax(costs[leader], costs[plant])
+        pools[plant] = leaders.index(leader)
     return plants.sites[leaders], np.nan_to_num(costs[leaders]), pools
 
 
@@ -168,6 +171,7 @@ class OperationWriter:
         return opening, closing
 
     def _rivers(self) -> None:
+        """Storage may fall by more than is generated, which is spill."""
         rivers, gwh_per_mw = self.problem.rivers, self.system.hours / MWH
         output = self._generate(rivers.cost_per_mwh[..., None], rivers.mw[..., None])
         self.writer.add(self.grid, output[:, None], rivers.sites[..., None])
@@ -179,23 +183,23 @@ class OperationWriter:
         self.writer.add(
             balances[rivers.river_of_tranche, ..., None], output, rivers.drawn_per_mwh[..., None] * gwh_per_mw
         )
-        # Minimum flows are soft. Where the lakes cannot feed them, the water that they lack is priced as shedding.
-        dearest = max(
-            self.system.shedding_tranches["cost_per_mwh"].to_numpy().max(initial=0), LEAST_WATER_PENALTY
-        )
-        per_gwh = self.weights.sum(axis=-1) / np.maximum(gwh_per_mw.sum(axis=1), np.finfo(float).tiny)
-        self.writer.add(
-            balances, self.writer.columns(dearest * per_gwh, upper=np.maximum(0, -stored_gwh)), -1.0
-        )
+        self._water_shortages(balances, np.maximum(0, -stored_gwh))
+
+    def _water_shortages(self, balances: np.ndarray, released_gwh: np.ndarray) -> None:
+        """Minimum flows are soft. Where the lakes cannot feed them, the water that they lack is priced as shedding."""
+        dearest_shedding = self.system.shedding_tranches["cost_per_mwh"].to_numpy().max(initial=0)
+        stage_gwh_per_mw = (self.system.hours / MWH).sum(axis=1)
+        weight_per_gwh = self.weights.sum(axis=-1) / np.maximum(stage_gwh_per_mw, np.finfo(float).tiny)
+        cost = max(dearest_shedding, LEAST_WATER_PENALTY) * weight_per_gwh
+        self.writer.add(balances, self.writer.columns(cost, upper=released_gwh), -1.0)
 
     def _lines(self) -> None:
         """Neighbouring loss tranches are merged, at their mean loss. Half of a loss falls at each end."""
         tranches = self.system.line_tranches
         starts, ends = tranches["from_position"].to_numpy(), tranches["to_position"].to_numpy()
         first_tranches, lines = group_alike(starts, ends)
-        parts = (
-            (np.arange(len(lines)) - first_tranches[lines]) * MOST_LOSS_TRANCHES // np.bincount(lines)[lines]
-        )
+        place_in_line = np.arange(len(lines)) - first_tranches[lines]
+        parts = place_in_line * MOST_LOSS_TRANCHES // np.bincount(lines)[lines]
         leaders, merged = group_alike(lines, parts)
         capacity = stage_second(self.system.line_capacity_mw)
         merged_capacity = sum_by_group(capacity, merged)
@@ -218,6 +222,7 @@ class OperationWriter:
         return Priced(columns, cost_per_mwh), self.system.load_zones[loads[leaders]]
 
     def _overloads(self) -> np.ndarray:
+        """The MW by which each modelled constraint is broken, either way, at its penalty."""
         limits, flows = self.problem.limits, self.grid[self.zones :]
         has_least = np.isfinite(limits.least_mw)
         over = self.writer.columns(limits.over_penalty[:, None, None, None] * self.weights)

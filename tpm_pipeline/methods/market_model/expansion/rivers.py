@@ -80,34 +80,43 @@ def _limit(cumecs: pl.Series) -> np.ndarray:
 def _run(
     system: System, cumecs: np.ndarray, capacity_mw: np.ndarray, water_value: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each station's output and each lake's gain, in MW, in weeks with these inflows and capacities."""
+    """Each station's output and each lake's gain, in MW, in weeks with these inflows and capacities.
+
+    Each week stands alone, and makes the most of its output plus the value of what the lakes gain. The columns
+    are cumecs, by week and reach.
+    """
     stations, rivers, lakes = system.stations, system.rivers, system.lakes.height
     to_sea, specific_power = mw_per_cumec_to_sea(system), stations["mw_per_cumec"].to_numpy()
-    breach = _BREACH_WEIGHT * max(1.0, to_sea.max())
-    weeks = np.zeros((len(cumecs), 1))
+    no_cost = np.zeros((len(cumecs), 1))
+    breach_cost = no_cost + _BREACH_WEIGHT * max(1.0, to_sea.max())
     inflows = np.zeros((len(cumecs), len(system.waters)))
     inflows[:, system.catchment_waters] = cumecs
     writer = ProgrammeWriter()
+    # What leaves each place is what flows into it. The sea, which is the last place, need not balance.
     inland = writer.rows(inflows[:, :-1], inflows[:, :-1], lambda *_: "water cannot balance")
-    outflows = np.hstack([inland, np.full(weeks.shape, NO_ROW)])
+    outflows = np.hstack([inland, np.full(no_cost.shape, NO_ROW)])
 
-    def carry(reaches: pl.DataFrame, columns: np.ndarray, downstream: float = 1.0) -> np.ndarray:
+    def carry(reaches: pl.DataFrame, columns: np.ndarray, downstream: float = 1.0) -> None:
         writer.add(outflows[:, reaches["head_position"].to_numpy()], columns, downstream)
         writer.add(outflows[:, reaches["tail_position"].to_numpy()], columns, -downstream)
-        return columns
 
     at_capacity = np.divide(
         capacity_mw, specific_power, out=np.full_like(capacity_mw, np.inf), where=specific_power > 0
     )
-    most = np.minimum(at_capacity, _limit(stations["turbine_cumecs"]))
-    turbines = carry(stations, writer.columns(-specific_power, upper=most))
+    turbines = writer.columns(
+        -specific_power, upper=np.minimum(at_capacity, _limit(stations["turbine_cumecs"]))
+    )
+    carry(stations, turbines)
+    carry(stations, writer.columns(no_cost, upper=_limit(stations["spillway_cumecs"])))
     least = rivers["min_cumecs"].to_numpy()
-    carry(stations, writer.columns(weeks, upper=_limit(stations["spillway_cumecs"])))
-    carry(rivers, writer.columns(weeks, lower=least, upper=_limit(rivers["max_cumecs"])))
-    carry(rivers, writer.columns(weeks + breach, upper=least), downstream=-1.0)
+    carry(rivers, writer.columns(no_cost, lower=least, upper=_limit(rivers["max_cumecs"])))
+
+    # Limits are soft: a flow back upstream undoes a minimum, and a further one downstream passes a maximum.
+    carry(rivers, writer.columns(breach_cost, upper=least), downstream=-1.0)
     for limited in (stations.drop_nulls("spillway_cumecs"), rivers.drop_nulls("max_cumecs")):
-        carry(limited, writer.columns(weeks + np.full(limited.height, breach)))
-    gains = writer.columns(weeks - water_value * to_sea[:lakes], lower=-np.inf)
+        carry(limited, writer.columns(np.tile(breach_cost, limited.height)))
+
+    gains = writer.columns(no_cost - water_value * to_sea[:lakes], lower=-np.inf)
     writer.add(outflows[:, :lakes], gains)
     dead_end = "The water at a junction has no way to the sea. Add a river or a station below it."
     values = solve(writer.finish(), dead_end, solver="simplex").values
@@ -146,6 +155,8 @@ def equivalent_rivers(system: System, cumecs: np.ndarray, plant_sites: np.ndarra
     rivers = np.unique(river_of_station)[:, None]
     has_station, has_lake = rivers == river_of_station, rivers == river_of_water[:lakes]
     outputs, gains = zip(*(_run_stages(system, cumecs, value) for value in WATER_VALUES), strict=True)
+    # The axes are v for the water value, and so the tranche; r river; s station; l lake; g grid row;
+    # i inflow year; and t stage.
     added = np.diff(outputs, axis=0, prepend=0)
     stored = np.einsum("rl,vlit->vrit", has_lake, np.array(gains))
     mw = np.einsum("rs,vsit->vrit", has_station, added)

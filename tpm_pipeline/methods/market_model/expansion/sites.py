@@ -39,14 +39,18 @@ def limits_of(system: System) -> Limits:
     limits, penalties = constraints["limit_mw"].to_numpy(), constraints["penalty_per_mwh"].to_numpy()
     least, under_penalty = np.full(len(names), -np.inf), np.zeros(len(names))
     kept: list[int] = []
-    for own in range(len(names)):
-        for other in kept:
-            has_room = np.isinf(least[other]) and -limits[own] <= limits[other]
-            if has_room and np.array_equal(factors[own], -factors[other]):
-                least[other], under_penalty[other] = -limits[own], penalties[own]
-                break
+    for constraint in range(len(names)):
+        reverses = [
+            earlier
+            for earlier in kept
+            if np.isinf(least[earlier])
+            and -limits[constraint] <= limits[earlier]
+            and np.array_equal(factors[constraint], -factors[earlier])
+        ]
+        if reverses:
+            least[reverses[0]], under_penalty[reverses[0]] = -limits[constraint], penalties[constraint]
         else:
-            kept.append(own)
+            kept.append(constraint)
     return Limits(factors[kept].T, nodes, least[kept], limits[kept], under_penalty[kept], penalties[kept])
 
 
@@ -56,7 +60,10 @@ def sites_of(system: System, limits: Limits, names: pl.Series, zones: np.ndarray
 
 
 def _classes(sites: np.ndarray, most: int) -> np.ndarray:
-    """Start with one class, and let the site that lies farthest from any found the next."""
+    """Each site's class, which is that of the nearest centre.
+
+    The first centre is the site with the least factors. Each further one is the site farthest from all so far.
+    """
     distances = [np.abs(sites - sites[np.abs(sites).sum(axis=1).argmin()]).max(axis=1)]
     while len(distances) < most and (nearest := np.min(distances, axis=0)).max() > CLOSE_ENOUGH:
         distances.append(np.abs(sites - sites[nearest.argmax()]).max(axis=1))
@@ -79,9 +86,9 @@ def group_alike(*traits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first member of each group whose traits are all equal, and each member's group."""
     groups: dict[bytes, int] = {}
     group_of_member = np.zeros(len(traits[0]), np.int64)
-    for member, own in enumerate(zip(*traits, strict=True)):
+    for member, of_member in enumerate(zip(*traits, strict=True)):
         # Adding zero turns -0.0 into 0.0.
-        signature = b"".join((np.asarray(trait, float) + 0.0).tobytes() for trait in own)
+        signature = b"".join((np.asarray(trait, float) + 0.0).tobytes() for trait in of_member)
         group_of_member[member] = groups.setdefault(signature, len(groups))
     return np.unique(group_of_member, return_index=True)[1], group_of_member
 

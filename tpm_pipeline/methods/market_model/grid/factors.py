@@ -39,6 +39,23 @@ class ModelledConstraint(NamedTuple):
         return self.factual_mw > self.counterfactual_mw
 
     @property
+    def largest_weight(self) -> float:
+        return max(abs(weight) for weight in self.weights.values())
+
+    def scaled_up(self) -> "ModelledConstraint":
+        """The same constraint with a largest weight of at least 1.
+
+        The penalty for breaking it, and the expansion's classes of shift factors, are for MW on a branch. With
+        small weights it would be cheap to break, and would not steer the build.
+        """
+        scale = min(self.largest_weight, 1.0)
+        return self._replace(
+            weights={branch: weight / scale for branch, weight in self.weights.items()},
+            counterfactual_mw=self.counterfactual_mw / scale,
+            factual_mw=self.factual_mw / scale,
+        )
+
+    @property
     def directions(self) -> dict[str, int]:
         """Its name in each direction, and the sign of its factors there."""
         return {self.name: 1, f"{self.name} (reverse)": -1} if self.both_ways else {self.name: 1}
@@ -106,12 +123,12 @@ class Grid:
 
 def rounding_step(grid: Grid, constraint: ModelledConstraint, factors: np.ndarray) -> float:
     """The coarsest step that is small beside the limit. Fewer distinct factors make a smaller model."""
-    scale = max(abs(weight) for weight in constraint.weights.values())
-    for step in ROUNDING_STEPS:
-        gross_error_mw = np.abs(rounded(factors, step * scale) - factors) @ np.abs(grid.injection_mw)
+    steps = [step * constraint.largest_weight for step in ROUNDING_STEPS]
+    for step in steps:
+        gross_error_mw = np.abs(rounded(factors, step) - factors) @ np.abs(grid.injection_mw)
         if gross_error_mw <= ROUNDING_ALLOWANCE * constraint.counterfactual_mw:
-            break
-    return step * scale
+            return step
+    return steps[-1]
 
 
 def rounded(factors: np.ndarray, step: float) -> np.ndarray:

@@ -22,7 +22,7 @@ from tpm_pipeline.contracts.market_model.system import (
 from . import regions
 from .factors import Grid, ModelledConstraint, check_constraints, rounded, rounding_step
 from .placement import OVERRIDES_FILE, Place, Placement, listed, overridden, place_locations, zones_of
-from .snapshot import site_and_voltage
+from .snapshot import voltage_of
 
 # Shedding a MW relieves a constraint only by its factor, so breaking one must cost several times as much.
 LEAST_PENALTY_PER_MWH = 5_000.0
@@ -61,8 +61,9 @@ def with_investment_grid(
     elif grid_tables is None:
         raise TpmError("tpm.toml: give grid_case, the case from which constraints take their shift factors.")
     else:
-        by_name = sorted(constraints, key=lambda constraint: constraint.name)
-        draft = _draft_on_grid(tables, Grid(grid_tables), by_name, case, overrides)
+        grid, by_name = Grid(grid_tables), sorted(constraints, key=lambda constraint: constraint.name)
+        check_constraints(grid, by_name)
+        draft = _draft_on_grid(tables, grid, [each.scaled_up() for each in by_name], case, overrides)
     zone_of = _zones_of_regions(nodes, draft.region_of)
     sides = [*draft.sides, *regions.sides_of_link(relieved_hvdc, zone_of)]
     side_rows = pl.DataFrame(sides, dict.fromkeys(regions.Side._fields, pl.String), orient="row")
@@ -84,7 +85,7 @@ def place_in_each_region(tables: Tables) -> dict[str, tuple[str, str]]:
     It is the region's first existing location of the highest voltage, which is the same in every scenario.
     """
     nodes = tables[ModelledNodes]
-    voltages = [(site_and_voltage(location) or ("", 0.0))[1] for location in nodes["location"]]
+    voltages = [voltage_of(location) for location in nodes["location"]]
     ranked = nodes.with_columns(voltage_kv=pl.Series(voltages)).sort(
         "region", ~_IS_EXISTING, -pl.col("voltage_kv"), "location"
     )
@@ -106,7 +107,6 @@ def _draft_on_grid(
     overrides: pl.DataFrame | None,
 ) -> _Draft:
     nodes = tables[ModelledNodes]
-    check_constraints(grid, constraints)
     placement = place_locations(grid, nodes, overrides)
     divides = [_divide(grid, placement, constraint) for constraint in constraints]
     _check_existing_nodes_are_placed(tables, placement, {divide.zone for divide in divides})
@@ -114,14 +114,20 @@ def _draft_on_grid(
     drafted = regions.draft_regions(grid, placement.grid_islands, divides)
     on_grid = {location: drafted[place.bus] for location, place in placement.places.items()}
     region_of = _as_overridden(zones_of(nodes) | on_grid, overrides)
+    existing_regions = {region_of[location] for location in nodes.filter(_IS_EXISTING)["location"]}
     factors, rounding_notes = _shift_factors(grid, placement, constraints, nodes)
     return _Draft(
         region_of,
-        _sides(grid, placement, divides, region_of, _zones_of_regions(nodes, region_of)),
-        regions.neighbours_on_grid(grid, placement, drafted, region_of),
-        _limits(tables, constraints, case),
-        factors,
-        [*placement.notes, *_notes_on_references(grid, placement), *rounding_notes, _note_on(region_of)],
+        sides=_sides(grid, placement, divides, nodes, region_of),
+        neighbours=regions.neighbours_on_grid(grid, placement, drafted, region_of, existing_regions),
+        limits=_limits(tables, constraints, case),
+        factors=factors,
+        notes=[
+            *placement.notes,
+            *_notes_on_references(grid, placement),
+            *rounding_notes,
+            _note_on(region_of),
+        ],
     )
 
 
@@ -169,16 +175,27 @@ def _shift_factors(
     return pl.concat(frames).sort("constraint_name", "node"), [note]
 
 
+def _members(
+    placement: Placement, nodes: pl.DataFrame, region_of: Mapping[str, str]
+) -> dict[str, list[Place]]:
+    """Each region's places. New plant differs between scenarios, so it counts only where there is nothing else."""
+    existing_locations = set(nodes.filter(_IS_EXISTING)["location"])
+    existing: dict[str, list[Place]] = defaultdict(list)
+    new: dict[str, list[Place]] = defaultdict(list)
+    for location, place in placement.places.items():
+        members = existing if location in existing_locations else new
+        members[region_of[location]].append(place)
+    return {**new, **existing}
+
+
 def _sides(
     grid: Grid,
     placement: Placement,
     divides: Sequence[regions.Divide],
+    nodes: pl.DataFrame,
     region_of: Mapping[str, str],
-    zone_of: Mapping[str, str],
 ) -> list[regions.Side]:
-    members: dict[str, list[Place]] = defaultdict(list)
-    for location, place in placement.places.items():
-        members[region_of[location]].append(place)
+    members, zone_of = _members(placement, nodes, region_of), _zones_of_regions(nodes, region_of)
     sides = []
     for divide in divides:
         if divide.constraint.is_relieved:

@@ -7,6 +7,7 @@ import polars as pl
 
 from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.contracts.market_model.case import FACTUAL, Tables
+from tpm_pipeline.contracts.market_model.grid import ModelGridBranches
 
 from .factors import Grid
 from .placement import place_locations
@@ -90,6 +91,14 @@ class OverloadScreen:
         )
         ranked = rows.filter(pl.col("hours") > 0).sort("year", "local", -pl.col("overload_mwh"), "branch")
         return ranked.with_columns(rank=pl.int_range(1, pl.len() + 1).over("year"))
+
+
+def notes_on_unscreened_branches(grid_tables: Tables) -> list[str]:
+    """Without this, a grid with no capacities would seem to have no overloads."""
+    unrated = grid_tables[ModelGridBranches].filter(pl.col("capacity_mw").fill_null(0) <= 0)["branch"]
+    if unrated.is_empty():
+        return []
+    return [f"The grid_case gives no capacity for {some(unrated)}, so model_overloads cannot list them."]
 
 
 def overload_notes(overloads: pl.DataFrame) -> list[str]:

@@ -1,5 +1,6 @@
 """Where on the grid each location of a model's loads and plants is."""
 
+import re
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
@@ -11,10 +12,11 @@ from tpm_pipeline.contracts.errors import TpmError, nearest, refuse, some
 from tpm_pipeline.contracts.market_model.case import ISLANDS
 
 from .factors import Grid
-from .snapshot import site_and_voltage
+from .snapshot import site_and_voltage, site_of, voltage_of
 
 OVERRIDES_FILE = "reference/model_locations.csv"
 _MOST_NAMED = 40
+_POINT_OF_CONNECTION = re.compile(r"[A-Z]{3}\d{4}")
 
 
 class Place(NamedTuple):
@@ -43,19 +45,40 @@ class Placement(NamedTuple):
     notes: list[str]
 
 
+def _points_of(grid: Grid) -> list[Place]:
+    points = []
+    for (location,), rows in grid.points.group_by("location", maintain_order=True):
+        shares = np.zeros(grid.buses.height)
+        shares[codes(rows["bus"], grid.buses["bus"])] = rows["share"].to_numpy()
+        size_mw = float(rows["size_mw"].sum())
+        points.append(Place(location, shares, size_mw, voltage_of(location), is_point=True))
+    return points
+
+
+def _part_within(point: Place, is_at_site: np.ndarray) -> Place | None:
+    """The part of a point that is on its own site's buses, or all of it if the grid has no site of that name.
+
+    The rest is at the far end of an embedded plant's line, as Mill Creek is for WIL0331. Other plant at the site
+    does not use that line.
+    """
+    if not is_at_site.any():
+        return point
+    shares = point.shares * is_at_site
+    return point._replace(shares=shares / shares.sum()) if shares.any() else None
+
+
 class _Places:
     """A grid's points of connection and buses, by name and by site."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self._points: dict[str, Place] = {}
+        self._points = {point.name: point for point in _points_of(grid)}
         self._at_site: dict[str, list[Place]] = defaultdict(list)
-        for (location,), rows in grid.points.group_by("location", maintain_order=True):
-            shares = np.zeros(grid.buses.height)
-            shares[codes(rows["bus"], grid.buses["bus"])] = rows["share"].to_numpy()
-            site, voltage_kv = site_and_voltage(location) or (location, 0.0)
-            self._points[location] = Place(location, shares, float(rows["size_mw"].sum()), voltage_kv, True)
-            self._at_site[site].append(self._points[location])
+        sites = grid.buses["site"].to_numpy()
+        for point in self._points.values():
+            site = site_of(point.name)
+            if part := _part_within(point, sites == site):
+                self._at_site[site].append(part)
         for number, (bus, site, kv) in enumerate(grid.buses.select("bus", "site", "voltage_kv").iter_rows()):
             shares = (np.arange(grid.buses.height) == number).astype(float)
             self._at_site[site].append(Place(f"bus {bus} of {site}", shares, voltage_kv=kv or 0.0))
@@ -101,7 +124,7 @@ def place_locations(grid: Grid, nodes: pl.DataFrame, overrides: pl.DataFrame | N
     _check_overrides_are_on_the_grid(grid, known, overrides)
     candidates = {location: known.candidates(same_as.get(location, location)) for location in zone_of}
     islands_of = {
-        location: [known.island_of(each) for each in found] for location, found in candidates.items()
+        location: [known.island_of(place) for place in places] for location, places in candidates.items()
     }
     grid_islands = _match_islands(grid, zone_of, islands_of)
     _check_locations_are_in_their_zones(zone_of, islands_of, grid_islands)
@@ -126,13 +149,18 @@ def listed(names: list[str]) -> str:
 
 
 def _is_a_guess(location: str, candidates: list[Place]) -> bool:
-    """A bus of the Book is matched exactly if all of its site's points of that voltage are on one bus."""
+    """A bus of the Book is matched exactly if its site has that voltage, and no other bus would do as well."""
     best, named = candidates[0], site_and_voltage(location)
     if best.name == location or named is None:
         return False
-    is_a_point = len(location) == len("ROX1101") and location[-1].isdigit()
-    buses = {place.bus for place in candidates if place.is_point and place.voltage_kv == named[1]}
-    return is_a_point or best.voltage_kv != named[1] or len(buses) > 1
+    if _POINT_OF_CONNECTION.fullmatch(location) or best.voltage_kv != named[1]:
+        return True
+    as_good = [
+        place
+        for place in candidates
+        if (place.is_point, place.voltage_kv) == (best.is_point, best.voltage_kv)
+    ]
+    return any(place.bus != best.bus for place in as_good)
 
 
 def _match_islands(grid: Grid, zone_of: dict[str, str], islands_of: dict[str, list[str]]) -> dict[str, str]:

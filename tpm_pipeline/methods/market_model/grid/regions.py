@@ -119,26 +119,40 @@ def sides_of_link(relieved_hvdc: Iterable[str], zone_of: Mapping[str, str]) -> l
 
 
 def neighbours_on_grid(
-    grid: Grid, placement: Placement, drafted: Mapping[int, str], region_of: Mapping[str, str]
+    grid: Grid,
+    placement: Placement,
+    drafted: Mapping[int, str],
+    region_of: Mapping[str, str],
+    existing_regions: set[str],
 ) -> Pairs:
-    """Paragraph 346(a): regions that a branch or the link joins, directly or through buses of no region."""
-    regions = set(region_of.values())
-    at_bus: dict[int, set[str]] = {bus: {region} & regions for bus, region in drafted.items()}
-    for location, place in placement.places.items():
-        at_bus[place.bus].add(region_of[location])
-    terminals = [int(grid.reference(island).argmax()) for island in placement.grid_islands.values()]
-    joins = [*zip(grid.from_bus.tolist(), grid.to_bus.tolist(), strict=True), *combinations(terminals, 2)]
-    joins = [(one, other) for one, other in joins if one in at_bus]
+    """Paragraph 346(a): regions that a branch or the link joins, directly or through vacant buses.
 
-    vacant = components(at_bus, [(one, other) for one, other in joins if not at_bus[one] | at_bus[other]])
-    around_vacant: dict[frozenset[int], set[str]] = defaultdict(set)
-    touching = []
+    A bus is vacant if its region has no existing load or plant. New plant differs between scenarios, and so must
+    not part two regions.
+    """
+    regions = set(region_of.values())
+    regions_at = {bus: {region} & regions for bus, region in drafted.items()}
+    for location, place in placement.places.items():
+        regions_at[place.bus].add(region_of[location])
+    joins = [(one, other) for one, other in _joins(grid, placement) if one in regions_at]
+    vacant = {bus for bus, at_bus in regions_at.items() if at_bus.isdisjoint(existing_regions)}
+    vacant_area_of = components(vacant, [join for join in joins if vacant.issuperset(join)])
+
+    across_joins = []
+    around_vacant_areas: dict[frozenset[int], set[str]] = defaultdict(set)
     for one, other in joins:
-        touching.append(at_bus[one] | at_bus[other])
-        for end in (one, other):
-            if not at_bus[end]:
-                around_vacant[vacant[end]] |= touching[-1]
-    return {pair for group in [*touching, *around_vacant.values()] for pair in combinations(sorted(group), 2)}
+        at_ends = regions_at[one] | regions_at[other]
+        across_joins.append(at_ends)
+        for bus in vacant & {one, other}:
+            around_vacant_areas[vacant_area_of[bus]] |= at_ends
+    groups = [*across_joins, *around_vacant_areas.values()]
+    return {pair for group in groups for pair in combinations(sorted(group), 2)}
+
+
+def _joins(grid: Grid, placement: Placement) -> list[tuple[int, int]]:
+    """The buses at the ends of each AC branch, and of the link."""
+    terminals = [int(grid.reference(island).argmax()) for island in placement.grid_islands.values()]
+    return [*zip(grid.from_bus.tolist(), grid.to_bus.tolist(), strict=True), *combinations(terminals, 2)]
 
 
 def neighbour_rows(pairs: Pairs, zone_of: Mapping[str, str]) -> pl.DataFrame:

@@ -23,6 +23,18 @@ def site_and_voltage(location: str) -> tuple[str, float] | None:
     return (parts[1], float(parts[2])) if parts else None
 
 
+def site_of(location: str) -> str:
+    """A name of another form is a site of its own."""
+    named = site_and_voltage(location)
+    return named[0] if named else location
+
+
+def voltage_of(location: str) -> float:
+    """In kV; 0 for a name of another form."""
+    named = site_and_voltage(location)
+    return named[1] if named else 0.0
+
+
 def grid_of_case(branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFrame) -> Tables:
     """From one interval's rows of branch_flows, node_flows and buses."""
     branches, nodes, buses = (rows.cast(AS_TEXT) for rows in (branches, nodes, buses))
@@ -47,10 +59,10 @@ def grid_of_case(branches: pl.DataFrame, nodes: pl.DataFrame, buses: pl.DataFram
 def _with_islands(buses: pl.DataFrame, branches: pl.DataFrame) -> pl.DataFrame:
     """The largest part of the AC grid with Haywards in it is NI, and the largest with Benmore is SI."""
     part_of = components(buses["bus"], branches.select("from_bus", "to_bus").iter_rows())
-    site_of = dict(buses.select("bus", "site").iter_rows())
+    site_of_bus = dict(buses.select("bus", "site").iter_rows())
     names: dict[frozenset[str], str] = {}
     for part in sorted(set(part_of.values()), key=lambda part: (-len(part), min(part))):
-        sites = {site_of[bus] for bus in part}
+        sites = {site_of_bus[bus] for bus in part}
         choices = [island for island, site in _TERMINAL_SITES.items() if site in sites]
         choices += [min(sites), f"{min(sites)} (bus {min(part)})"]
         names[part] = next(name for name in choices if name not in names.values())
