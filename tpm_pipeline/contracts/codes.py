@@ -47,6 +47,25 @@ class Cells:
         return cells
 
 
+def differs_from_last(values: np.ndarray | pl.Series) -> np.ndarray:
+    """A flag for each value that starts a run."""
+    array = np.asarray(values)
+    differs = np.ones(len(array), bool)
+    differs[1:] = array[1:] != array[:-1]
+    return differs
+
+
+def look_up(rows: pl.DataFrame, other: pl.DataFrame, number: str, name: str) -> pl.DataFrame:
+    """A left join on a small whole number and a name, ten times as fast. No two rows of `other` may share both."""
+    most = max(frame[number].to_numpy().max(initial=0) for frame in (rows, other))
+    cells = Cells(int(most) + 1, other[name])
+    row_of_cell = np.full(cells.size, other.height, np.uint32)
+    row_of_cell[cells.of(other[number], other[name])] = np.arange(other.height)
+    found = pl.Series(row_of_cell.take(cells.of(rows[number], rows[name])))
+    with_a_blank_row = pl.concat([other, other.clear(1)], rechunk=True).drop(number, name)
+    return rows.hstack([column.gather(found) for column in with_a_blank_row])
+
+
 def all_different(rows: pl.DataFrame, keys: Sequence[str]) -> bool:
     """Whether no two rows have the same keys. Cells or hashes settle the usual case at a fraction of the cost."""
     rows = rows.select(keys)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.calendar import INSTANT
-from tpm_pipeline.contracts.codes import Cells
+from tpm_pipeline.contracts.codes import Cells, codes, distinct, look_up
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.market import (
     BranchFlows,
@@ -22,33 +22,28 @@ from . import repeated_hour
 from . import spd_rental_inputs as rental_inputs
 from .cases import Cases, bus_mismatch, without_a_bus
 from .spd_archive import Archive
-from .spd_batch import (
-    KEY4_AS_IN_THE_NETWORK,
-    KEY_TYPES,
-    KEYS,
-    NUMBER,
-    TEXT,
-    WHOLE,
-    Batch,
-    left_join,
-    refuse_first,
-    untimed,
-)
-from .spd_members import AGAIN, parse
+from .spd_batch import KEY4_AS_IN_THE_NETWORK, Batch, left_join, refuse_first, untimed
+from .spd_cells import CellReader
+from .spd_columns import KEYS, NUMBER
+from .spd_members import parse
 from .spd_nodes import Nodes, choose_topologies
 from .spd_runs import FINAL, Run, comparable_run_times
+from .spd_text import AGAIN
 from .tables import repeats
 
-BATCH_BYTES = 128 << 20
+BATCH_BYTES = 1024 << 20
+"""Of inflated members. What is kept of them is about a tenth as large."""
+_TRADERS_EVERY_BYTES = 128 << 20
 
 
 def read(files: Iterable[tuple[Path, str]]) -> Iterator[Cases]:
     """The cases in the archives (path and label). Rival runs are ranked among the archives of one call."""
     parts, runs = [], []
-    for archives in _batches(files):
+    reader = CellReader()
+    for archives in _in_groups((Archive(path, label, reader=reader) for path, label in files), BATCH_BYTES):
         parts.append(_read_batch(Batch(archives)))
         runs += [Run.of(archive) for archive in archives]
-        archives.clear()  # frees their inflated members before the next batch is opened
+        archives.clear()  # frees their members before the next batch is opened
     run_times = comparable_run_times(runs)
     for part in parts:
         part.cases = part.cases.with_columns(
@@ -59,18 +54,18 @@ def read(files: Iterable[tuple[Path, str]]) -> Iterator[Cases]:
         yield part
 
 
-def _batches(files: Iterable[tuple[Path, str]]) -> Iterator[list[Archive]]:
-    """As many archives at a time as memory comfortably holds."""
-    archives: list[Archive] = []
+def _in_groups(archives: Iterable[Archive], most_bytes: int) -> Iterator[list[Archive]]:
+    """A group ends with the archive that takes its inflated size past the limit."""
+    group: list[Archive] = []
     size = 0
-    for path, label in files:
-        archives.append(Archive(path, label))
-        size += archives[-1].inflated_bytes()
-        if size > BATCH_BYTES:
-            yield archives
-            archives, size = [], 0
-    if archives:
-        yield archives
+    for archive in archives:
+        group.append(archive)
+        size += archive.inflated_bytes()
+        if size > most_bytes:
+            yield group
+            group, size = [], 0
+    if group:
+        yield group
 
 
 def _read_batch(batch: Batch) -> Cases:
@@ -81,7 +76,7 @@ def _read_batch(batch: Batch) -> Cases:
     )
     every_node = solved_nodes.on_buses()
     nodes = every_node.drop_nulls("bus")
-    _check_buses_are_listed(batch, listed_buses, branches, nodes)
+    buses = _buses_in_use(batch, listed_buses, branches, nodes)
     constraints = rental_inputs.group_constraints(batch, names)
     # The limits' prices without the group constraints' would understate what congestion earned.
     prices_are_complete = ~pl.col("case").is_in(constraints.incomplete_cases.implode())
@@ -93,7 +88,7 @@ def _read_batch(batch: Batch) -> Cases:
     tables = {
         BranchFlows: branches,
         NodeFlows: nodes,
-        Buses: _buses(batch, listed_buses, branches, nodes),
+        Buses: _buses(batch, buses, branches, nodes),
         LossBlocks: rental_inputs.loss_blocks(batch, names),
         Constraints: constraints.limits,
         ConstraintWeights: constraints.weights,
@@ -111,30 +106,38 @@ def _read_batch(batch: Batch) -> Cases:
 
 
 def _traders(batch: Batch) -> dict[str, str]:
-    """From the batch's last solution alone: they seldom change, and only a draft rests on them."""
+    """From one solution in every day or two: they seldom change, and only a draft rests on them."""
+    traders: dict[str, str] = {}
+    for archives in _in_groups(batch.archives, _TRADERS_EVERY_BYTES):
+        traders |= _traders_in(batch, archives[-1])
+    return traders
+
+
+def _traders_in(batch: Batch, archive: Archive) -> dict[str, str]:
     effect = "they do not say who offers each unit"
-    offer_types = dict.fromkeys(["TRADERID", "TRADETYPE", "PNODENAME"], TEXT)
-    name_types = dict.fromkeys(["TRADERID", "TRADERNAME"], TEXT)
-    solutions = batch.members_with(batch.solutions[-1:], "TRADERPERIOD", offer_types, effect)
-    markets = batch.members_with([(0, batch.archives[-1].one(".MSSMKT"))], "TRADER", name_types, effect)
+    offer_columns, name_columns = ["TRADERID", "TRADETYPE", "PNODENAME"], ["TRADERID", "TRADERNAME"]
+    solutions = batch.members_with(
+        [(0, archive.all(".SPDSOLVED")[-1])], "TRADERPERIOD", offer_columns, effect
+    )
+    markets = batch.members_with([(0, archive.one(".MSSMKT"))], "TRADER", name_columns, effect)
     if not (solutions and markets):
         return {}
-    offers = parse(solutions, "TRADERPERIOD", offer_types).filter(TRADETYPE="ENOF")
-    offers = left_join(offers, parse(markets, "TRADER", name_types), ["TRADERID"])
+    offers = parse(solutions, "TRADERPERIOD", offer_columns).filter(TRADETYPE="ENOF")
+    offers = left_join(offers, parse(markets, "TRADER", name_columns), ["TRADERID"])
     unnamed = offers.filter(pl.col("TRADERNAME").is_null())
     batch.note_unmatched(unnamed["PNODENAME"], "These units have no trader, for theirs is not in TRADER")
     return dict(offers.select("PNODENAME", "TRADERNAME").drop_nulls().iter_rows())
 
 
 def _branch_names(batch: Batch) -> pl.DataFrame:
-    """For each pair of equipment and market members: the solution's name, the keys and the market's name."""
-    pairs = batch.cases.select("equipment", "market").unique(maintain_order=True)
-    in_network = untimed(batch.equipment, "equipment", "BRANCHNODE", {"ID_BRANCH": TEXT, **KEY_TYPES})
-    types = {"BRANCHNAME": TEXT, **KEY_TYPES, "NUMLOSSTRANCHES": WHOLE}
+    """For each naming: the solution's name, the keys and the market's name."""
+    pairs = batch.cases.select("naming", "equipment", "market").unique(maintain_order=True)
+    in_network = untimed(batch.equipment, "equipment", "BRANCHNODE", ["ID_BRANCH", *KEYS])
+    columns = ["BRANCHNAME", *KEYS, "NUMLOSSTRANCHES"]
     batch.note_absent_columns(
         batch.markets, "BRANCHPARAM", {"NUMLOSSTRANCHES": rental_inputs.NO_LOSS_RENTALS}
     )
-    in_market = untimed(batch.markets, "market", "BRANCHPARAM", types, ["NUMLOSSTRANCHES"])
+    in_market = untimed(batch.markets, "market", "BRANCHPARAM", columns, ["NUMLOSSTRANCHES"])
     in_market = in_market.with_columns(KEY4_AS_IN_THE_NETWORK)
     refuse(repeats(in_network, ["equipment", "ID_BRANCH"], "BRANCHNODE {ID_BRANCH}"))
     refuse(repeats(in_market, ["market", *KEYS], "BRANCHPARAM {BRANCHNAME}"))
@@ -143,10 +146,11 @@ def _branch_names(batch: Batch) -> pl.DataFrame:
     alternating = left_join(in_network, in_market, ["market", *KEYS]).join(
         direct, on=["market", *KEYS], how="anti"
     )
-    return pl.concat(
+    names = pl.concat(
         rows.select(
-            "equipment",
-            "market",
+            "naming",
+            pl.col("source").cast(pl.String),
+            "row",
             "ID_BRANCH",
             *KEYS,
             branch=pl.coalesce("BRANCHNAME", "ID_BRANCH"),
@@ -156,15 +160,15 @@ def _branch_names(batch: Batch) -> pl.DataFrame:
         )
         for rows, is_hvdc in ((alternating, False), (direct, True))
     )
+    refuse(repeats(names, ["naming", "ID_BRANCH"], "the branch {ID_BRANCH}"))
+    return names.drop("source", "row")
 
 
 def _hvdc_links(batch: Batch, in_market: pl.DataFrame, in_network: pl.DataFrame) -> pl.DataFrame:
     """The rows of `in_market` that are HVDC links. The solution calls these by their market names."""
     effect = "the market's branches that are not in the AC network are taken for the HVDC link"
     members = batch.members_with(batch.markets, "HVDCBRANCH", ["HVDCBRANCH"], effect)
-    links = untimed(members, "market", "HVDCBRANCH", {"HVDCBRANCH": TEXT}).rename(
-        {"HVDCBRANCH": "BRANCHNAME"}
-    )
+    links = untimed(members, "market", "HVDCBRANCH", ["HVDCBRANCH"]).rename({"HVDCBRANCH": "BRANCHNAME"})
     listed = in_market.join(links, on=["market", "BRANCHNAME"], how="semi")
     without_a_list = in_market.filter(~pl.col("market").is_in([number for number, _ in members]))
     inferred = without_a_list.join(in_network, on=["equipment", "market", *KEYS], how="anti")
@@ -178,15 +182,19 @@ def _branches(batch: Batch, names: pl.DataFrame) -> pl.DataFrame:
         "MARGINALPRICE": rental_inputs.NO_SHADOW_PRICES,
     }
     batch.note_absent_columns(batch.solutions, "BRANCH", effects)
-    values = {"FROM_ID_BUS": TEXT, "TO_ID_BUS": TEXT, "DISCONNECTED": WHOLE} | dict.fromkeys(
-        ["FIXEDLOSS", "FROM_MW", "TO_MW", "BRANCHLOSSES", *effects], NUMBER
-    )
-    rows = batch.timed(
-        batch.solutions, "BRANCH", {"BRANCHNAME": TEXT}, values, list(effects), every_case=True
-    )
+    values = [
+        "FROM_ID_BUS",
+        "TO_ID_BUS",
+        "DISCONNECTED",
+        "FIXEDLOSS",
+        "FROM_MW",
+        "TO_MW",
+        "BRANCHLOSSES",
+        *effects,
+    ]
+    rows = batch.timed(batch.solutions, "BRANCH", ["BRANCHNAME"], values, list(effects), every_case=True)
     rows = rows.filter(DISCONNECTED=0).rename({"BRANCHNAME": "ID_BRANCH"})
-    rows = batch.with_members(rows, "equipment", "market")
-    rows = left_join(rows, names.drop(KEYS), ["equipment", "market", "ID_BRANCH"])
+    rows = look_up(batch.with_members(rows, "naming"), names.drop(KEYS), "naming", "ID_BRANCH")
     refuse_first(rows.filter(pl.col("branch").is_null()), "branch '{ID_BRANCH}' is not in BRANCHNODE")
     batch.note_unmatched(
         rows.filter(~pl.col("has_market_name"))["branch"],
@@ -216,38 +224,55 @@ def _listed_buses(batch: Batch) -> pl.DataFrame:
         "PRICE": "their intervals are left out of the rentals",
     }
     batch.note_absent_columns(batch.solutions, "BUS", effects)
-    values = {"ID_ST": TEXT, "ID_KV": TEXT, "MW_IMBALANCE": NUMBER, "PRICE": NUMBER}
-    rows = batch.timed(batch.solutions, "BUS", {"ID_BUS": TEXT}, values, list(effects), every_case=True)
+    values = ["ID_ST", *effects]
+    rows = batch.timed(batch.solutions, "BUS", ["ID_BUS"], values, list(effects), every_case=True)
     return rows.rename({"ID_BUS": "bus"}).with_columns(pl.col("MW_IMBALANCE").fill_null(0))
 
 
-def _check_buses_are_listed(
+def _buses_in_use(
     batch: Batch, listed: pl.DataFrame, branches: pl.DataFrame, nodes: pl.DataFrame
-) -> None:
+) -> pl.DataFrame:
+    """The buses that have a branch or a node, all of which must be listed."""
     places = Cells(batch.cases.height, listed["bus"])
-    is_listed = np.bincount(places.of(listed["case"], listed["bus"]), minlength=places.size) > 0
+    place_of_listed = places.of(listed["case"], listed["bus"])
+    is_listed, is_used = np.zeros((2, places.size), bool)
+    is_listed[place_of_listed] = True
     for rows, column in ((nodes, "bus"), (branches, "from_bus"), (branches, "to_bus")):
-        unlisted = rows.select("case", column).filter(~is_listed[places.of(rows["case"], rows[column])])
-        if unlisted.height:
-            case, bus = unlisted.row(0)
+        place = places.of(rows["case"], rows[column])
+        if not (found := is_listed[place]).all():
+            case, bus = rows.select("case", column).row(int(found.argmin()))
             raise TpmError(f"{batch.cases['source'][case]}: bus {bus} is missing from the table BUS. {AGAIN}")
+        is_used[place] = True
+    return listed.drop("source", "row").filter(is_used[place_of_listed])
 
 
-def _buses(batch: Batch, listed: pl.DataFrame, branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
-    """The buses that have a branch or a node."""
-    rows = listed.with_columns(
-        mw=bus_mismatch(branches, nodes, listed), voltage_kv=pl.col("ID_KV").cast(NUMBER, strict=False)
-    ).drop_nulls("mw")
-    unreadable = rows.filter(pl.col("voltage_kv").is_null(), pl.col("ID_KV").is_not_null())
-    batch.note_unmatched(
-        unreadable["ID_ST"], "A bus at these sites has no voltage, for its ID_KV is not a number"
-    )
-    return rows.select(
+def _deficits(buses: pl.DataFrame, branches: pl.DataFrame, nodes: pl.DataFrame) -> np.ndarray:
+    """No published case shows which sign of MW_IMBALANCE is a deficit; the bus's own flows do."""
+    deficit_mw = np.abs(buses["MW_IMBALANCE"].to_numpy())
+    if not deficit_mw.any():
+        return deficit_mw
+    reporting = buses.filter(deficit_mw > 0)
+    in_their_cases = pl.col("case").is_in(reporting["case"].unique().implode())
+    mismatch = bus_mismatch(branches.filter(in_their_cases), nodes.filter(in_their_cases), reporting)
+    deficit_mw[deficit_mw > 0] *= -np.sign(mismatch.to_numpy())
+    return deficit_mw + 0.0  # which makes 0 of -0
+
+
+def _voltages(batch: Batch, buses: pl.DataFrame) -> pl.Series:
+    written = distinct(buses["ID_KV"])
+    numbers = np.append(written.cast(NUMBER, strict=False).to_numpy(), np.nan)  # the code of a blank is -1
+    voltages = pl.Series(numbers.take(codes(buses["ID_KV"], written)), nan_to_null=True)
+    unreadable = buses["ID_ST"].filter(voltages.is_null() & buses["ID_KV"].is_not_null())
+    batch.note_unmatched(unreadable, "A bus at these sites has no voltage, for its ID_KV is not a number")
+    return voltages
+
+
+def _buses(batch: Batch, buses: pl.DataFrame, branches: pl.DataFrame, nodes: pl.DataFrame) -> pl.DataFrame:
+    return buses.select(
         "case",
         "bus",
-        "voltage_kv",
+        voltage_kv=_voltages(batch, buses),
         site="ID_ST",
         price="PRICE",
-        # No published case shows which sign of MW_IMBALANCE is a deficit; the bus's own flows do.
-        deficit_mw=pl.col("MW_IMBALANCE").abs() * -pl.col("mw").sign() + 0.0,
+        deficit_mw=pl.Series(_deficits(buses, branches, nodes)),
     )

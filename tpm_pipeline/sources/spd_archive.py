@@ -5,13 +5,16 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from tpm_pipeline.contracts.errors import TpmError
 
 from . import cells, limits
 from .cases import case_type, read_case_id
-from .spd_members import AGAIN, Member
+from .spd_cells import CellReader
+from .spd_members import Member
+from .spd_text import AGAIN, Text, check_count, check_has_columns, lacks
 
 KIND = "spd_case"
 REISSUE = "999"
@@ -56,18 +59,26 @@ def _without_id(name: str) -> str:
     return _ID_IN_NAME.sub("", name).upper()
 
 
-def _stamp(member: Member) -> datetime | None:
-    """When the member was written, from its first row."""
-    match = _STAMP.search(member.data[:300].partition(b"\n")[0])
+def _stamp(first_line: bytes) -> datetime | None:
+    """When a member was written."""
+    match = _STAMP.search(first_line)
     try:
         return cells.instant(b" ".join(match.groups()).decode())[0] if match else None
     except ValueError:
         return None
 
 
+def _inflate(archive: zipfile.ZipFile, member: zipfile.ZipInfo, where: str) -> Text:
+    return Text(limits.read_member(archive, member, where), where)
+
+
 class Archive:
-    def __init__(self, path: Path, label: str, archive: zipfile.ZipFile | None = None) -> None:
+    def __init__(
+        self, path: Path, label: str, archive: zipfile.ZipFile | None = None, reader: CellReader | None = None
+    ) -> None:
+        """Archives whose tables are parsed together must share a reader."""
         self.label = label
+        self._reader = reader or CellReader()
         self.notes: list[str] = []
         self._zip = archive or limits.open_archive(path, label)
         members = [
@@ -79,7 +90,8 @@ class Archive:
         self._members = sorted(members, key=lambda pair: pair[0])
         self._read: dict[int, Member] = {}
         self._check_is_a_solved_case(path.name)
-        self.control = self.one(".MDBCTRL")
+        name, control = self._only(".MDBCTRL")
+        self.control = _inflate(self._zip, control, f"{label} ({name})")
         self.case_id = self._case_id(path.name)
         kind_by_id, self.begins = read_case_id(self.case_id)
         self.case_type = self._case_type(kind_by_id)
@@ -99,7 +111,7 @@ class Archive:
 
     def _stated(self, column: str) -> str | None:
         """A value in the control file's table CASE, unless this layout lacks it."""
-        if absent := self.control.lacks("CASE", [column]):
+        if absent := lacks(self.control.headers, "CASE", [column]):
             self.notes.append(
                 f"Some SPD cases lack {absent[0]} in MDBCTRL, so their ids and names stand in for it."
             )
@@ -130,11 +142,11 @@ class Archive:
         return kind
 
     def _intervals(self) -> list[Interval]:
-        absent = self.control.lacks("TOPFILE", ["INTERVAL", "TOPFILENAME"])
+        absent = lacks(self.control.headers, "TOPFILE", ["INTERVAL", "TOPFILENAME"])
         if not absent:
             table, rows = "TOPFILE", list(self._rows("TOPFILE", "INTERVAL", "TOPFILENAME"))
         else:
-            table = "TOPFILE" if self.control.lacks("CONTROL", ["INTERVAL"]) else "CONTROL"
+            table = "TOPFILE" if lacks(self.control.headers, "CONTROL", ["INTERVAL"]) else "CONTROL"
             rows = [(*row, None) for row in self._rows(table, "INTERVAL")]
             self.notes.append(
                 f"Some SPD cases lack {absent[0]}, so their topologies were matched by content."
@@ -151,38 +163,38 @@ class Archive:
 
     def _rows(self, table: str, *columns: str) -> Iterator[tuple]:
         for section in self.control.sections(table):
-            section.find_fault({})
-            if missing := [name for name in columns if name not in section.names]:
-                what = f"the column {missing[0]} is missing from {table}"
-                raise TpmError(f"{section.where}, row {section.header_row}: {what}. {AGAIN}")
-            for row, line in enumerate(
-                section.text.decode(errors="replace").split("\n")[:-1], section.first_row
-            ):
-                values = dict(zip(section.names, line.split(","), strict=True))
-                yield (row, *(values[name].strip() for name in columns))
+            check_has_columns(self.control.where, section, columns)
+            for row in range(section.first_row, section.first_row + section.rows):
+                values = self.control.cells(section, row)
+                yield (row, *(values[section.header.places[name]] for name in columns))
 
     def has(self, ending: str) -> bool:
         return any(name.upper().endswith(ending) for name, _ in self._members)
 
-    def _named(self, ending: str) -> list[tuple[str, Member]]:
-        chosen = [(name, member) for name, member in self._members if name.upper().endswith(ending)]
+    def _entries(self, ending: str) -> list[tuple[str, zipfile.ZipInfo]]:
+        chosen = [(name, entry) for name, entry in self._members if name.upper().endswith(ending)]
         if not chosen:
             raise TpmError(f"{self.label}: the member *{ending} is missing. {AGAIN}")
-        for name, member in chosen:
-            if member.header_offset not in self._read:
-                where = f"{self.label} ({name})"
-                self._read[member.header_offset] = Member(limits.read_member(self._zip, member, where), where)
-        return [(name, self._read[member.header_offset]) for name, member in chosen]
+        return chosen
 
-    def all(self, ending: str) -> list[Member]:
-        """The members whose names end so, in order of name. There must be one."""
-        return [member for _, member in self._named(ending)]
-
-    def one(self, ending: str) -> Member:
-        first, *others = self.all(ending)
+    def _only(self, ending: str) -> tuple[str, zipfile.ZipInfo]:
+        first, *others = self._entries(ending)
         if others:
             raise TpmError(f"{self.label}: holds several *{ending} members. Keep one case to an archive.")
         return first
+
+    def _member(self, name: str, entry: zipfile.ZipInfo) -> Member:
+        if entry.header_offset not in self._read:
+            inflate = partial(_inflate, self._zip, entry, f"{self.label} ({name})")
+            self._read[entry.header_offset] = Member(inflate, self._reader)
+        return self._read[entry.header_offset]
+
+    def all(self, ending: str) -> list[Member]:
+        """The members whose names end so, in order of name. There must be one."""
+        return [self._member(name, entry) for name, entry in self._entries(ending)]
+
+    def one(self, ending: str) -> Member:
+        return self._member(*self._only(ending))
 
     def equipment(self) -> Member:
         """The MSSNET member that is not one interval's topology."""
@@ -203,8 +215,8 @@ class Archive:
         """
         equipment = self.equipment()
         by_name: dict[str, list[Member]] = {}
-        for name, member in self._named(".MSSNET"):
-            if member is not equipment:
+        for name, entry in self._entries(".MSSNET"):
+            if (member := self._member(name, entry)) is not equipment:
                 by_name.setdefault(_without_id(name), []).append(member)
         named = [by_name.get(_without_id(interval.topology_name or ""), []) for interval in self.intervals]
         trusted = [
@@ -236,11 +248,13 @@ class Archive:
 
     def run_times(self) -> tuple[datetime | None, ...]:
         """When the case was set up, solved and exported. The last is least sure: it changed from local time to UTC."""
-        return _stamp(self.equipment()), _stamp(self.all(".SPDSOLVED")[0]), _stamp(self.control)
+        lines = self.equipment().first_line, self.all(".SPDSOLVED")[0].first_line, self.control.first_line()
+        return tuple(map(_stamp, lines))
 
     def inflated_bytes(self) -> int:
         return sum(member.file_size for _, member in self._members)
 
     def check_counts(self) -> None:
+        check_count(self.control.where, self.control.rows, self.control.declared_rows)
         for member in self._read.values():
             member.check_count()

@@ -2,22 +2,22 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import polars as pl
 
 from tpm_pipeline.contracts.calendar import INSTANT, show
+from tpm_pipeline.contracts.codes import differs_from_last
 from tpm_pipeline.contracts.errors import TpmError, refuse, some
 
 from . import cells, repeated_hour
 from .spd_archive import SECOND_PASS_MARK, Archive
-from .spd_members import AGAIN, Member, Types, distinct, parse
+from .spd_columns import Types
+from .spd_members import Member, Numbered, distinct, parse
+from .spd_text import AGAIN
 from .tables import repeats
 
-TEXT, NUMBER, WHOLE = pl.String, pl.Float64, pl.Int64
-KEYS = ["KEY1", "KEY2", "KEY3", "KEY4"]
-KEY_TYPES = dict.fromkeys(KEYS, TEXT)
 # The market's tables call a series reactor SERCOMP, and the network's call it a line.
 KEY4_AS_IN_THE_NETWORK = pl.col("KEY4").replace("SERCOMP", "LN")
-Numbered = Sequence[tuple[int, Member]]
 _SAME_TIME = ["archive", "interval_start"]
 
 
@@ -31,15 +31,31 @@ def refuse_first(rows: pl.DataFrame, what: str) -> None:
         raise TpmError(f"{row['source']}, row {row['row']}: {what.format(**row)}. {AGAIN}")
 
 
+def refuse_repeats(rows: pl.DataFrame, table: str, keys: Sequence[str]) -> None:
+    refuse(repeats(rows, ["case", *keys], f"{table} " + " ".join(f"{{{key}}}" for key in keys)))
+
+
 def untimed(
-    members: Numbered, name: str, table: str, types: Types, optional: Sequence[str] = ()
+    members: Numbered, name: str, table: str, columns: Sequence[str], optional: Sequence[str] = ()
 ) -> pl.DataFrame:
     """A table that holds for a whole member, with the member's number in the column `name`."""
-    return parse(members, table, types, optional).rename({"part": name})
+    return parse(members, table, columns, optional).rename({"part": name})
+
+
+def _with_times(rows: pl.DataFrame, archives: pl.Series) -> pl.DataFrame:
+    """The rows with their archive, and with what their INTERVAL means or the `mend` for it."""
+    written = rows["INTERVAL"]
+    times = cells.by_value(written.dtype.categories, "time")[written.to_physical().cast(pl.UInt32)]
+    return rows.cast({"INTERVAL": pl.String}).with_columns(
+        times["repeated"], times["mend"], interval_start=times["value"], archive=archives.gather(rows["part"])
+    )
 
 
 class Batch:
-    """`cases` has a row for each interval, with the numbers of its equipment, market and topology members."""
+    """`cases` has a row for each interval, with the numbers of its equipment, market and topology members.
+
+    The first two together name the branches, and `naming` numbers each such pair.
+    """
 
     def __init__(self, archives: Sequence[Archive]) -> None:
         self.archives = archives
@@ -71,12 +87,13 @@ class Batch:
             **dict.fromkeys(["archive", "equipment", "market"], pl.UInt32),
             "interval_start": INSTANT,
             "repeated": pl.Boolean,
-            **dict.fromkeys(["INTERVAL", "case_id", "case_type", "source"], TEXT),
+            **dict.fromkeys(["INTERVAL", "case_id", "case_type", "source"], pl.String),
             "begins": INSTANT,
         }
         listed = pl.DataFrame(rows, schema, orient="row").with_columns(
             possible_topologies=pl.Series(possible, dtype=pl.List(pl.UInt32)),
             topology=pl.Series([numbers[0] for numbers in possible], dtype=pl.UInt32),
+            naming=pl.struct("equipment", "market").rle_id(),
         )
         self.cases = self._which_pass(listed, []).drop("INTERVAL").with_row_index("case")
         self._check_each_interval_is_listed_once()
@@ -121,33 +138,59 @@ class Batch:
         self,
         members: Numbered,
         table: str,
-        keys: Types,
-        values: Types,
+        keys: Sequence[str],
+        values: Sequence[str],
+        optional: Sequence[str] = (),
+        every_case: bool = False,
+    ) -> pl.DataFrame:
+        """As `by_case`, with no keys repeated within a case."""
+        rows = self.by_case(members, table, keys, values, optional, every_case)
+        refuse_repeats(rows, table, keys)
+        return rows
+
+    def by_case(
+        self,
+        members: Numbered,
+        table: str,
+        keys: Sequence[str],
+        values: Sequence[str],
         optional: Sequence[str] = (),
         every_case: bool = False,
     ) -> pl.DataFrame:
         """A table that has an INTERVAL column, with `case` in its place. Members are numbered by archive."""
         numbered = [(number, member) for number, (_, member) in enumerate(members)]
-        rows = parse(numbered, table, {"INTERVAL": TEXT, **keys, **values}, optional)
-        times = cells.by_value(rows["INTERVAL"], "time")
-        rows = rows.with_columns(
-            times["repeated"],
-            times["mend"],
-            interval_start=times["value"],
-            archive=pl.Series([archive for archive, _ in members], dtype=pl.UInt32).gather(rows["part"]),
-        )
-        refuse_first(rows.filter(pl.col("mend").is_not_null()), "INTERVAL '{INTERVAL}' is not a time")
-        rows = self._which_pass(rows, list(keys))
-        rows = left_join(rows, self.cases.select("case", *_SAME_TIME), _SAME_TIME)
+        rows = parse(numbered, table, ["INTERVAL", *keys, *values], optional)
+        archives = pl.Series([archive for archive, _ in members], dtype=pl.UInt32)
+        rows = rows.with_columns(case=self._case_of_rows(rows, archives, keys))
+        if rows["case"].has_nulls():
+            if every_case:
+                refuse_first(rows.filter(pl.col("case").is_null()), "MDBCTRL does not list {INTERVAL}")
+            rows = rows.drop_nulls("case")
         if every_case:
-            refuse_first(rows.filter(pl.col("case").is_null()), "MDBCTRL does not list {INTERVAL}")
             self._check_every_case_has_rows(rows, table, members[0][1])
-        rows = rows.drop_nulls("case").select("case", *keys, *values, "source", "row")
-        refuse(repeats(rows, ["case", *keys], f"{table} " + " ".join(f"{{{key}}}" for key in keys)))
-        return rows
+        return rows.select("case", *keys, *values, "source", "row")
+
+    def _case_of_rows(self, rows: pl.DataFrame, archives: pl.Series, entity: Sequence[str]) -> pl.Series:
+        """Null for a time that MDBCTRL does not list. `archives` has each member's archive.
+
+        The time is read once for each run of rows that share it. In an archive with a time that could be in
+        either pass of the repeated hour, the order of its rows decides, so each is a run by itself.
+        """
+        rows = rows.select("part", "INTERVAL", *entity, "source", "row")
+        starts_run = differs_from_last(rows["part"]) | differs_from_last(rows["INTERVAL"].to_physical())
+        runs = _with_times(rows.filter(starts_run), archives)
+        refuse_first(runs.filter(pl.col("mend").is_not_null()), "INTERVAL '{INTERVAL}' is not a time")
+        if runs["repeated"].any():
+            doubtful = runs.filter("repeated")["archive"].implode()
+            starts_run |= archives.is_in(doubtful).gather(rows["part"]).to_numpy()
+            runs = self._which_pass(_with_times(rows.filter(starts_run), archives), entity)
+        cases = left_join(runs.select(_SAME_TIME), self.cases.select("case", *_SAME_TIME), _SAME_TIME)["case"]
+        lengths = np.diff(np.flatnonzero(starts_run), append=rows.height)
+        return cases.gather(pl.Series(np.repeat(np.arange(len(cases), dtype=np.uint32), lengths)))
 
     def _check_every_case_has_rows(self, rows: pl.DataFrame, table: str, example: Member) -> None:
-        absent = self.cases.filter(~pl.col("case").is_in(rows["case"].unique().implode()))
+        present = rows["case"].filter(differs_from_last(rows["case"]))
+        absent = self.cases.filter(~pl.col("case").is_in(present.implode()))
         if absent.height:
             source, start = absent.select("source", "interval_start").row(0)
             member = example.where.rpartition(".")[2].rstrip(")")
@@ -168,8 +211,9 @@ class Batch:
         return complete
 
     def note_absent_columns(self, members: Numbered, table: str, effects: dict[str, str]) -> None:
+        incomplete = [each for each in members if each[1].has(table) and each[1].lacks(table, effects)]
         for column, effect in effects.items():
-            self.members_with([each for each in members if each[1].has(table)], table, [column], effect)
+            self.members_with(incomplete, table, [column], effect)
 
     def note_absent(self, what: str, effect: str) -> None:
         """No archive is named, so that a year in an older layout gives one line and not hundreds."""
@@ -178,4 +222,4 @@ class Batch:
     def note_unmatched(self, names: pl.Series, what: str) -> None:
         """Tell of the rows for which a join found nothing."""
         if len(names):
-            self.notes.append(f"{what}: {some(names.unique().sort())}.")
+            self.notes.append(f"{what}: {some(names.cast(pl.String).unique().sort())}.")

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from tpm_pipeline.contracts.codes import look_up
 from tpm_pipeline.contracts.errors import refuse
 
-from .spd_batch import KEY4_AS_IN_THE_NETWORK, KEY_TYPES, KEYS, NUMBER, TEXT, WHOLE, Batch, left_join, untimed
+from .spd_batch import KEY4_AS_IN_THE_NETWORK, Batch, left_join, untimed
+from .spd_columns import KEYS, WHOLE
 from .tables import repeats
 
 NO_LOSS_RENTALS = "their intervals earn no FTR loss rentals"
@@ -24,32 +26,34 @@ def with_impedances(batch: Batch, branches: pl.DataFrame) -> pl.DataFrame:
     effects = {"SUSCEPTANCE": NO_LOAD_FLOWS, "RESISTANCE": NO_LOSS_RENTALS}
     members = batch.members_with(batch.topologies, "BRANCHBUS", ["ID_BRANCH"], NO_LOAD_FLOWS)
     batch.note_absent_columns(members, "BRANCHBUS", effects)
-    types = {"ID_BRANCH": TEXT, **dict.fromkeys(effects, NUMBER)}
-    impedances = untimed(members, "topology", "BRANCHBUS", types, list(effects))
+    impedances = untimed(members, "topology", "BRANCHBUS", ["ID_BRANCH", *effects], list(effects))
     refuse(repeats(impedances, ["topology", "ID_BRANCH"], "BRANCHBUS {ID_BRANCH}"))
-    impedances = impedances.with_columns(listed=True)
-    rows = left_join(batch.with_members(branches, "topology"), impedances, ["topology", "ID_BRANCH"])
-    has_the_table = pl.col("topology").is_in([number for number, _ in members])
-    unlisted = rows.filter(pl.col("listed").is_null(), ~pl.col("is_hvdc"), has_the_table)
-    batch.note_unmatched(unlisted["branch"], f"These branches are not in BRANCHBUS, so {NO_LOAD_FLOWS}")
     # The case gives both in per cent, and a line's susceptance as a negative number.
-    return rows.with_columns(
-        susceptance_pu=pl.col("SUSCEPTANCE") / -100, resistance_pu=pl.col("RESISTANCE") / 100
+    impedances = impedances.select(
+        "topology",
+        "ID_BRANCH",
+        listed=True,
+        susceptance_pu=pl.col("SUSCEPTANCE") / -100,
+        resistance_pu=pl.col("RESISTANCE") / 100,
     )
+    rows = look_up(batch.with_members(branches, "topology"), impedances, "topology", "ID_BRANCH")
+    has_the_table = pl.col("topology").is_in([number for number, _ in members])
+    unlisted = rows.select("topology", "branch").filter(rows["listed"].is_null() & ~rows["is_hvdc"])
+    batch.note_unmatched(
+        unlisted.filter(has_the_table)["branch"], f"These branches are not in BRANCHBUS, so {NO_LOAD_FLOWS}"
+    )
+    return rows
 
 
 def loss_blocks(batch: Batch, names: pl.DataFrame) -> pl.DataFrame:
-    types = {
-        "NUMLOSSTRANCHES": WHOLE,
-        "SEGMENTNUMBER": WHOLE,
-        "FLOWENDPOINT": NUMBER,
-        "LOSSFLOWRATIO": NUMBER,
-    }
-    members = batch.members_with(batch.markets, "BRANCHSEGMENT", types, NO_LOSS_RENTALS)
-    rows = untimed(members, "market", "BRANCHSEGMENT", types)
+    columns = ["NUMLOSSTRANCHES", "SEGMENTNUMBER", "FLOWENDPOINT", "LOSSFLOWRATIO"]
+    members = batch.members_with(batch.markets, "BRANCHSEGMENT", columns, NO_LOSS_RENTALS)
+    rows = untimed(members, "market", "BRANCHSEGMENT", columns)
     refuse(repeats(rows, ["market", "NUMLOSSTRANCHES", "SEGMENTNUMBER"], "BRANCHSEGMENT {SEGMENTNUMBER}"))
     rows = rows.rename({"NUMLOSSTRANCHES": "loss_blocks"})
-    lossy = names.filter(pl.col("loss_blocks") > 0, pl.col("market").is_in([number for number, _ in members]))
+    markets = batch.cases.select("naming", "market").unique()
+    with_curves = markets.filter(pl.col("market").is_in([number for number, _ in members]))
+    lossy = names.filter(pl.col("loss_blocks") > 0).join(with_curves, on="naming")
     batch.note_unmatched(
         lossy.join(rows, on=["market", "loss_blocks"], how="anti")["branch"],
         "These branches' loss curves are not in BRANCHSEGMENT, so they earn no FTR loss rentals",
@@ -107,8 +111,7 @@ def group_constraints(batch: Batch, names: pl.DataFrame) -> GroupConstraints:
 def _solved_constraints(batch: Batch) -> tuple[pl.DataFrame, pl.Series]:
     """The solutions' branch constraints, and the cases whose layout does not give them."""
     numbers = [side + part for side in _SIDES.values() for part in ("LIMITVALID", "LIMIT", "MARGINALPRICE")]
-    values = dict.fromkeys([*numbers, *_WEIGHT_OF.values()], NUMBER) | dict.fromkeys(_WEIGHT_OF, TEXT)
-    keys = {"CONSTRAINTNAME": TEXT, "CONSTRAINTTYPE": TEXT}
+    keys = ["CONSTRAINTNAME", "CONSTRAINTTYPE"]
     # A layout from before contingency constraints has no weights here. Any that binds without them is caught later.
     weight_columns = [*_WEIGHT_OF, *_WEIGHT_OF.values()]
     members = batch.members_with(
@@ -120,7 +123,7 @@ def _solved_constraints(batch: Batch) -> tuple[pl.DataFrame, pl.Series]:
         weight_columns,
         "constraints made for a contingency have only MSSMOD's earlier weights, if any",
     )
-    rows = batch.timed(members, "CONSTRAINT", keys, values, weight_columns)
+    rows = batch.timed(members, "CONSTRAINT", keys, [*numbers, *weight_columns], weight_columns)
     complete = set(members)
     lacking = {archive for archive, member in batch.solutions if (archive, member) not in complete}
     cases_without = batch.cases.filter(pl.col("archive").is_in(lacking)).join(rows, on="case", how="anti")[
@@ -137,9 +140,7 @@ def _contingency_weights(batch: Batch, solved: pl.DataFrame, names: pl.DataFrame
     has_terms = (pl.col("weight") != 0).any().over(_CONSTRAINT)
     terms = terms.filter(has_terms, pl.col("weight").ne_missing(0))
     terms = terms.with_columns(ID_BRANCH=pl.when(pl.col("weight").is_not_null()).then("ID_BRANCH"))
-    terms = left_join(
-        batch.with_members(terms, "equipment", "market"), names, ["equipment", "market", "ID_BRANCH"]
-    )
+    terms = left_join(batch.with_members(terms, "naming"), names, ["naming", "ID_BRANCH"])
     return terms.select(*_CONSTRAINT, "branch", "weight")
 
 
@@ -150,8 +151,10 @@ def _standing_weights(batch: Batch, names: pl.DataFrame) -> pl.DataFrame:
     ]
     if len(models) < len(batch.archives):
         batch.note_absent("the member *.MSSMOD", effect)
-    keys = {"BRANCHCONSTRAINT": TEXT, **KEY_TYPES}
+    keys = ["BRANCHCONSTRAINT", *KEYS]
     members = batch.members_with(models, table, ["INTERVAL", *keys, "FACTOR"], effect)
-    rows = batch.timed(members, table, keys, {"FACTOR": NUMBER}).with_columns(KEY4_AS_IN_THE_NETWORK)
-    rows = left_join(batch.with_members(rows, "equipment", "market"), names, ["equipment", "market", *KEYS])
+    rows = batch.timed(members, table, keys, ["FACTOR"]).with_columns(KEY4_AS_IN_THE_NETWORK)
+    rows = left_join(
+        batch.with_members(rows, "naming"), names.select("naming", *KEYS, "branch"), ["naming", *KEYS]
+    )
     return rows.select("case", pl.col("BRANCHCONSTRAINT").alias("constraint_name"), "branch", weight="FACTOR")

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from numba import njit
 
-from tpm_pipeline.methods.compiling import cached_if_possible
+from tpm_pipeline.contracts.compiling import cached_if_possible
 from tpm_pipeline.methods.network import Arrays
 
 compiled = cached_if_possible(nogil=True)
