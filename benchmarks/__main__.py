@@ -1,4 +1,4 @@
-"""`make bench` runs all but five-years, which needs 30 GB of disk; `make bench ONLY="five-years"` picks."""
+"""`make bench` runs all but the parts of five years, which need 30 GB of disk; `make bench ONLY="..."` picks."""
 
 import os
 import platform
@@ -7,7 +7,7 @@ import tempfile
 from datetime import date
 from pathlib import Path
 
-from . import runs
+from . import runs, whole_days
 from .archives import write_archives
 from .inputs import national_grid, new_study
 from .investments import investment
@@ -17,6 +17,8 @@ from .rentals import rentals
 from .tracer import tracer
 
 PARTS = {
+    "days": whole_days.year,
+    "five-years-of-days": whole_days.five_years,
     "tracer": tracer,
     "archives": runs.archives,
     "buses": runs.buses,
@@ -35,7 +37,7 @@ def warm_up(folder: Path) -> None:
     tpm_run(study)
 
 
-chosen = sys.argv[1:] or [name for name in PARTS if name != "five-years"]
+chosen = sys.argv[1:] or [name for name in PARTS if not name.startswith("five-years")]
 if not set(chosen) <= set(PARTS):
     sys.exit(f"Choose from: {', '.join(PARTS)}")
 print(

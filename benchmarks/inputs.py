@@ -8,12 +8,20 @@ from pathlib import Path
 
 import polars as pl
 
+from tests.helpers import SHARED
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.demo.grid import NATIONAL, Grid, make_grid
 from tpm_pipeline.demo.market import solve
 from tpm_pipeline.demo.study import reference_tables
 
 FIRST_MONTH = "2016-09"
+REAL_SCHEDULE = SHARED / "data/spd-cases/MSS_251302025022230925_0X.ZIP"
+
+
+def has_the_real_schedule(work: str) -> bool:
+    if not REAL_SCHEDULE.exists():
+        print(f"{work}: not measured, for {REAL_SCHEDULE} is absent")
+    return REAL_SCHEDULE.exists()
 
 
 def national_grid(times: int = 1) -> Grid:

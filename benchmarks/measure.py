@@ -15,10 +15,13 @@ from tpm_pipeline.contracts.errors import refuse
 from tpm_pipeline.storage.outcome import failure_messages
 from tpm_pipeline.storage.study import Study
 
+MOST_GB = 2
+
 
 class Usage(NamedTuple):
     seconds: float
     peak_gb: float
+    cpu_seconds: float
 
 
 def timed(work: Callable[[], object], repeats: int = 1) -> float:
@@ -35,7 +38,7 @@ def process(*arguments: object) -> Usage:
     # A child's peak starts from that of the process that forked it, so a small one stands in between.
     between = (
         "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN); print(used.ru_maxrss, used.ru_utime + used.ru_stime)"
     )
     began = time.perf_counter()
     done = subprocess.run(
@@ -43,7 +46,9 @@ def process(*arguments: object) -> Usage:
     )
     if done.returncode:
         raise RuntimeError(done.stderr)
-    return Usage(time.perf_counter() - began, int(done.stdout) / (1e9 if sys.platform == "darwin" else 1e6))
+    seconds = time.perf_counter() - began
+    peak, cpu_seconds = map(float, done.stdout.split())
+    return Usage(seconds, peak / (1e9 if sys.platform == "darwin" else 1e6), cpu_seconds)
 
 
 def tpm_run(study: Path) -> Usage:
@@ -70,3 +75,7 @@ def report(work: str, figure: str, target: str = "", met: bool = True) -> None:
     print(
         f"{work}: {figure}" + f"  [target {target}: {'met' if met else 'MISSED'}]" * bool(target), flush=True
     )
+
+
+def report_memory(what: str, usage: Usage) -> None:
+    report(f"Peak memory, {what}", f"{usage.peak_gb:.2f} GB", f"under {MOST_GB} GB", usage.peak_gb < MOST_GB)

@@ -16,9 +16,7 @@ from tpm_pipeline.storage.study import Study
 
 from .archives import write_archives
 from .inputs import days_in, months_from, national_grid, new_study, write_vspd
-from .measure import Usage, build_months, process, report, timed, tpm_run
-
-MOST_GB = 2
+from .measure import build_months, process, report, report_memory, timed, tpm_run
 
 
 def _study(folder: Path, months: int) -> Path:
@@ -27,10 +25,6 @@ def _study(folder: Path, months: int) -> Path:
     study = new_study(folder / f"{months}-months", grid, months_from(months + 1)[-1])
     write_vspd(study, grid, days_in(months_from(months)))
     return study
-
-
-def _memory(what: str, usage: Usage) -> None:
-    report(f"Peak memory, {what}", f"{usage.peak_gb:.2f} GB", f"under {MOST_GB} GB", usage.peak_gb < MOST_GB)
 
 
 def _against(small: float, large: float) -> str:
@@ -76,16 +70,16 @@ def year(folder: Path) -> None:
     size, ratio = sum(path.stat().st_size for path in files) / 1e9, cold.seconds / converted
     figure = f"{cold.seconds:.0f} s against DuckDB's {converted:.0f} s, {ratio:.1f} times"
     report(f"Cold run on 12 months of vSPD CSV ({size:.1f} GB)", figure, "at most 3 times", ratio <= 3)
-    _memory("12 months in one file", cold)
+    report_memory("12 months in one file", cold)
     _changes(study, 12)
 
 
 def five_years(folder: Path) -> None:
     short = tpm_run(_study(folder, 6))
-    _memory("6 months in one file", short)
+    report_memory("6 months in one file", short)
     study = _study(folder, 60)
     cold = tpm_run(study)
-    _memory("60 months in one file", cold)
+    report_memory("60 months in one file", cold)
     figure = _against(short.seconds, cold.seconds)
     report("Ten times the months", figure, "at most 10 times", cold.seconds <= 10 * short.seconds)
     shutil.rmtree(study / "store/periods")

@@ -8,12 +8,15 @@ import polars as pl
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, NodeFlows
 from tpm_pipeline.contracts.table import DIRECTIONS
 from tpm_pipeline.demo.market import solve
 from tpm_pipeline.methods.network import Arrays, Network, network
 from tpm_pipeline.methods.tracing.proportional_sharing import Sums, add_traces
+from tpm_pipeline.sources import spd
+from tpm_pipeline.sources.cases import settle
 
-from .inputs import national_grid
+from .inputs import REAL_SCHEDULE, has_the_real_schedule, national_grid
 from .measure import report, timed
 
 
@@ -45,14 +48,19 @@ def by_sparse_lu(a: Arrays, t: int) -> float:
     return mwh
 
 
-def compare(net: Network, name: str) -> None:
+def compare(net: Network, name: str, target: int) -> None:
     count = net.intervals.height
     ours = sum(add_traces(Sums(direction), net).on_branches.mwh.sum() for direction in DIRECTIONS)
     np.testing.assert_allclose(ours, sum(by_sparse_lu(net.arrays, t) for t in range(count)), rtol=1e-6)
     sweep = timed(lambda: [add_traces(Sums(direction), net) for direction in DIRECTIONS], 5) / count
     lu = timed(lambda: [by_sparse_lu(net.arrays, t) for t in range(count)], 3) / count
     figure = f"{sweep * 1e3:.3f} ms an interval against {lu * 1e3:.2f} ms, {lu / sweep:.0f} times"
-    report(f"Tracer, {name}", figure, "at least 20 times", lu / sweep >= 20)
+    report(f"Tracer, {name}", figure, f"at least {target} times", lu / sweep >= target)
+
+
+def real_network() -> Network:
+    tables = settle(list(spd.read([(REAL_SCHEDULE, REAL_SCHEDULE.name)])), tolerance_mw=0.5)
+    return network(*(tables[table] for table in (Intervals, BranchFlows, NodeFlows, Buses)))
 
 
 def tracer(_: Path) -> None:
@@ -61,4 +69,6 @@ def tracer(_: Path) -> None:
     intervals = branches.select(pl.col("interval_start").unique().sort(), hours=0.5)
     buses = intervals.join(grid.buses, how="cross").with_columns(deficit_mw=0.0)
     size = f"{grid.buses.height} buses, {grid.branches.height} branches and {grid.nodes.height} nodes"
-    compare(network(intervals, branches, nodes, buses), size)
+    compare(network(intervals, branches, nodes, buses), size, 20)
+    if has_the_real_schedule("Tracer, the real case of February 2025"):
+        compare(real_network(), "the real case of February 2025", 40)

@@ -25,7 +25,7 @@ from tpm_pipeline.contracts import calendar
 SWITCHED = 0.25
 """The chance that a half-hour's grid differs from the one before."""
 _TIME = re.compile(rb"\d\d-[A-Z]{3}-\d{4} \d\d:\d\d")
-_DAY_MEMBERS = (".DAILY", ".MDBCTRL", ".MSSMKT", ".MSSMOD", "_0X.MSSNET", ".PERIOD")
+_DAY_MEMBERS = (".DAILY", ".MDBCTRL", ".MSSMKT", ".MSSMOD", ".MSSNET", ".PERIOD")
 _BUS_COLUMNS = {b"ID_BUS", b"FROM_ID_BUS", b"TO_ID_BUS", b"ID_FROMBUS", b"ID_TOBUS"}
 _BRANCH_MW = (b"FIXEDLOSS", b"FROM_MW", b"TO_MW", b"BRANCHLOSSES")
 _VARIED_COLUMNS = {
@@ -105,10 +105,7 @@ def _schedule(path: Path) -> Schedule:
     """Its half-hours must all have one topology."""
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
-    day_members = {
-        ending: members[path.stem.removesuffix("_0X") + "_0X" + ending.removeprefix("_0X")]
-        for ending in _DAY_MEMBERS
-    }
+    day_members = {ending: members[path.stem + ending] for ending in _DAY_MEMBERS}
     solutions = [Form(members[name]) for name in sorted(members) if name.endswith(".SPDSOLVED")]
     topology = next(data for name, data in members.items() if name.endswith("_0.MSSNET"))
     times = list(dict.fromkeys(_TIME.findall(day_members[".MDBCTRL"])))
@@ -185,7 +182,7 @@ def _members(schedule: Schedule, day: date, case_id: bytes, switched: float) -> 
     for ending, data in schedule.day_members.items():
         data = _for_the_whole_day(data, models).replace(schedule.case_id, case_id)
         final = data.replace(b"D,MDBCTRL,CASE,1.0,0,4,130,", b"D,MDBCTRL,CASE,1.0,0,4,111,")
-        yield ending.removeprefix("_0X").encode(), final
+        yield ending.encode(), final
     for i, (time, model) in enumerate(models.items()):
         if i == 0 or random.random() < switched:
             twins = schedule.twins[random.integers(len(schedule.twins))]
