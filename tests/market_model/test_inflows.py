@@ -7,7 +7,7 @@ import pytest
 from tests.market_model.systems import changed, inflows, system_of, textbook
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.market_model import system as s
-from tpm_pipeline.methods.market_model.inflows import historical_sequences, training_samples, with_correlation
+from tpm_pipeline.methods.market_model.inflows import historical_sequences, training_samples
 from tpm_pipeline.methods.market_model.system import System
 
 
@@ -37,11 +37,25 @@ def test_fewer_samples_span_the_years_and_keep_their_mean():
     assert len(samples) == 4 and samples[0] < 1400 and samples[-1] > 2400
 
 
-def test_correlation_widens_a_lasting_drought_by_the_root_of_its_length():
-    record = np.array([90.0, 110.0])[:, None, None] * np.ones((2, 52, 1))
-    widened = with_correlation(record, 4)
-    assert widened[:, 10, 0].tolist() == pytest.approx([80, 120])
-    assert widened.mean(axis=0) == pytest.approx(record.mean(axis=0))
+def steady_years(cumecs, **run):
+    """Each year has one inflow in all of its weeks."""
+    record = system_of({s.SystemInflows: inflows(lambda year, *_: cumecs[year], len(cumecs), ["Lake"])})
+    return dated(len(cumecs), **run) | {s.SystemInflows: record[s.SystemInflows]}
+
+
+@pytest.mark.parametrize(
+    ("weeks", "correlation_weeks", "deviation"),
+    [(1, 4, 20), (1, 16, 40), (4, 16, 20), (4, 4, 10), (4, 2, 10)],
+)
+def test_correlation_gives_a_spell_of_independent_stages_the_variance_of_a_real_one(
+    weeks, correlation_weeks, deviation
+):
+    """Sixteen real weeks deviate by 160 in all. So do √16 × 40 for weekly stages, and √4 × 4 × 20 for longer."""
+    tables = changed(
+        steady_years([90, 110], correlation_weeks=correlation_weeks), s.SystemStages, week=9, weeks=weeks
+    )
+    samples = training_samples(System(tables))[0].ravel()
+    assert samples.tolist() == pytest.approx([100 - deviation, 100 + deviation])
 
 
 def test_a_sample_year_that_is_not_on_record_is_refused():
@@ -49,6 +63,11 @@ def test_a_sample_year_that_is_not_on_record_is_refused():
         training_samples(System(changed(dated(), s.SystemRuns, last_sample_year=2003)))
 
 
-def test_a_negative_inflow_is_floored_and_its_week_keeps_its_mean():
-    record = np.array([-10.0, 40.0])[:, None, None] * np.ones((2, 52, 1))
-    assert with_correlation(record, 0)[:, 0, 0].tolist() == pytest.approx([0, 30])
+@pytest.mark.parametrize(("cumecs", "floored"), [([-10, 40], [0, 30]), ([-40, 10], [0, 0])])
+def test_a_negative_inflow_is_floored_and_its_week_keeps_any_mean_above_zero(cumecs, floored):
+    assert historical_sequences(System(steady_years(cumecs)))[0].ravel().tolist() == pytest.approx(floored)
+
+
+def test_a_known_first_inflow_is_floored_too():
+    system = System(steady_years([40, -10], first_inflow_known=True))
+    assert training_samples(system)[0].tolist() == [[0]]

@@ -40,21 +40,32 @@ def _record(system: System) -> tuple[list[int], np.ndarray]:
     return years, record
 
 
-def with_correlation(record: np.ndarray, weeks: int) -> np.ndarray:
-    """Widen each week's spread, so that independent weeks add up to droughts as deep as real spells give.
-
-    An inflow becomes its week's mean plus the deviation of the sum over the next `weeks`, divided by √weeks.
-    It is floored at zero, and then scaled back to the week's mean. The record's end runs on into its start.
-    Over one week, all that this does is take out negative inflows.
-    """
-    weeks = max(weeks, 1)
-    if weeks == 1 and (record >= 0).all():
+def without_negatives(record: np.ndarray) -> np.ndarray:
+    """A negative inflow is raised to zero, and the other years of its week are scaled down to keep the mean."""
+    if (record >= 0).all():
         return record
+    return _floored_and_scaled_to(record.mean(axis=0), record)
+
+
+def widened(record: np.ndarray, week: int, weeks: int, correlation_weeks: int) -> np.ndarray:
+    """A stage's inflow in each year, spread so that independent stages give droughts as deep as real spells do.
+
+    A spell is the `correlation_weeks` that start with the stage, and the record's end runs on into its start.
+    Each stage is given its share, by length, of the variance of a spell's total. For a stage of one week that is
+    JADE's adjustment: the mean, plus the spell's deviation divided by the root of its length.
+    """
     in_time_order = record.reshape(len(record) * WEEKS_IN_A_YEAR, -1)
-    ahead = [np.roll(in_time_order, -offset, axis=0) for offset in range(weeks)]
-    sums = np.sum(ahead, axis=0).reshape(record.shape)
-    mean = record.mean(axis=0)
-    return _scaled_to(mean, np.maximum(0, mean + (sums - sums.mean(axis=0)) / math.sqrt(weeks)))
+    starts = np.arange(len(record)) * WEEKS_IN_A_YEAR + week - 1
+    weeks_of_spells = starts[:, None] + np.arange(correlation_weeks)
+    spells = in_time_order.take(weeks_of_spells, axis=0, mode="wrap").sum(axis=1)
+    deviations = (spells - spells.mean(axis=0)) / math.sqrt(correlation_weeks * weeks)
+    mean = _in_stage(record, week, weeks).mean(axis=0)
+    return _floored_and_scaled_to(mean, mean + deviations)
+
+
+def _floored_and_scaled_to(mean: np.ndarray, inflows: np.ndarray) -> np.ndarray:
+    """Scaling to a mean under zero would turn the wettest year into the driest, so the mean is floored too."""
+    return _scaled_to(np.maximum(0, mean), np.maximum(0, inflows))
 
 
 def _scaled_to(mean: np.ndarray, inflows: np.ndarray) -> np.ndarray:
@@ -65,14 +76,31 @@ def _scaled_to(mean: np.ndarray, inflows: np.ndarray) -> np.ndarray:
     return np.where(can_be_scaled, scaled, mean)
 
 
-def _by_stage(system: System, record: np.ndarray) -> Inflows:
-    """Each stage's mean inflow in each of the record's years."""
-    spans = system.stages.select("week", "weeks").iter_rows()
-    return [record[:, week - 1 : week - 1 + weeks].mean(axis=1) for week, weeks in spans]
+def _spans(system: System) -> list[tuple[int, int]]:
+    """Each stage's first week, and its length."""
+    return system.stages.select("week", "weeks").rows()
+
+
+def _in_stage(record: np.ndarray, week: int, weeks: int) -> np.ndarray:
+    """A stage's mean inflow in each of the record's years."""
+    return record[:, week - 1 : week - 1 + weeks].mean(axis=1)
+
+
+def _of_sample_years(system: System, years: list[int], record: np.ndarray, correlation_weeks: int) -> Inflows:
+    """A stage that is as long as a spell already has the spell's variance, and is not widened."""
+    is_sampled, floored = np.isin(years, sample_years(system)), without_negatives(record)
+    by_stage = []
+    for week, weeks in _spans(system):
+        if correlation_weeks > weeks:
+            by_stage.append(widened(record, week, weeks, correlation_weeks))
+        else:
+            by_stage.append(_in_stage(floored, week, weeks))
+    return [inflows[is_sampled] for inflows in by_stage]
 
 
 def _known_first_inflow(system: System, years: list[int], record: np.ndarray) -> np.ndarray:
-    return _by_stage(system, record)[0][[years.index(system.stages["year"][0])]]
+    year, week, weeks = system.stages.select("year", "week", "weeks").row(0)
+    return _in_stage(np.maximum(0, record[[years.index(year)]]), week, weeks)
 
 
 def _driest_first(inflows: np.ndarray) -> np.ndarray:
@@ -89,9 +117,9 @@ def _fewer(inflows: np.ndarray, count: int, random: np.random.Generator) -> np.n
 def training_samples(system: System) -> Inflows:
     """Each stage's possible inflows, all equally likely. A sample is one year's, in all catchments together."""
     years, record = _record(system)
-    sampled = with_correlation(record, system.run["correlation_weeks"])[np.isin(years, sample_years(system))]
-    samples = [_driest_first(inflows) for inflows in _by_stage(system, sampled)]
-    if (count := system.run["samples"]) and count < len(sampled):
+    by_stage = _of_sample_years(system, years, record, system.run["correlation_weeks"])
+    samples = [_driest_first(inflows) for inflows in by_stage]
+    if (count := system.run["samples"]) and count < len(sample_years(system)):
         random = np.random.default_rng([system.run["seed"], _SAMPLES])
         samples = [_fewer(inflows, count, random) for inflows in samples]
     if system.run["first_inflow_known"]:
@@ -103,7 +131,7 @@ def training_samples(system: System) -> Inflows:
 def historical_sequences(system: System) -> Inflows:
     """A sequence starts in each sample year and runs on through the next ones. The last leads to the first."""
     years, record = _record(system)
-    by_stage = _by_stage(system, with_correlation(record, 1)[np.isin(years, sample_years(system))])
+    by_stage = _of_sample_years(system, years, record, correlation_weeks=0)
     years_on = system.stages["year"] - system.stages["year"][0]
     sequences = [np.roll(inflows, -later, axis=0) for inflows, later in zip(by_stage, years_on, strict=True)]
     if system.run["first_inflow_known"]:

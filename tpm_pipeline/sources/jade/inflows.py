@@ -67,7 +67,7 @@ def read_inflows(folder: Folder, places: Names) -> Record:
     if negative := [name for place, name in enumerate(table.others) if (cumecs[..., place] < 0).any()]:
         folder.notes.append(
             f"{table.file}: some inflows to {some(negative)} are under 0. As in JADE, they are raised to 0, "
-            "and that week's other years are scaled down to keep its mean."
+            "and that week's other years are scaled down to keep its mean, unless that is under 0 too."
         )
     return Record(table.file, whole_years, [places.find(name) or name for name in table.others], cumecs)
 
