@@ -61,6 +61,12 @@ def test_a_lake_has_the_power_of_all_stations_below_it_and_that_scales_the_penal
     assert values(plain, s.SystemContingentStorage, "size_mm3", stage=1) == [10, 15]
 
 
+def test_stations_side_by_side_count_once_in_a_lakes_power(tmp_path):
+    stations = FILES["hydro_stations.csv"] + "Twin,Lake_Rua,Weir,South,50,1.1,na\n"
+    system = read(tmp_path, {"hydro_stations.csv": stations})
+    assert values(system, s.SystemLakes, "gwh_per_mm3") == pytest.approx([1.8 / 3.6])
+
+
 def test_settings_override_the_run_file(tmp_path):
     system = read(tmp_path, weeks=2, seed=7, under_flow_penalty=0)
     assert len(system.tables[s.SystemStages]) == 2

@@ -32,6 +32,7 @@ SLIPS = [
     ),
     ("reservoir_limits.csv", "900", "400", "row 2: Lake_Rua MIN_2_PENALTY is below the penalty before it"),
     ("reservoir_limits.csv", "-25", "-5", "row 2: Lake_Rua MIN_2_LEVEL is above the level before it"),
+    ("reservoir_limits.csv", "-25", "-40", "row 3: the lowest level of Lake_Rua changes from -40 to -25"),
     ("inflows.csv", ",Weir", ",Wier", "row 2: the catchment 'Wier' is not in"),
     ("inflows.csv", "2029,7,17,5\n", "", "has no row for week 7 of 2029. Add it after row 10"),
     ("inflows.csv", "2029,7,17", "2029,7,nan", "row 11: Lake_Rua is 'nan'. Write a plain number"),

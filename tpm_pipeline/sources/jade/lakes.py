@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import polars as pl
@@ -12,6 +13,7 @@ from .rows import Names, Repeats, Row
 from .weeks import Week, by_week, in_stages
 
 LIMITS_FILE = "reservoir_limits.csv"
+_ROUNDING_MM3 = 1e-6
 _LIMIT_COLUMN = re.compile(
     r"(?P<lake>.+) (MAX_LEVEL|MIN_(?P<tranche>[1-9]\d?)_(LEVEL|PENALTY))", re.IGNORECASE
 )
@@ -33,6 +35,10 @@ class Limits(NamedTuple):
 
     max_mm3: float
     contingent: list[ContingentTranche]
+
+    @property
+    def lowest_mm3(self) -> float:
+        return 0 - sum(tranche.size_mm3 for tranche in self.contingent)
 
 
 def read_lakes(folder: Folder, places: Names) -> list[Lake]:
@@ -87,11 +93,14 @@ def _weekly_limits(folder: Folder, lakes: list[Lake], weeks: Sequence[Week]) -> 
         if lake.name in tranche_counts and opening_rows:
             opening = [_limits(row, lake.name, tranche_counts[lake.name]) for row in opening_rows]
             _check_start(lake, opening, LIMITS_FILE)
-    return {
+    limits = {
         (stage, lake): _limits(row, lake, count)
         for stage, row in rows.items()
         for lake, count in tranche_counts.items()
     }
+    for name in tranche_counts:
+        _check_lowest_level(name, [(row, limits[stage, name].lowest_mm3) for stage, row in rows.items()])
+    return limits
 
 
 def _tranche_counts(table: Table, lakes: list[Lake]) -> dict[str, int]:
@@ -138,13 +147,24 @@ def _limits(row: Row, lake: str, tranche_count: int) -> Limits:
     return Limits(row.number(f"{lake} MAX_LEVEL"), tranches)
 
 
+def _check_lowest_level(lake: str, levels: list[tuple[Row, float]]) -> None:
+    """A policy cannot foresee a hard limit. It would draw the lake down, and a dry week could then not be solved."""
+    for (_, before), (row, level) in pairwise(levels):
+        if abs(level - before) > _ROUNDING_MM3:
+            row.refuse(
+                f"the lowest level of {lake} changes from {before:g} to {level:g}. Keep it the same in every "
+                "week, and give a high penalty in the weeks when that water may not be used."
+            )
+            return
+
+
 def _check_start(lake: Lake, opening: list[Limits], source: str) -> None:
     capacity = max(limits.max_mm3 for limits in opening)
-    floor = min(0 - sum(tranche.size_mm3 for tranche in limits.contingent) for limits in opening)
+    floor = min(limits.lowest_mm3 for limits in opening)
     start = f"{lake.name} starts at {lake.row.text('INI_STATE')} Mm³"
-    if lake.initial_mm3 > capacity + 1e-6:
+    if lake.initial_mm3 > capacity + _ROUNDING_MM3:
         lake.row.refuse(f"{start}, above its capacity of {capacity:g}. Correct INI_STATE, or {source}.")
-    if lake.initial_mm3 < floor - 1e-6:
+    if lake.initial_mm3 < floor - _ROUNDING_MM3:
         lake.row.refuse(f"{start}, below its lowest level of {floor:g}. Correct INI_STATE, or {LIMITS_FILE}.")
 
 

@@ -12,6 +12,7 @@ from tpm_pipeline.contracts.market_model.case import SEA
 from .folder import Folder
 from .rows import Names, Repeats, Row
 
+_THOUSAND_M3_IN_A_CUMEC_HOUR = 3.6
 _STATION_COLUMNS = [
     "GENERATOR",
     "HEAD_WATER_FROM",
@@ -98,7 +99,7 @@ def _own_penalty(row: Row, column: str) -> float | None:
     if row.text(column) in ("-1", "-1.0"):
         return None
     penalty = row.number_if_given(column)
-    return None if penalty is None else penalty * 3.6
+    return None if penalty is None else penalty * _THOUSAND_M3_IN_A_CUMEC_HOUR
 
 
 class Network:
@@ -116,14 +117,22 @@ class Network:
         return place in self._tails
 
     def mw_per_cumec_below(self, lake: str) -> float:
-        """A lake's specific power: the sum over all of the stations that its water can reach."""
+        """A lake's specific power: the sum over all of the stations that its water can reach.
+
+        Water passes only one of the stations that share a head and a tail, so the best of those counts.
+        """
         reached, unexplored = set(), [lake]
         while unexplored:
             place = unexplored.pop()
             if place not in reached:
                 reached.add(place)
                 unexplored += self._tails.get(place, [])
-        return sum((station.mw_per_cumec for station in self._stations if station.head in reached), 0.0)
+        best: dict[tuple[str, str], float] = defaultdict(float)
+        for station in self._stations:
+            if station.head in reached:
+                ends = (station.head, station.tail)
+                best[ends] = max(best[ends], station.mw_per_cumec)
+        return sum(best.values(), 0.0)
 
     def check_ends(self) -> None:
         for reach in self._reaches:
