@@ -92,7 +92,7 @@ def _check_convergence(work: Work, policies: pl.DataFrame) -> None:
 @dg.multi_asset(
     **stored_tables(*POLICY_TABLES, deps=SYSTEM_TABLES, partitions_def=CASES, checks=[CONVERGED]),
     group_name="market_model",
-    code_version="1",
+    code_version="2",
 )
 @for_each_partition
 def model_policy(work: Work) -> None:
@@ -114,7 +114,7 @@ def model_policy(work: Work) -> None:
         optional=True,
     ),
     group_name="market_model",
-    code_version="1",
+    code_version="2",
 )
 @for_each_partition
 def model_seed_policies(work: Work) -> None:

@@ -14,7 +14,7 @@ from .inputs import read_system
 @dg.multi_asset(
     **stored_tables(*SIMULATION_TABLES, deps=[*SYSTEM_TABLES, ModelCuts], partitions_def=CASES),
     group_name="market_model",
-    code_version="1",
+    code_version="2",
 )
 @for_each_partition
 def model_simulation(work: Work) -> None:

@@ -92,8 +92,7 @@ def test_a_nodes_price_lies_between_the_costs_of_a_little_less_load_and_a_little
     tables[s.SystemSheddingTranches] = tables[s.SystemSheddingTranches].filter(load="City")
     tables = changed(tables, s.SystemDemand, load_mw=pl.col("load_mw") / 2)
     system = System(tables)
-    with Passes(system) as passes:
-        (dispatch,) = dispatches(passes, from_rows(system, train(tables)[ModelCuts]))
+    (dispatch,) = dispatches(system, from_rows(system, train(tables)[ModelCuts]))
     nodes = Nodes([system])
     assert dispatch.constraint_prices.max() > 1
 

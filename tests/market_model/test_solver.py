@@ -116,6 +116,20 @@ def test_plants_of_equal_cost_share_pro_rata():
     assert wind.to_list() == pytest.approx((3 * breeze).to_list())
 
 
+@pytest.mark.parametrize("fixed_mw", [0.0, 2000.0])
+def test_free_power_is_not_burnt_in_the_lines(fixed_mw):
+    """Wind is free and plentiful, and so is fixed plant's surplus. A line loses 3%, and 6% in its second tranche."""
+    tables = random_system(0, stage_count=4)
+    mw = pl.col("plant").replace_strict({"Wind": 3000.0, "Steam": fixed_mw}, default=pl.col("available_mw"))
+    tables = changed(tables, s.SystemOffers, available_mw=mw, cost_per_mwh=0.0)
+    results = solve(changed(tables, s.SystemLines, capacity_mw=400.0))
+    flows, flow = results[r.ModelFlows], pl.col("flow_mw")
+    in_order = flows.select(0.03 * flow + 0.03 * (flow - 400).clip(0)).to_series()
+    assert flows["loss_mw"].to_list() == pytest.approx(in_order.to_list(), abs=1e-6)
+    assert (results[r.ModelPrices]["price"] == 0).all()
+    assert (results[r.ModelPrices]["surplus_mw"].max() > 1000) == (fixed_mw > 0)
+
+
 def test_water_is_worth_less_as_the_lakes_fill(solved):
     curves = solved[r.ModelWaterValues].sort("stage", "fullness")
     assert curves.select(pl.col("value_per_mwh").diff().over("stage").max()).item() < 1e-9

@@ -28,7 +28,6 @@ from .cuts import from_rows
 from .dispatch import Dispatch, summed_by
 from .inflows import sample_years
 from .nodes import NodeDispatch, Nodes
-from .passes import Passes
 from .simulation import dispatches
 from .system import System
 
@@ -73,12 +72,12 @@ class Comparison:
         self.inflow_years = np.array(sample_years(self.counterfactual))
 
     def _in_step(self, cuts: Mapping[str, pl.DataFrame]) -> Iterator[tuple[Dispatch, ...]]:
-        with Passes(self.systems[0]) as without, Passes(self.systems[1]) as with_it:
-            simulations = [
-                dispatches(passes, from_rows(passes.system, cuts[case]))
-                for case, passes in zip(CASES, (without, with_it), strict=True)
-            ]
-            yield from zip(*simulations, strict=True)
+        """Each stage of both cases."""
+        simulations = [
+            dispatches(system, from_rows(system, cuts[case]))
+            for case, system in zip(CASES, self.systems, strict=True)
+        ]
+        return zip(*simulations, strict=True)
 
     def _parts_of_sequences(self, year: int, parts: list[np.ndarray]) -> np.ndarray:
         """The part that holds the inflow year that each sequence has reached, as that part's first year."""

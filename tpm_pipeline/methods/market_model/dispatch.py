@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .passes import Step
-from .stage_power import SURPLUS_COST_PER_MWH
+from .stage_power import SIMULATED_LOSS_COST_PER_MWH
 from .stage_water import gwh_per_mm3_of_stations
 from .system import System
 from .units import DOLLARS, MWH
@@ -38,9 +38,9 @@ class Dispatch:
 
     @cached_property
     def prices(self) -> np.ndarray:
-        """By zone. The token cost of a surplus is no part of a price."""
+        """By zone. A dual that comes only from the token costs of losses and surplus is a price of zero."""
         duals = self.step.solutions.row_duals[:, self.power.balances]
-        return np.where(np.abs(duals) < 2 * SURPLUS_COST_PER_MWH, 0.0, duals)
+        return np.where(np.abs(duals) < SIMULATED_LOSS_COST_PER_MWH, 0.0, duals)
 
     @cached_property
     def constraint_prices(self) -> np.ndarray:
@@ -119,7 +119,7 @@ class Dispatch:
 
     @cached_property
     def flow_mwh(self) -> np.ndarray:
-        """Where it costs nothing, a solution may send power both ways at once. Only the net flow is real."""
+        """On a line with no losses, a solution may send power both ways at once. Only the net flow is real."""
         sent = self._between_zones(self.values[:, self.power.lines] * MWH)
         return np.maximum(0, sent - sent.swapaxes(1, 2))
 

@@ -40,9 +40,9 @@ class Step(NamedTuple):
 
 
 class Passes:
-    def __init__(self, system: System, threads: int = SOLVERS) -> None:
+    def __init__(self, system: System, threads: int = SOLVERS, loss_cost_per_mwh: float = 0.0) -> None:
         self.system = system
-        self.stages = stages_of(system)
+        self.stages = stages_of(system, loss_cost_per_mwh)
         self.solvers = [StageSolver() for _ in range(SOLVERS)]
         self._pool = ThreadPoolExecutor(threads)  # HiGHS lets other threads run while it solves
 

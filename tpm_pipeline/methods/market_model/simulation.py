@@ -14,6 +14,7 @@ from .cuts import Policy, from_rows
 from .dispatch import Dispatch, summed_by
 from .inflows import historical_sequences, sample_years
 from .passes import SOLVERS, Passes
+from .stage_power import SIMULATED_LOSS_COST_PER_MWH
 from .stage_water import gwh_per_mm3_of_stations
 from .system import Names, System
 from .units import MWH
@@ -23,12 +24,12 @@ NEGLIGIBLE = 1e-6
 """Less than this many MWh or Mm³ is the solver's rounding."""
 
 
-def dispatches(passes: Passes, policy: Policy) -> Iterator[Dispatch]:
+def dispatches(system: System, policy: Policy, threads: int = SOLVERS) -> Iterator[Dispatch]:
     """Each stage in turn, up to the run-off stages."""
-    system = passes.system
     reported = system.stages.filter(~pl.col("run_off")).height
-    for step in islice(passes.forward(policy, historical_sequences(system)), reported):
-        yield Dispatch(system, step)
+    with Passes(system, threads, SIMULATED_LOSS_COST_PER_MWH) as passes:
+        for step in islice(passes.forward(policy, historical_sequences(system)), reported):
+            yield Dispatch(system, step)
 
 
 def _long(dispatch: Dispatch, axes: Mapping[str, Names], **arrays: np.ndarray) -> pl.DataFrame:
@@ -150,9 +151,8 @@ def simulate_by_year(tables: Tables, cuts: pl.DataFrame, threads: int = SOLVERS)
     """The simulation's tables, given the system's and the rows of model_cuts. Twenty years are too many to hold."""
     system = System(tables)
     policy = from_rows(system, cuts)
-    with Passes(system, threads) as passes:
-        for _, of_year in groupby(dispatches(passes, policy), lambda dispatch: dispatch.year):
-            yield _joined(_rows_of_stage(dispatch, policy) for dispatch in of_year)
+    for _, of_year in groupby(dispatches(system, policy, threads), lambda dispatch: dispatch.year):
+        yield _joined(_rows_of_stage(dispatch, policy) for dispatch in of_year)
 
 
 def simulate(tables: Tables, cuts: pl.DataFrame, threads: int = SOLVERS) -> Tables:

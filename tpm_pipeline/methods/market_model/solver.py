@@ -20,6 +20,7 @@ _WARM_OPTIONS: dict[str, str | float] = {
     "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights take longer to set up than a few pivots do
     "dual_simplex_cost_perturbation_multiplier": 0.0,  # taking a perturbation out again costs more pivots
     "simplex_scale_strategy": 0,  # units.py has scaled it
+    "simplex_iteration_limit": 100_000,  # unperturbed, it might stall for ever; this hands it to a cold solve
 }
 _COLD_OPTIONS: list[dict[str, str]] = [{}, {"solver": "ipm"}]
 

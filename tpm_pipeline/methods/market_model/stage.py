@@ -24,11 +24,12 @@ class Stage(NamedTuple):
     """The dollars that fixed plant costs, which no decision changes."""
 
 
-def stage_of(system: System, position: int) -> Stage:
+def stage_of(system: System, position: int, loss_cost_per_mwh: float) -> Stage:
     writer = ProgrammeWriter()
-    power = PowerWriter(writer, system, position)
+    power = PowerWriter(writer, system, position, loss_cost_per_mwh)
     water = WaterWriter(writer, system, position, power).write()
     factors = system.discount_factors
+    # After the last stage comes the end cost, which is in that stage's own dollars.
     discount = factors[min(position + 1, len(factors) - 1)] / factors[position]
     # No cost is negative, so the cost to come is not either.
     cost_to_come = int(writer.columns(discount))
@@ -39,5 +40,5 @@ def stage_of(system: System, position: int) -> Stage:
     return Stage(position, name, writer.finish(), power_columns, water, cost_to_come, discount, fixed_cost)
 
 
-def stages_of(system: System) -> list[Stage]:
-    return [stage_of(system, position) for position in range(system.stages.height)]
+def stages_of(system: System, loss_cost_per_mwh: float) -> list[Stage]:
+    return [stage_of(system, position, loss_cost_per_mwh) for position in range(system.stages.height)]

@@ -10,6 +10,12 @@ from .units import MWH
 
 SURPLUS_COST_PER_MWH = 1e-5
 """Supply may exceed demand. This cost only makes the model spill water, rather than generate and dump power."""
+SIMULATED_LOSS_COST_PER_MWH = 1e-4
+"""Where power is free, so are losses, and a solution may fill a line's worst tranche first or send power both ways.
+
+This cost on what is lost stops that. It is above the surplus's, so that a surplus is not burnt in the lines. Training
+does without it, since such ties change no cost and it would be counted in the bound.
+"""
 
 
 class Pools(NamedTuple):
@@ -64,8 +70,9 @@ def _pool(gwh: np.ndarray, *traits: np.ndarray) -> _Pooled:
 
 
 class PowerWriter:
-    def __init__(self, writer: ProgrammeWriter, system: System, stage: int) -> None:
+    def __init__(self, writer: ProgrammeWriter, system: System, stage: int, loss_cost_per_mwh: float) -> None:
         self.writer, self.system, self.stage = writer, system, stage
+        self.loss_cost_per_mwh = loss_cost_per_mwh
         self.gwh_per_mw = system.hours[stage] / MWH
         self.available_gwh = system.available_mw[stage] * self.gwh_per_mw
         self.demand_gwh = system.demand_mw[stage] * self.gwh_per_mw
@@ -158,10 +165,11 @@ class PowerWriter:
     def _lines(self) -> np.ndarray:
         """A flow is measured at the line's middle, and half of its loss falls at each end."""
         tranches = self.system.line_tranches
-        half_loss = self.system.loss_fractions[self.stage] / 2
-        columns = self.writer.columns(upper=self.system.line_capacity_mw[self.stage] * self.gwh_per_mw)
-        self.writer.add(self.balances[tranches["from_position"].to_numpy()], columns, -1 - half_loss)
-        self.writer.add(self.balances[tranches["to_position"].to_numpy()], columns, 1 - half_loss)
+        loss = self.system.loss_fractions[self.stage]
+        capacity_gwh = self.system.line_capacity_mw[self.stage] * self.gwh_per_mw
+        columns = self.writer.columns(loss * self.loss_cost_per_mwh, upper=capacity_gwh)
+        self.writer.add(self.balances[tranches["from_position"].to_numpy()], columns, -1 - loss / 2)
+        self.writer.add(self.balances[tranches["to_position"].to_numpy()], columns, 1 - loss / 2)
         return columns
 
     def _surplus(self) -> np.ndarray:
@@ -177,13 +185,9 @@ class PowerWriter:
 
     def write(self) -> Power:
         """All but the hydro stations, which are written with their rivers."""
+        surplus, plants, shedding = self._surplus(), self._plants(), self._shedding()
+        discharge, charge = self._batteries()
+        lines, breaches = self._lines(), self._breaches()
         return Power(
-            self.balances,
-            self._surplus(),
-            self._plants(),
-            self._shedding(),
-            *self._batteries(),
-            self._lines(),
-            self.limits,
-            self._breaches(),
+            self.balances, surplus, plants, shedding, discharge, charge, lines, self.limits, breaches
         )
