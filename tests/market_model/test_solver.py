@@ -173,6 +173,12 @@ def test_resumed_training_gives_the_figures_of_an_unbroken_one(sampled):
     assert seen[0].iteration == 6
 
 
+def test_raising_the_limit_gives_the_figures_of_a_training_that_had_it_from_the_start(sampled):
+    checkpoints = []
+    train(changed(sampled, s.SystemRuns, max_iterations=7), keep=checkpoints.append)
+    assert_same(train(sampled, checkpoints[-1]), train(sampled))
+
+
 def test_training_that_is_cut_short_says_so(sampled):
     policy = summary(train(changed(sampled, s.SystemRuns, max_iterations=2)))
     assert not policy["converged"]

@@ -1,12 +1,24 @@
 """All that training has learnt so far, which is enough to carry on as if it had never stopped."""
 
 import io
+import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from .cuts import Cuts, Policy, end_cuts
 from .system import System
+
+
+class Iteration(NamedTuple):
+    """A row of model_iterations. The simulated costs are NaN unless the policy was tested after it."""
+
+    lower_bound: float
+    path_cost: float
+    simulated_cost: float = math.nan
+    simulated_cost_low: float = math.nan
+    simulated_cost_high: float = math.nan
 
 
 @dataclass
@@ -15,8 +27,7 @@ class Learnt:
     """Every cut made for each stage. One that is dominated today may be the highest at tomorrow's storage."""
     storages: list[np.ndarray]
     """Where each was made."""
-    log: list[list[float]] = field(default_factory=list)
-    """For each iteration: the bound, the cost of its paths, and the estimate if there was one, or else NaN."""
+    log: list[Iteration] = field(default_factory=list)
 
     @classmethod
     def nothing(cls, system: System) -> "Learnt":
@@ -25,7 +36,7 @@ class Learnt:
 
     @property
     def bounds(self) -> list[float]:
-        return [entry[0] for entry in self.log]
+        return [iteration.lower_bound for iteration in self.log]
 
     def add(self, stage: int, cuts: Cuts, storages: np.ndarray) -> None:
         self.cuts[stage] = self.cuts[stage].joined(cuts)
@@ -37,9 +48,13 @@ class Learnt:
         return [*(cuts.without_dominated(storages) for cuts, storages in stages), end_cuts(system)]
 
     def to_bytes(self) -> bytes:
-        stages = zip(self.cuts, self.storages, strict=True)
+        """An array for each stage, with a row for each cut: its intercept, its slopes and where it was made."""
+        stages = [
+            np.column_stack([cuts.intercepts, cuts.slopes, storages])
+            for cuts, storages in zip(self.cuts, self.storages, strict=True)
+        ]
         stream = io.BytesIO()
-        np.savez(stream, *(np.column_stack([*cuts, storages]) for cuts, storages in stages), log=self.log)
+        np.savez(stream, *stages, log=self.log)
         return stream.getvalue()
 
     @classmethod
@@ -47,6 +62,6 @@ class Learnt:
         lakes = system.lakes.height
         with np.load(io.BytesIO(content)) as arrays:
             stages = [arrays[f"arr_{stage}"] for stage in range(system.stages.height - 1)]
-            log = arrays["log"].tolist()
+            log = [Iteration(*row) for row in arrays["log"].tolist()]
         cuts = [Cuts(columns[:, 0], columns[:, 1 : 1 + lakes]) for columns in stages]
         return cls(cuts, [columns[:, 1 + lakes :] for columns in stages], log)

@@ -4,7 +4,6 @@ Every block of every sequence would be hundreds of millions of rows. So each yea
 by a few parts of the inflow record, from which the spread over inflow years can be found.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import NamedTuple
@@ -32,6 +31,7 @@ from .simulation import dispatches
 from .system import System
 
 PARTS = 8
+"""The most runs of consecutive years into which the inflow record is split."""
 _GAINS = ["cost_saved", "consumers_gain", "generators_gain", "rentals_gain"]
 
 Watch = Callable[[str, Dispatch, NodeDispatch], None]
@@ -39,6 +39,8 @@ Watch = Callable[[str, Dispatch, NodeDispatch], None]
 
 
 class _Sample(NamedTuple):
+    """What a block of a sequence is summed under: its part of the inflow record, and its condition."""
+
     first_inflow_year: int
     condition: Condition
 
@@ -46,9 +48,16 @@ class _Sample(NamedTuple):
 def _amounts(at_nodes: NodeDispatch, hours: np.ndarray, is_short: np.ndarray, cap: float) -> np.ndarray:
     """By sequence, node, block and amount. A cap does not commute with a mean, so it comes first."""
     price = np.where(is_short, cap, np.minimum(at_nodes.price, cap))
-    _, load_mwh, generation_mwh, cost, _ = at_nodes
-    amounts = [hours, price * hours, load_mwh, generation_mwh, price * load_mwh, price * generation_mwh, cost]
-    return np.stack(np.broadcast_arrays(*amounts), axis=-1)
+    amounts = {
+        "hours": hours,
+        "price_hours": price * hours,
+        "load_mwh": at_nodes.load_mwh,
+        "generation_mwh": at_nodes.generation_mwh,
+        "paid": price * at_nodes.load_mwh,
+        "earned": price * at_nodes.generation_mwh,
+        "cost": at_nodes.cost,
+    }
+    return np.stack(np.broadcast_arrays(*(amounts[name] for name in AMOUNTS)), axis=-1)
 
 
 def _welfare(dispatch: Dispatch, at_nodes: NodeDispatch) -> np.ndarray:
@@ -59,6 +68,14 @@ def _welfare(dispatch: Dispatch, at_nodes: NodeDispatch) -> np.ndarray:
     consumers = paid_by_batteries - paid.sum() - shedding_cost
     generators = (price * generation_mwh - cost).sum() - paid_by_batteries
     return np.array([-cost.sum() - shedding_cost, consumers, generators, dispatch.rentals.sum()]) / len(price)
+
+
+def _summed_by_sample(samples: list[_Sample], amounts: np.ndarray) -> dict[_Sample, np.ndarray]:
+    """Both have an entry for each sequence and block."""
+    numbers = {sample: number for number, sample in enumerate(dict.fromkeys(samples))}
+    groups = np.array([numbers[sample] for sample in samples])
+    sums = summed_by(groups, len(numbers), amounts[None])[0]
+    return dict(zip(numbers, sums, strict=True))
 
 
 class Comparison:
@@ -89,18 +106,15 @@ class Comparison:
     ) -> dict[_Sample, np.ndarray]:
         """Each is by the nodes of one case and then the other, and by amount."""
         counterfactual, hours = stage[0], stage[0].hours
-        pairs = list(zip(stage, at_nodes, strict=True))
-        short = [conditions.shortages(dispatch, nodes.price, self.cap) for dispatch, nodes in pairs]
+        short, amounts = [], []
+        for dispatch, nodes in zip(stage, at_nodes, strict=True):
+            short.append(conditions.shortages(dispatch, nodes.price, self.cap))
+            amounts.append(_amounts(nodes, hours, short[-1] > 0, self.cap))
         names, binds = conditions.constraint_names(self.counterfactual), conditions.binding(counterfactual)
         of_blocks = conditions.conditions(names, binds, np.hstack(short))
         samples = list(map(_Sample, np.repeat(parts, len(hours)).tolist(), of_blocks))
-        numbers = {sample: number for number, sample in enumerate(dict.fromkeys(samples))}
-        groups = np.array([numbers[sample] for sample in samples])
-        amounts = [
-            _amounts(nodes, hours, kind > 0, self.cap) for nodes, kind in zip(at_nodes, short, strict=True)
-        ]
-        by_block = np.hstack(amounts).swapaxes(1, 2).reshape(1, len(samples), -1, len(AMOUNTS))
-        return dict(zip(numbers, summed_by(groups, len(numbers), by_block)[0], strict=True))
+        by_block = np.hstack(amounts).swapaxes(1, 2).reshape(len(samples), -1, len(AMOUNTS))
+        return _summed_by_sample(samples, by_block)
 
     def _rows(self, sums: Mapping[_Sample, np.ndarray]) -> pl.DataFrame:
         nodes = pl.DataFrame({"case": CASES}).join(
@@ -121,14 +135,15 @@ class Comparison:
     def _year(
         self, year: int, stages: Iterable[tuple[Dispatch, ...]], parts: list[np.ndarray], watch: Watch | None
     ) -> Tables:
-        sums: dict[_Sample, np.ndarray] = defaultdict(lambda: np.zeros(1))
+        sums: dict[_Sample, np.ndarray] = {}
         gains = np.zeros(len(_GAINS))
         for stage in stages:
             at_nodes = [self.nodes.dispatch(dispatch) for dispatch in stage]
             of_stage = self._sums_of_stage(stage, at_nodes, self._parts_of_sequences(year, parts))
             for sample, amounts in of_stage.items():
-                sums[sample] = sums[sample] + amounts
-            gains += _welfare(stage[1], at_nodes[1]) - _welfare(stage[0], at_nodes[0])
+                sums[sample] = sums.get(sample, 0.0) + amounts
+            without, with_it = map(_welfare, stage, at_nodes)
+            gains += with_it - without
             if watch:
                 for case, dispatch, nodes in zip(CASES, stage, at_nodes, strict=True):
                     watch(case, dispatch, nodes)

@@ -32,7 +32,7 @@ def gap(bound: float, cost: float) -> float:
     return (cost - bound) / max(cost, 1.0)
 
 
-class Test(NamedTuple):
+class StoppingRule(NamedTuple):
     """Simulating takes time, so the cost is compared with the bound only once the bound has stopped rising."""
 
     iterations: int
@@ -48,9 +48,9 @@ class Test(NamedTuple):
         return gap(bound, cost.low) <= self.most_gap
 
 
-EXACT = Test(iterations=1, most_rise=1e-13, most_gap=1e-10)
+EXACT = StoppingRule(iterations=1, most_rise=1e-13, most_gap=1e-10)
 """For a model with so few paths that all can be followed: it is solved to the limits of arithmetic."""
 
 
-def sampled_test(tolerance: float) -> Test:
-    return Test(iterations=10, most_rise=tolerance, most_gap=tolerance)
+def sampled_rule(tolerance: float) -> StoppingRule:
+    return StoppingRule(iterations=10, most_rise=tolerance, most_gap=tolerance)

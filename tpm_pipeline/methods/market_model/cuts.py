@@ -12,7 +12,7 @@ from .system import System
 from .units import MWH
 
 _NO_LAKE = ""
-_AT_ONCE = 1024
+_STORAGES_AT_ONCE = 1024
 
 
 class Cuts(NamedTuple):
@@ -46,7 +46,10 @@ class Cuts(NamedTuple):
         """Those that are the highest at one or more of the storages that training has visited."""
         if not self.size:
             return self
-        parts = (storages[first : first + _AT_ONCE] for first in range(0, len(storages), _AT_ONCE))
+        parts = (
+            storages[first : first + _STORAGES_AT_ONCE]
+            for first in range(0, len(storages), _STORAGES_AT_ONCE)
+        )
         return self.only(np.unique(np.concatenate([self.heights(part).argmax(axis=1) for part in parts])))
 
 

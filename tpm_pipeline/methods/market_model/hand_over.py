@@ -10,22 +10,25 @@ _ROW = ["case", "scenario", "year", "block", "node"]
 _NEGLIGIBLE_MWH = 1e-6
 
 
-def as_model_results(compared_results: pl.DataFrame, compared_samples: pl.DataFrame) -> pl.DataFrame:
-    """Rows of model_results.csv, less the investment: the mean over the given parts, which are of one seed.
-
-    A node's price is its mean, weighted by its energy. A battery's is that of its output, and its cost makes up
-    the difference on what it takes, so that every node's surplus is the simulation's.
-    """
+def _mean_over_inflow_years(compared_results: pl.DataFrame, compared_samples: pl.DataFrame) -> pl.DataFrame:
+    """With each scenario's price cap."""
     assert compared_samples.select("scenario", "seed").unique()["scenario"].is_unique().all()
     records = compared_samples.group_by("scenario").agg(
         inflow_years=total(pl.col("last_inflow_year") - pl.col("first_inflow_year") + 1),
         price_cap=pl.first("price_cap"),
     )
     in_parts = compared_results.join(compared_samples, on=_PART, how="semi")
-    means = totals(in_parts, [*_ROW, "shortage"], *AMOUNTS).join(
-        records, on="scenario", maintain_order="left"
-    )
-    means = means.with_columns(pl.col(AMOUNTS) / pl.col("inflow_years"))
+    sums = totals(in_parts, [*_ROW, "shortage"], *AMOUNTS).join(records, on="scenario", maintain_order="left")
+    return sums.with_columns(pl.col(AMOUNTS) / pl.col("inflow_years"))
+
+
+def as_model_results(compared_results: pl.DataFrame, compared_samples: pl.DataFrame) -> pl.DataFrame:
+    """Rows of model_results.csv, less the investment: the mean over the given parts, which are of one seed.
+
+    A node's price is its mean, weighted by its energy. A battery's is that of its output, and its cost makes up
+    the difference on what it takes, so that every node's surplus is the simulation's.
+    """
+    means = _mean_over_inflow_years(compared_results, compared_samples)
     load, generation = pl.col("load_mwh"), pl.col("generation_mwh")
     price = (
         pl.when(generation > _NEGLIGIBLE_MWH)
@@ -34,9 +37,8 @@ def as_model_results(compared_results: pl.DataFrame, compared_samples: pl.DataFr
         .then(pl.col("paid") / load)
         .otherwise(pl.col("price_hours") / pl.col("hours"))
     )
-    means = means.with_columns(
-        price=pl.min_horizontal(price, "price_cap")
-    )  # rounding may have passed the cap
+    # Rounding may have taken a mean of capped prices past the cap.
+    means = means.with_columns(price=pl.min_horizontal(price, "price_cap"))
     beyond_own_price = pl.when(generation > _NEGLIGIBLE_MWH).then(pl.col("paid") - pl.col("price") * load)
     return means.select(
         *_ROW,

@@ -69,6 +69,7 @@ class Passes:
 
     def _solve_each_once(self, stage: Stage, cuts: Cuts, starts: np.ndarray) -> Solutions:
         """Paths that have come the same way get the same decision, and like starts are solved together."""
+        # np.unique sorts by the first column, so a total there puts the starts in order from dry to wet.
         with_total_first = np.column_stack([starts.sum(axis=1), starts])
         distinct, of_path = np.unique(with_total_first, axis=0, return_inverse=True)
         solutions = self._solve(stage, cuts, np.ascontiguousarray(distinct[:, 1:]), in_full=True)

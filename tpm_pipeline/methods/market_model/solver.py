@@ -33,7 +33,9 @@ class Solutions(NamedTuple):
     slopes: np.ndarray
     """How the objective changes with each lake's opening storage, in dollars per Mm³."""
     values: np.ndarray
+    """Of the programme's columns, in the units of units.py."""
     row_duals: np.ndarray
+    """How the objective changes with the bound of each of the programme's rows, in those units."""
 
 
 class StageSolver:
@@ -42,8 +44,8 @@ class StageSolver:
     def __init__(self) -> None:
         self.highs = new_highs(**_WARM_OPTIONS)
         self.seconds_in_highs = 0.0
-        self.cold_retries = 0
         self._last_bases: dict[int, tuple[int, highspy.HighsBasis]] = {}
+        """For each stage: how many cuts it had when it was last solved, and that solution's basis."""
 
     def forget(self) -> None:
         """Start afresh, as is needed when cuts have been dropped."""
@@ -70,7 +72,6 @@ class StageSolver:
 
     def _solved_cold(self, stage: Stage, columns: np.ndarray, given: np.ndarray) -> highspy.Highs:
         """A warm start now and then fails. A new HiGHS is then given the same programme, with its own defaults."""
-        self.cold_retries += 1
         for options in _COLD_OPTIONS:
             cold = new_highs(**options)
             succeed(cold.passModel(self.highs.getLp()))
@@ -91,9 +92,9 @@ class StageSolver:
         succeed(self.highs.changeColsBounds(len(columns), columns, given, given))
         self.highs.run()
         self.seconds_in_highs += perf_counter() - began
-        return (
-            self.highs if self.highs.getModelStatus() == OPTIMAL else self._solved_cold(stage, columns, given)
-        )
+        if self.highs.getModelStatus() == OPTIMAL:
+            return self.highs
+        return self._solved_cold(stage, columns, given)
 
     def solve(self, stage: Stage, cuts: Cuts, starts: np.ndarray, in_full: bool) -> Solutions:
         """Each row of `starts` is the opening storages and then the inflows.
@@ -104,7 +105,8 @@ class StageSolver:
         columns = np.concatenate([stage.water.opening, stage.water.inflows]).astype(np.int32)
         lakes = len(stage.water.opening)
         objectives, slopes = np.empty(len(starts)), np.empty((len(starts), lakes))
-        values, row_duals = np.empty((len(starts), width * in_full)), np.empty((len(starts), rows * in_full))
+        values = np.empty((len(starts), width if in_full else 0))
+        row_duals = np.empty((len(starts), rows if in_full else 0))
         if len(starts):
             self._load(stage, cuts)
         for number, given in enumerate(starts):
@@ -115,7 +117,7 @@ class StageSolver:
             slopes[number] = [duals[row] for row in stage.water.lake_balances]
             if in_full:
                 values[number], row_duals[number] = solution.col_value, duals[:rows]
-            if number == 0:  # the next visit starts with inflows like these, the driest
+            if number == 0:  # starts come driest first, so the next visit's first will be like this one
                 self._last_bases[stage.position] = (cuts.size, highs.getBasis())
         # Opening water is on the left of its lake's balance, so more of it acts as less on the right.
         return Solutions(objectives * DOLLARS + stage.fixed_cost, -slopes * DOLLARS, values, row_duals)

@@ -17,15 +17,14 @@ from tpm_pipeline.contracts.market_model.case import Tables, of_one_case
 from tpm_pipeline.contracts.market_model.results import ModelCuts, ModelIterations, ModelPolicies
 
 from . import convergence, inflows
-from .checkpoint import Learnt
+from .checkpoint import Iteration, Learnt
 from .convergence import Estimate
 from .cuts import Policy, as_rows
 from .evening import evened
 from .passes import SOLVERS, Passes
 from .system import System
 
-ROUND = 5
-_LOG_COLUMNS = ["lower_bound", "path_cost", "simulated_cost", "simulated_cost_low", "simulated_cost_high"]
+ITERATIONS_IN_A_ROUND = 5
 
 
 class Progress(NamedTuple):
@@ -39,16 +38,21 @@ def _do_nothing(_: object) -> None:
 
 
 class Training:
+    """It is exact if the paths of inflows are so few that every iteration can follow all of them."""
+
     def __init__(self, passes: Passes, learnt: Learnt) -> None:
         self.passes, self.learnt = passes, learnt
         self.system, self.run = passes.system, passes.system.run
         self.samples = inflows.training_samples(self.system)
         self.is_exact = inflows.count_paths(self.samples) <= self.run["check_paths"]
         if self.is_exact:
-            self.test, self.round = convergence.EXACT, 1
+            self.rule, self.round_length = convergence.EXACT, 1
             self.check_paths = inflows.every_path(self.samples)
         else:
-            self.test, self.round = convergence.sampled_test(self.run["tolerance"]), ROUND
+            self.rule, self.round_length = (
+                convergence.sampled_rule(self.run["tolerance"]),
+                ITERATIONS_IN_A_ROUND,
+            )
             self.check_paths = inflows.check_paths(self.samples, self.run["check_paths"], self.run["seed"])
 
     @property
@@ -56,6 +60,7 @@ class Training:
         return len(self.learnt.log)
 
     def fresh_policy(self) -> Policy:
+        """Without dominated cuts. The solvers' saved bases have rows for those, and so are forgotten."""
         self.passes.start_afresh()
         return self.learnt.policy(self.system)
 
@@ -81,19 +86,27 @@ class Training:
     def iterate(self, policy: Policy) -> None:
         costs, storages = self.passes.costs_and_storages(policy, self._paths())
         if self.run["evens_lakes"] and not self.is_exact:
-            storages = [evened(self.system, *at_stage, self.iterations) for at_stage in enumerate(storages)]
+            storages = [
+                evened(self.system, stage, closing, self.iterations) for stage, closing in enumerate(storages)
+            ]
         self._backward(policy, storages)
-        self.learnt.log.append([self._lower_bound(policy), float(costs.mean()), *[math.nan] * 3])
+        self.learnt.log.append(Iteration(self._lower_bound(policy), path_cost=float(costs.mean())))
 
     def _estimate_cost(self) -> Estimate:
+        """The policy's cost on the check paths, which are simulated at most once after an iteration."""
+        last = self.learnt.log[-1]
+        if not math.isnan(last.simulated_cost):
+            return Estimate(last.simulated_cost, last.simulated_cost_low, last.simulated_cost_high)
         costs, _ = self.passes.costs_and_storages(self.fresh_policy(), self.check_paths)
         cost = convergence.estimate(costs, self.is_exact)
-        self.learnt.log[-1][2:] = cost
+        self.learnt.log[-1] = last._replace(
+            simulated_cost=cost.mean, simulated_cost_low=cost.low, simulated_cost_high=cost.high
+        )
         return cost
 
     def _has_converged(self) -> bool:
         bounds = self.learnt.bounds
-        return self.test.has_stalled(bounds) and self.test.is_near(bounds[-1], self._estimate_cost())
+        return self.rule.has_stalled(bounds) and self.rule.is_near(bounds[-1], self._estimate_cost())
 
     def _verdict_at_the_limit(self) -> tuple[bool, str]:
         bounds, cost = self.learnt.bounds, self._estimate_cost()
@@ -101,7 +114,7 @@ class Training:
         limit = f"it reached its limit of {self.iterations} iterations"
         if self.is_exact:
             return gap <= self.run["tolerance"], f"{limit}, with its cost {gap:.4%} above the bound"
-        if self.test.has_stalled(bounds):
+        if self.rule.has_stalled(bounds):
             return False, f"{limit}, with its simulated cost {gap:.2%} above the bound"
         return False, f"{limit}, with the bound still rising"
 
@@ -109,7 +122,7 @@ class Training:
         if self.is_exact:
             return "its cost over every path equals the bound"
         return (
-            f"the bound rose by under {self.test.most_rise * 100:g}% in {self.test.iterations} iterations, "
+            f"the bound rose by under {self.rule.most_rise * 100:g}% in {self.rule.iterations} iterations, "
             "and is as near as that to the simulated cost's confidence interval, or within it"
         )
 
@@ -120,16 +133,16 @@ class Training:
             if self.iterations >= limit:
                 return self._verdict_at_the_limit()
             policy = self.fresh_policy()
-            for _ in range(min(self.round, limit - self.iterations)):
+            for _ in range(min(self.round_length, limit - self.iterations)):
                 self.iterate(policy)
                 progress(Progress(self.iterations, limit, self.learnt.bounds[-1]))
-            if self.iterations % self.round == 0:
+            if self.iterations % self.round_length == 0:  # a round cut short by the limit is done again
                 keep(self.learnt.to_bytes())
         return True, self._reason_for_convergence()
 
 
 def _tables(training: Training, converged: bool, reason: str) -> Tables:
-    log = pl.DataFrame(training.learnt.log, _LOG_COLUMNS, orient="row").fill_nan(None)
+    log = pl.DataFrame(training.learnt.log, Iteration._fields, orient="row").fill_nan(None)
     last = log.row(-1, named=True)
     summary = last | {
         "paths": len(training.check_paths[0]),

@@ -74,7 +74,7 @@ class Folder:
         """Report a problem that reading cannot go past, ahead of those found before it."""
         self.problems.insert(0, problem)
         self.raise_problems()
-        raise TpmError(problem)
+        raise TpmError(problem)  # not reached, but the type checker cannot tell
 
     def lines(self, name: str) -> list[tuple[int, list[str]]]:
         if not self.has(name):

@@ -125,6 +125,7 @@ def _loss_tranches(row: Row) -> list[LossTranche]:
         )
     tranches: list[LossTranche] = []
     below = LossTranche(0.0, 0.0, 0.0)
+    # A tranche that is skipped is refused as blank. There are no more to try than cells, whatever a heading says.
     for number in range(1, min(last, len(filled)) + 1):
         limit, fraction = f"LOSS_TRANCHE_{number}", f"LOSS_FRACTION_{number}"
         tranche = LossTranche(below.to_mw, row.number(limit), row.number(fraction, most=1))

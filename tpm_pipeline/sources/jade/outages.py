@@ -8,13 +8,13 @@ from .folder import Folder
 from .rows import Names, Repeats
 from .weeks import Week, by_week, chosen_names, chosen_stages, in_stages
 
-Outages = dict[tuple[str, int, str], float]
-"""MW out, by station or line, stage and block."""
+Megawatts = dict[tuple[str, int, str], float]
+"""Capacities or outages, by station or line, stage and block."""
 
 
 def read_outages(
     folder: Folder, listed: str, weekly: str, names: Names, weeks: Sequence[Week], blocks: Names
-) -> Outages:
+) -> Megawatts:
     """From the file that lists outages or, without it, the one with a row for each week."""
     if folder.has(listed):
         return _listed_outages(folder, listed, names, weeks, blocks)
@@ -25,7 +25,9 @@ def read_outages(
     return {}
 
 
-def _listed_outages(folder: Folder, file: str, names: Names, weeks: Sequence[Week], blocks: Names) -> Outages:
+def _listed_outages(
+    folder: Folder, file: str, names: Names, weeks: Sequence[Week], blocks: Names
+) -> Megawatts:
     table = folder.wide_table(file, ["YEAR", "WEEK", "LOADBLOCK"])
     if len(table.others) != 2:
         table.header.refuse(f"the header is not YEAR,WEEK,LOADBLOCK,{names.noun.upper()},OUTAGE. Correct it.")
@@ -43,10 +45,12 @@ def _listed_outages(folder: Folder, file: str, names: Names, weeks: Sequence[Wee
     return outages
 
 
-def _weekly_outages(folder: Folder, file: str, names: Names, weeks: Sequence[Week], blocks: Names) -> Outages:
+def _weekly_outages(
+    folder: Folder, file: str, names: Names, weeks: Sequence[Week], blocks: Names
+) -> Megawatts:
     table = folder.wide_table(file, ["YEAR", "WEEK"])
     rows = in_stages(folder, table.file, by_week(table.rows), weeks)
-    outages: Outages = {}
+    outages: Megawatts = {}
     for heading in table.others:
         by_stage = {stage: row.number(heading) for stage, row in rows.items()}
         if name := names.find(heading):
@@ -58,7 +62,7 @@ def _weekly_outages(folder: Folder, file: str, names: Names, weeks: Sequence[Wee
     return outages
 
 
-def less_outages(folder: Folder, capacities: Outages, outages: Outages) -> Outages:
+def less_outages(folder: Folder, capacities: Megawatts, outages: Megawatts) -> Megawatts:
     """What is left of each capacity, and never less than nothing."""
     left = {key: capacity - outages.get(key, 0) for key, capacity in capacities.items()}
     if overdrawn := sorted({name for (name, _, _), mw in left.items() if mw < -1e-6}):

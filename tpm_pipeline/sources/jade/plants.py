@@ -12,7 +12,7 @@ from tpm_pipeline.contracts.market_model.system import SystemBatteries, SystemOf
 
 from .folder import Folder
 from .fuels import read_fuel_costs
-from .outages import Outages, less_outages, read_outages
+from .outages import Megawatts, less_outages, read_outages
 from .rivers import Station
 from .rows import Names, Repeats, Row
 from .weeks import LAST_YEAR, Week, chosen_names, chosen_stages
@@ -23,6 +23,7 @@ Time = tuple[int, str]
 _THERMAL_COLUMNS = ["GENERATOR", "NODE", "FUEL", "HEAT_RATE", "CAPACITY"]
 _THERMAL_OPTIONS = ["OMCOST", "OM_COST", "START_YEAR", "START_WEEK", "END_YEAR", "END_WEEK"]
 _OUTPUT_COLUMNS = ["STATION", "NODE", "YEAR", "WEEK"]
+_BATTERY_COLUMNS = ["STATION", "NODE", "CAPACITY", "STORAGE_HOURS", "EFFICIENCY"]
 
 
 class Plant(NamedTuple):
@@ -68,10 +69,10 @@ def read_plants(
     }
 
 
-def _offers(folder: Folder, plants: list[Plant], outages: Outages) -> pl.DataFrame:
+def _offers(folder: Folder, plants: list[Plant], outages: Megawatts) -> pl.DataFrame:
     """As in JADE, fixed output less its outage may be under 0, and is then a load."""
-    capacities: Outages = {}
-    fixed: Outages = {}
+    capacities: Megawatts = {}
+    fixed: Megawatts = {}
     for plant in plants:
         for (stage, block), mw in plant.capacity_mw.items():
             key = (plant.name, stage, block)
@@ -157,12 +158,7 @@ def _plants_of_given_output(
             row.refuse(
                 f"{name} is at {node} here, and at {plant.node} in row {plant.row.position}. Rename one."
             )
-        if lists_blocks:
-            columns = dict.fromkeys(chosen_names(row, table.others[0], blocks), table.others[1])
-        else:
-            columns = {block: block for block in blocks}
-        read = row.signed_number if kind == "fixed" else row.number
-        by_block = {block: read(column) for block, column in columns.items()}
+        by_block = _output_by_block(row, table.others if lists_blocks else None, kind, blocks)
         output = {(stage, block): mw for stage in chosen_stages(row, weeks) for block, mw in by_block.items()}
         if any(time in plant.capacity_mw for time in output):
             overlapping.append(row.position)
@@ -172,22 +168,28 @@ def _plants_of_given_output(
         folder.notes.append(
             f"{table.file}, row {some(overlapping)}: a station's week is repeated, and the rows add up."
         )
-    if partial := [
-        plant.name for plant in plants.values() if len(plant.capacity_mw) < len(weeks) * len(list(blocks))
-    ]:
+    times = len(weeks) * len(list(blocks))
+    if partial := [plant.name for plant in plants.values() if len(plant.capacity_mw) < times]:
         folder.notes.append(
             f"{table.file}: in some weeks or blocks there is no row, so no output, for {some(partial)}."
         )
     return list(plants.values())
 
 
+def _output_by_block(row: Row, list_columns: list[str] | None, kind: str, blocks: Names) -> dict[str, float]:
+    """`list_columns` are the headings of LOADBLOCK and the MW, in a file that has no column for each block."""
+    read = row.signed_number if kind == "fixed" else row.number
+    if list_columns is None:
+        return {block: read(block) for block in blocks}
+    block_column, mw_column = list_columns
+    return {block: read(mw_column) for block in chosen_names(row, block_column, blocks)}
+
+
 def _batteries(folder: Folder, times: list[Time], nodes: Names) -> tuple[list[Plant], pl.DataFrame]:
     if not folder.has("batteries.csv"):
         return [], pl.DataFrame()
     plants, batteries = [], []
-    for row in folder.table(
-        "batteries.csv", ["STATION", "NODE", "CAPACITY", "STORAGE_HOURS", "EFFICIENCY"]
-    ).rows:
+    for row in folder.table("batteries.csv", _BATTERY_COLUMNS).rows:
         name, node = row.name("STATION"), row.one_of("NODE", nodes)
         hours, efficiency = row.number("STORAGE_HOURS"), row.number("EFFICIENCY", most=1)
         if hours == 0 or efficiency == 0:

@@ -139,7 +139,7 @@ def _settings(keys: dict[str, Row]) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for setting, key in WHOLE_NUMBERS.items():
         if key.name in keys:
-            settings[setting] = keys[key.name].whole_number(*key)
+            settings[setting] = keys[key.name].whole_number(key.name, key.least, key.most)
     for setting, name in PENALTIES.items():
         if name in keys:
             settings[setting] = keys[name].number(name)
