@@ -16,7 +16,7 @@ from tpm_pipeline.contracts.tracing import (
 from tpm_pipeline.methods.deeper_connection import deeper_charges
 from tpm_pipeline.methods.deeper_connection.scenarios import Case
 from tpm_pipeline.settings import DeeperConnection
-from tpm_pipeline.storage.step import Check
+from tpm_pipeline.storage.step import HALF_A_CENT, Check
 from tpm_pipeline.storage.work import Work
 
 # The tables that `base_case` reads. It also reads grid_assets.csv and the [deeper_connection] settings.
@@ -27,7 +27,6 @@ REVENUE_ADDS_UP = Check(
 USAGE_WITHIN_PEAK = Check(
     "substation_usage_is_at_most_100_percent", "No node uses more of a site than its peak.", warns=True
 )
-HALF_A_CENT = 0.005
 
 
 def assets_with_revenue(work: Work, traced: pl.Series) -> pl.DataFrame:

@@ -79,7 +79,7 @@ def measure_usage(work: Work) -> None:
     for measure, flows in flows_by_measure.items():
         hhi = comparison.asset_hhi(flows, node_customers)
         usage.append(comparison.usage(measure, flows, hhi))
-        if base:
+        if base is not None:
             assets = assets_with_revenue(work, flows["asset"])
             charges.append(comparison.charges(measure, base, flows, hhi, assets))
     work.write(MeasureUsage, pl.concat(usage))

@@ -15,13 +15,12 @@ from tpm_pipeline.contracts.rentals import BranchRentals, RegionalRentalAllocati
 from tpm_pipeline.contracts.simple_method import BenefitBasedCharges
 from tpm_pipeline.methods.outputs import regimes, statements
 from tpm_pipeline.settings import Settings
-from tpm_pipeline.storage.step import Check, Skip
+from tpm_pipeline.storage.step import HALF_A_CENT, Check, Skip
 from tpm_pipeline.storage.work import Work
 
 AGREES_WITH_SOURCES = Check(
     "statements_agree_with_their_sources", "Each customer's lines sum to its charges less its rebates."
 )
-HALF_A_CENT = 0.005
 _NOTHING_TO_STATE = "no pricing year has benefit-based charges or rental rebates"
 
 

@@ -20,13 +20,12 @@ from tpm_pipeline.methods.investments.placement import (
 )
 from tpm_pipeline.methods.simple_method import regional_benefits
 from tpm_pipeline.sources.reference import Reference
-from tpm_pipeline.storage.step import Check
+from tpm_pipeline.storage.step import HALF_A_CENT, Check
 from tpm_pipeline.storage.work import Work
 
 CHARGES_SUM_TO_COST = Check(
     "charges_sum_to_covered_cost", "Each investment's charges sum to its covered cost."
 )
-HALF_A_CENT = 0.005
 
 
 def _refuse_unknown_locations(investments: Reference, regions: set[str], branches: set[str]) -> None:

@@ -40,7 +40,7 @@ _CONTRIBUTION = ["month", "investment_region", "region", "customer_group"]
 
 
 def _checked_spells(work: Work, file: Reference) -> pl.DataFrame:
-    """Every period's spells. Each check would mislead on a row that fails the one before, so they take turns."""
+    """Every period's spells. The first check to fail is reported alone, since later ones would mislead on its rows."""
     spells = weights.spells_of(file.rows)
     unknown_periods = file.unknown("measurement_period", set(work.state.settings.periods), "tpm.toml")
     refuse(unknown_periods + weights.missing_trading_periods(spells, file.label))

@@ -20,7 +20,7 @@ from tpm_pipeline.methods.shift_factors import has_reactances
 from tpm_pipeline.methods.tariffs import reverse_mw_mile
 from tpm_pipeline.settings import ReverseMwMile
 from tpm_pipeline.sources import cells
-from tpm_pipeline.storage.step import Check, Skip
+from tpm_pipeline.storage.step import HALF_A_CENT, Check, Skip
 from tpm_pipeline.storage.work import Work
 
 RECOVERED = Check("payments_sum_to_the_revenue", "Generators' payments sum to the revenue to be recovered.")
@@ -63,7 +63,7 @@ def generator_tariffs(work: Work) -> None:
     work.note(generators.unknown("node", in_service, "service in the chosen intervals, so it has no tariff"))
     times = some(show(start) for start in nets_by_start)
     detail = f"From {times}, {counted(circuits.height, 'circuit')} in service, and {revenue:,.2f} to recover."
-    work.check(RECOVERED, abs(float(tariffs["payment"].sum()) - revenue) < 0.005, detail)
+    work.check(RECOVERED, abs(float(tariffs["payment"].sum()) - revenue) < HALF_A_CENT, detail)
     work.write(GeneratorTariffs, tariffs)
     work.write(GeneratorCircuitFlows, reverse_mw_mile.without_negligible(use.flows))
 

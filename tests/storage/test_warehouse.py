@@ -9,7 +9,7 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from tests.helpers import edit, table, work_out, write
+from tests.helpers import add_settings, edit, table, work_out, write
 from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.market import NodeFlows
 from tpm_pipeline.storage import warehouse
@@ -82,6 +82,20 @@ def test_it_says_what_is_out_of_date_and_what_has_changed_since(invoiced, ask):
     assert refresh(invoiced)
     out_of_date, changed = ask(invoiced, "FROM out_of_date", "FROM changed_inputs")
     assert ["period p"] in out_of_date and not changed
+
+
+def test_an_edit_during_the_run_counts_as_a_change(invoiced, ask):
+    add_settings(invoiced, '[models.wet]\njade = "wet"')
+    write(invoiced / "wet/demand.csv", "as the run saw it")
+    write(invoiced / "wet/reservoirs.csv", "never edited")
+    state = state_of(Study.open(invoiced))
+    state.fact("input_files", state.step("warehouse"), WHOLE_STUDY)
+    edit(invoiced / "reference/grid_assets.csv", "x,100", "x,777")
+    edit(invoiced / "tpm.toml", "min_coverage = 0", "min_coverage = 1")
+    write(invoiced / "wet/demand.csv", "edited since")
+    warehouse.write_warehouse(state, out_of_date=[])
+    edited = ["reference/grid_assets.csv", "tpm.toml", "wet/demand.csv"]
+    assert dict(ask(invoiced, "FROM changed_inputs")[0]) == dict.fromkeys(edited, "edited")
 
 
 def test_a_damaged_table_is_named_in_place_of_its_figures(invoiced, ask):

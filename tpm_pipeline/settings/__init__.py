@@ -8,9 +8,6 @@ from pydantic import Field, model_validator
 
 from tpm_pipeline.contracts import calendar
 from tpm_pipeline.contracts.errors import TpmError, nearest
-from tpm_pipeline.contracts.file_names import is_safe as is_safe
-from tpm_pipeline.contracts.market_model.case import BASE as BASE
-from tpm_pipeline.contracts.market_model.case import WEEKS_IN_A_YEAR as WEEKS_IN_A_YEAR
 
 from .models import Model
 from .section import Month, Name, Section
@@ -190,7 +187,9 @@ class PeakChange(Section):
 
     @model_validator(mode="after")
     def _is_one_change(self) -> Self:
-        if bool(self.customer) == bool(self.node) or len(self.model_fields_set) < 2:
+        names_one = bool(self.customer) != bool(self.node)
+        has_more_than_a_name = len(self.model_fields_set) > 1
+        if not (names_one and has_more_than_a_name):
             raise ValueError("give a customer or a node, with amd_scale, ami_scale, amd_mw or ami_mw")
         if self.customer and (self.amd_mw, self.ami_mw) != (None, None):
             raise ValueError("amd_mw and ami_mw are for a node; for a customer, use amd_scale or ami_scale")
@@ -358,7 +357,8 @@ class Settings(Section):
             if not (period.last_months or period.only_for_comparison)
         }
         begun = {name: start for name, start in starts.items() if start <= day}
-        if len(latest := [name for name, start in begun.items() if start == max(begun.values())]) > 1:
+        latest = [name for name, start in begun.items() if start == max(begun.values())]
+        if len(latest) > 1:
             raise TpmError(
                 f"periods {' and '.join(latest)} both apply on {day}. In tpm.toml, set applies_from, "
                 "or only_for_comparison = true."

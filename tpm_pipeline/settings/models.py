@@ -13,14 +13,34 @@ from .section import Name, Section
 Year = Annotated[int, Field(ge=1800, le=2200)]
 BOOK_SCENARIOS = ["reference", "growth", "global", "environmental", "disruptive"]
 _OF_AN_INVESTMENT = {
-    *("base_year", "years", "run_off_years", "stage_weeks", "blocks", "scenarios", "sensitivities"),
-    *("build", "seeds", "placeholders", "grid_case"),
+    "base_year",
+    "years",
+    "run_off_years",
+    "stage_weeks",
+    "blocks",
+    "scenarios",
+    "sensitivities",
+    "build",
+    "seeds",
+    "placeholders",
+    "grid_case",
 }
 _OF_A_JADE_RUN = {"run", "start_week", "weeks", "first_inflow_known"}
 _IN_A_RUN_FILE = {
-    *("start_year", "start_week", "weeks", "first_sample_year", "last_sample_year", "correlation_weeks"),
-    *("first_inflow_known", "samples", "seed", "max_iterations", "tolerance", "check_paths"),
-    *("under_flow_penalty", "over_flow_penalty"),
+    "start_year",
+    "start_week",
+    "weeks",
+    "first_sample_year",
+    "last_sample_year",
+    "correlation_weeks",
+    "first_inflow_known",
+    "samples",
+    "seed",
+    "max_iterations",
+    "tolerance",
+    "check_paths",
+    "under_flow_penalty",
+    "over_flow_penalty",
 }
 
 

@@ -3,26 +3,26 @@
 A record names each as `kind` or `kind:which`, such as `settings:tracing` or `table:flow_traces`.
 """
 
+import hashlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import polars as pl
 
-from tpm_pipeline.contracts.market_model.book import BOOK_TABLES
-from tpm_pipeline.contracts.table import name_of, types_of
+from tpm_pipeline.contracts.table import types_of
 from tpm_pipeline.settings import Settings
 
 from . import archiving, sections
-from .files import digest, sha256_of
+from .files import digest
 from .market_index import Progress
 from .records import Partition, Record, Scope
-from .references import shipped_book_version, shipped_regions_version
+from .references import SHIPPED
 from .results import StoredResults
 from .snapshot import market_fact
 from .step import Step
 from .study import Study
 
-_BOOK_TABLES = {name_of(table): table for table in BOOK_TABLES}
+_SHIPPED_BY_FACT = {file.fact: file for file in SHIPPED.values()}
 
 
 def version_in(record: Record) -> int:
@@ -66,18 +66,15 @@ class Facts(StoredResults):
             case "model_files":
                 return self.model_files(partition)
             case "region_maps":
-                periods = self.settings.periods.values()
-                return sorted({"regions", *(p.region_map for p in periods if partition.name in p.months)})
+                return sorted({"regions", *self._named_region_maps(partition)})
             case "reference":
                 return self.references.version(which)
             case "region_files":
                 return self._region_files(partition)
             case "vspd_runs":
                 return self.references.versions_of_runs()
-            case "shipped_regions":
-                return shipped_regions_version()
-            case "shipped_book" if which in _BOOK_TABLES:
-                return shipped_book_version(_BOOK_TABLES[which])
+            case _ if name in _SHIPPED_BY_FACT:
+                return _SHIPPED_BY_FACT[name].version
             case "market":
                 return self.market.digest(partition.name, which.split(","))
             case "undated":
@@ -96,20 +93,25 @@ class Facts(StoredResults):
             case "columns":
                 return digest({name: str(types_of(table)) for name, table in self._tables.items()})
             case "input_files":
+                of_settings = hashlib.sha256(self.settings_content).hexdigest()
                 of_models = map(self.model_files, self.partitions("case"))
-                return digest([sha256_of(self.study.settings_file), self.references.versions(), *of_models])
+                return digest([of_settings, self.references.versions(), *of_models])
             case "folder":
                 return digest(self.study.root)
         return "a fact that this version does not know"
 
-    def _region_files(self, partition: Partition) -> dict[str, Any]:
-        """The regions files other than the default that a period, or a month's periods, name."""
-        periods = self.settings.periods.values()
+    def _named_region_maps(self, partition: Partition) -> set[str]:
+        """The regions files that a period, or a month's periods, name."""
         if partition.scope == "period":
-            names = {self.settings.period(partition.name).region_map}
-        else:
-            names = {period.region_map for period in periods if partition.name in period.months}
-        return {name: self.references.version(name) for name in sorted(names - {"regions"})}
+            return {self.settings.period(partition.name).region_map}
+        return {
+            period.region_map for period in self.settings.periods.values() if partition.name in period.months
+        }
+
+    def _region_files(self, partition: Partition) -> dict[str, Any]:
+        """The version of each of those, other than the default."""
+        names = sorted(self._named_region_maps(partition) - {"regions"})
+        return {name: self.references.version(name) for name in names}
 
     def input_versions(self, fact: str, scope: Scope) -> dict[str, str]:
         """An input's version in each of its partitions, less those in which it is archived and so unchanged."""
@@ -125,12 +127,12 @@ class Facts(StoredResults):
         asked = self.settings.frozen
         if step.scope == "month":
             return [month for month in asked.rental_months if month == partition.name]
-        by_month = any("month" in types_of(table) for table in step.makes)
-        return sorted(
-            asked.rental_months if by_month else [*map(str, asked.pricing_years), *asked.investments]
-        )
+        if any("month" in types_of(table) for table in step.makes):
+            return sorted(asked.rental_months)
+        return sorted([*map(str, asked.pricing_years), *asked.investments])
 
     def _still_holds(self, name: str, record: Record, step: Step, partition: Partition) -> bool:
+        """Whether a recorded fact has its value still, or differs only in a way that changes no figure."""
         then, now = record.made_from[name], self.fact(name, step, partition)
         kind, _, which = name.partition(":")
         if then == now:
@@ -158,19 +160,17 @@ class Facts(StoredResults):
         """The files that a step read and market/ no longer has, even if others have taken their place."""
         everything = self.market.files
         sources = archiving.read_sources(self.study, month, step)
-        return (
-            []
-            if sources is None
-            else archiving.absent_files(self.study, sources, everything)["path"].to_list()
-        )
+        if sources is None:
+            return []
+        return archiving.absent_files(self.study, sources, everything)["path"].to_list()
 
     def gone_files(self, step: str, month: Partition, fact: str) -> list[str]:
         """The files that a step read and cannot be made again without."""
         present = self.present_files(month, fact)
         sources = archiving.read_sources(self.study, month, step)
-        return (
-            [] if sources is None else archiving.gone_files(self.study, sources, present, self.market.files)
-        )
+        if sources is None:
+            return []
+        return archiving.gone_files(self.study, sources, present, self.market.files)
 
     def archived_files(self, step: Step, partition: Partition) -> list[str]:
         """The step's market files that have gone, provided that none has been added or changed."""

@@ -90,7 +90,7 @@ def period_evidence(state: State, name: str) -> tuple[Publication, dict[str, byt
 
 
 def _rows_evidence(state: State, kind: Kind, name: str) -> tuple[Publication, dict[str, bytes]] | None:
-    """The same for a month of rentals or a pricing year. None while it has no results."""
+    """The same for a month of rentals, a pricing year or an investment. None while it has no results."""
     partition, tables = _partition_of(kind, name), FROZEN_TABLES[kind]
     rows = {table: state.read(table, partition).filter(_rows_of(kind, name)) for table in tables}
     if all(frame.is_empty() for frame in rows.values()):
@@ -102,7 +102,8 @@ def _rows_evidence(state: State, kind: Kind, name: str) -> tuple[Publication, di
     }
     members = evidence.of_steps(state.study, records)
     for table, frame in rows.items():
-        frame.write_parquet(data := io.BytesIO())
+        data = io.BytesIO()
+        frame.write_parquet(data)
         members[f"tables/{name_of(table)}.parquet"] = data.getvalue()
     digests = {name_of(table): [digest(frame.rows())] for table, frame in rows.items()}
     return replace(next_version(state, kind, name), tables=digests), members

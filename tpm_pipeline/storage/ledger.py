@@ -40,9 +40,8 @@ class Publication:
     @property
     def file(self) -> str:
         name = self.name
-        if (
-            self.kind == "investment"
-        ):  # its name may hold anything, and may differ from another's only in case
+        if self.kind == "investment":
+            # Its name may hold anything, and may differ from another's only in case.
             name = f"{re.sub(r'[^A-Za-z0-9]+', '-', name)[:40]}-{digest(name)[:8]}"
         return f"published/{self.kind}-{name}.v{self.version}.zip"
 

@@ -10,6 +10,8 @@ from .study import Study
 
 PATTERN = "[!.~]*.[cC][sS][vV]"
 """CSV files, less hidden ones and Excel's locks."""
+UNREADABLE = "unreadable"
+"""In place of a file's hash."""
 
 
 def folder_of(study: Study, model: Model) -> Path:
@@ -39,7 +41,7 @@ def _hash(path: Path) -> str:
     try:
         return sha256_of(path)
     except OSError:  # reading the model will say why, and only that model fails
-        return "unreadable"
+        return UNREADABLE
 
 
 def hashes(study: Study, model: Model) -> dict[str, str]:

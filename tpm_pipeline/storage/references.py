@@ -1,9 +1,11 @@
 """What is in reference/. Results are made from a copy of each file, kept under its hash as the audit trail."""
 
 import hashlib
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.contracts.market_model.book import BOOK_TABLES
@@ -14,32 +16,69 @@ from tpm_pipeline.sources.reference import Reference, read_reference
 from .files import digest, replacing
 from .study import Study
 
-_SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
+SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
 SHIPPED_REGIONS = "the shipped New Zealand regions"
 
 
-def _shipped_regions() -> Path:
-    return Path(str(files("tpm_pipeline.data") / "nz-regions.csv"))
+@dataclass
+class ShippedFile:
+    """A reference file that comes with tpm-pipeline, and applies unless the study has its own."""
+
+    table: Contract
+    path: Path
+    label: str
+    fact: str
+    """What records call its version."""
+    replaces_empty_file: bool = False
+    """Whether it also applies when the study's own file has no rows."""
+
+    @cached_property
+    def version(self) -> str:
+        return digest(self.path.read_text(encoding="utf-8").splitlines())
+
+    @cached_property
+    def reference(self) -> Reference:
+        return read_reference(self.table, self.path, self.label)
+
+    def applies(self, own: Reference | None) -> bool:
+        return own is None or (self.replaces_empty_file and own.rows.is_empty())
 
 
-@cache
-def shipped_regions_version() -> str:
-    return digest(_shipped_regions().read_text(encoding="utf-8").splitlines())
+def _shipped_files() -> list[ShippedFile]:
+    data = Path(str(files("tpm_pipeline.data")))
+    shipped = [
+        ShippedFile(
+            Regions, data / "nz-regions.csv", SHIPPED_REGIONS, "shipped_regions", replaces_empty_file=True
+        )
+    ]
+    for table in BOOK_TABLES:
+        name = name_of(table)
+        path = data / "book" / f"{name}.csv"
+        shipped.append(ShippedFile(table, path, f"the shipped {name}.csv", f"shipped_book:{name}"))
+    return shipped
+
+
+SHIPPED = {name_of(file.table): file for file in _shipped_files()}
+"""By the name of the study's file that would take its place."""
 
 
 def shipped_book_file(table: Contract) -> Path:
-    return Path(str(files("tpm_pipeline.data.book") / f"{name_of(table)}.csv"))
+    return SHIPPED[name_of(table)].path
 
 
-@cache
-def shipped_book_version(table: Contract) -> str:
-    return digest(shipped_book_file(table).read_text(encoding="utf-8").splitlines())
-
-
-@cache
 def shipped_book(table: Contract) -> Reference:
     """One of the Assumptions Book's tables, as it is shipped."""
-    return read_reference(table, shipped_book_file(table), f"the shipped {name_of(table)}.csv")
+    return SHIPPED[name_of(table)].reference
+
+
+class _File(NamedTuple):
+    label: str
+    content: bytes
+
+
+def _is_of_a_vspd_run(name: str) -> bool:
+    """Their names have factual_ or counterfactual_ in them."""
+    return "factual_" in name
 
 
 class References:
@@ -54,17 +93,22 @@ class References:
         return [p for p in sorted(self.study.reference.glob("*")) if p.is_file() and p.name[0] not in ".~"]
 
     @cached_property
-    def _files(self) -> dict[str, tuple[str, bytes]]:
-        files: dict[str, tuple[str, bytes]] = {}
-        for path in (p for p in self._paths if p.suffix.lower() in _SUFFIXES):
+    def _files(self) -> dict[str, _File]:
+        """By name, in lower case and without the suffix."""
+        by_name: dict[str, _File] = {}
+        for path in (p for p in self._paths if p.suffix.lower() in SUFFIXES):
             name, label = path.stem.lower(), f"reference/{path.name}"
-            if name in files:
-                raise TpmError(f"{files[name][0]} and {label} both give {name}. Keep one.")
+            if name in by_name:
+                raise TpmError(f"{by_name[name].label} and {label} both give {name}. Keep one.")
             try:
-                files[name] = label, path.read_bytes()
+                by_name[name] = _File(label, path.read_bytes())
             except OSError as error:
                 raise TpmError(f"{label}: cannot be read ({error.strerror}). Close it elsewhere.") from None
-        return files
+        return by_name
+
+    def contents(self) -> dict[str, bytes]:
+        """Each file's bytes, by its path in the study."""
+        return {file.label: file.content for file in self._files.values()}
 
     def version(self, name: str) -> dict[str, str] | None:
         if name not in self._files:
@@ -74,48 +118,46 @@ class References:
 
     def versions_of_runs(self) -> list[dict[str, str] | None]:
         """Of the factual and counterfactual vSPD runs."""
-        return [self.version(name) for name in self._files if "factual_" in name]
+        return [self.version(name) for name in self._files if _is_of_a_vspd_run(name)]
 
     def kept(self, name: str) -> tuple[Path, str] | None:
         """The copy of a file that results are made from, and the file's own name."""
         if not (version := self.version(name)):
             return None
-        copy = self.study.reference_copy(version["sha256"])
-        if not copy.exists() or copy.read_bytes() != self._files[name][1]:
+        copy, content = self.study.reference_copy(version["sha256"]), self._files[name].content
+        if not copy.exists() or copy.read_bytes() != content:
             with replacing(copy) as partial:
-                partial.write_bytes(self._files[name][1])
+                partial.write_bytes(content)
         return copy, version["path"]
 
     def versions(self) -> list[dict[str, str] | None]:
         return [self.version(name) for name in self._files]
 
-    def read(self, table: Contract, name: str | None = None) -> Reference:
-        """The file's rows; none if it is absent. Without rows of the user's, the regions are the shipped ones.
+    def _own_or_shipped(self, table: Contract, name: str) -> Reference:
+        kept = self.kept(name)
+        own = read_reference(table, *kept) if kept else None
+        if name in SHIPPED and SHIPPED[name].applies(own):
+            return SHIPPED[name].reference
+        if own is not None:
+            return own
+        label = f"reference/{name}.csv"
+        if name != name_of(table):
+            raise TpmError(f"tpm.toml names {label}, which is not there.{nearest(name, self._files)}")
+        return Reference(empty(table).with_row_index("row"), label, [])
 
-        So is a table of the Assumptions Book's without a file of the user's, which may have no rows.
-        """
+    def read(self, table: Contract, name: str | None = None) -> Reference:
+        """The study's own file, or else the shipped one, or else no rows. One that tpm.toml names must be there."""
         name = name or name_of(table)
         if name not in self._read:
-            reference = Reference(empty(table).with_row_index("row"), f"reference/{name}.csv", [])
-            if kept := self.kept(name):
-                reference = read_reference(table, *kept)
-            elif table in BOOK_TABLES:
-                reference = shipped_book(table)
-            elif name != name_of(table):
-                raise TpmError(
-                    f"tpm.toml names {reference.label}, which is not there.{nearest(name, self._files)}"
-                )
-            if name == name_of(Regions) and not reference.rows.height:
-                reference = read_reference(Regions, _shipped_regions(), SHIPPED_REGIONS)
-            self._read[name] = reference
+            self._read[name] = self._own_or_shipped(table, name)
         return self._read[name]
 
     def strangers(self, known: set[str]) -> list[str]:
         """A line for each file that nothing reads, such as one whose name is misspelt."""
-        names = [f"{name}.csv" for name in known]
-        return [
-            f"reference/{path.name} is not used.{nearest(path.name, names)}"
-            for path in self._paths
-            if (path.stem.lower() not in known and "factual_" not in path.stem)
-            or path.suffix.lower() not in _SUFFIXES
-        ]
+        lines, known_files = [], [f"{name}.csv" for name in known]
+        for path in self._paths:
+            name = path.stem.lower()
+            is_read = path.suffix.lower() in SUFFIXES and (name in known or _is_of_a_vspd_run(name))
+            if not is_read:
+                lines.append(f"reference/{path.name} is not used.{nearest(path.name, known_files)}")
+        return lines

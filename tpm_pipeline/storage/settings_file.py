@@ -79,10 +79,17 @@ def _refuse_deep_nesting(text: str) -> None:
             )
 
 
-def load_settings(study: Study) -> Settings:
+def read_settings_file(study: Study) -> bytes:
     if study.settings_file.stat().st_size > MOST_BYTES:
         raise TpmError(f"tpm.toml: larger than the limit of {MOST_BYTES:,} bytes. Is it the right file?")
-    data = study.settings_file.read_bytes()
+    return study.settings_file.read_bytes()
+
+
+def load_settings(study: Study) -> Settings:
+    return parse_settings(read_settings_file(study))
+
+
+def parse_settings(data: bytes) -> Settings:
     try:
         text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         _refuse_deep_nesting(text)

@@ -14,7 +14,7 @@ from .market_index import MarketIndex, Progress
 from .records import MODEL_SCOPES, SCOPES, WHOLE_STUDY, Partition, Record, Scope
 from .references import References
 from .set_aside import SetAsideFile, by_file
-from .settings_file import load_settings
+from .settings_file import parse_settings, read_settings_file
 from .study import Study
 
 THREADS = 2
@@ -35,7 +35,8 @@ class Snapshot:
     def __init__(self, study: Study, progress: Progress, look_only: bool) -> None:
         """With `look_only`, new market files are noticed but not read, so that a query never waits for them."""
         self.study, self.progress, self.look_only = study, progress, look_only
-        self.settings = load_settings(study)
+        self.settings_content = read_settings_file(study)
+        self.settings = parse_settings(self.settings_content)
         self.references = References(study)
         self._records: dict[Partition, dict[str, Record]] = {}
         self._model_files: dict[str, dict[str, str]] = {}
@@ -121,18 +122,15 @@ class Snapshot:
 
     def _model_partitions(self, scope: Scope, within: Partition) -> list[Partition]:
         """Those that agree with `within` in the key columns that both have."""
-        keys = [
-            {"model": name, "scenario": scenario, "case": case}
-            for name, model in self.settings.models.items()
-            for scenario, case in model.cases
-            if scope == "case" or model.is_of_an_investment
-        ]
-        agreeing = (
-            key
-            for key in keys
-            if all(within.key.get(column, value) == value for column, value in key.items())
-        )
-        return list(dict.fromkeys(Partition.of(scope, key) for key in agreeing))
+        partitions = []
+        for name, model in self.settings.models.items():
+            if scope == "comparison" and not model.is_of_an_investment:
+                continue
+            for scenario, case in model.cases:
+                key = {"model": name, "scenario": scenario, "case": case}
+                if all(key[column] == value for column, value in within.key.items() if column in key):
+                    partitions.append(Partition.of(scope, key))
+        return list(dict.fromkeys(partitions))  # both cases of a scenario give the same comparison
 
     # Partitions
 

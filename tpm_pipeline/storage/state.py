@@ -83,7 +83,7 @@ class State(Facts):
         return [(earlier, p) for earlier in earlier_steps for p in self.stale_partitions(earlier, partition)]
 
     def changes(self, step: Step, partition: Partition) -> list[str]:
-        """The facts that have changed since the step was made, its own or further up. None if it is current."""
+        """The facts that have changed since the step was made, its own or further up. Empty if it is current."""
         known, key = self._changes, (step.name, partition)
         if key not in known:
             changed = self._own_changes(step, partition)

@@ -8,6 +8,9 @@ from tpm_pipeline.contracts.table import Contract, name_of
 
 from .records import Scope
 
+HALF_A_CENT = 0.005
+"""The tolerance of a check on sums of money."""
+
 
 class Skip(Exception):
     """Raised by an asset that lacks its inputs. The message says why, and the run succeeds."""

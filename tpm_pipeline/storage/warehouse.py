@@ -94,7 +94,7 @@ def _add_table(db: duckdb.DuckDBPyConnection, state: State, table: Contract, abs
 
 def _add_cautions(db: duckdb.DuckDBPyConnection, state: State, out_of_date: Sequence[str]) -> None:
     db.execute("CREATE TABLE out_of_date AS SELECT unnest(?::VARCHAR[]) AS results", [list(out_of_date)])
-    changed_inputs = warehouse_views.select_changed_inputs(state.study, state.settings.models.values())
+    changed_inputs = warehouse_views.select_changed_inputs(state)
     db.execute(f"CREATE VIEW changed_inputs AS {changed_inputs}")
     db.execute("""
         COMMENT ON TABLE out_of_date IS 'What was out of date when this warehouse was written.';

@@ -2,15 +2,17 @@
 
 import base64
 import hashlib
-import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from tpm_pipeline.contracts.table import Contract
 from tpm_pipeline.settings import Model
 
 from . import model_files
+from .references import SUFFIXES
 from .selects import every_column_as, file_list, literal_pattern, quoted, sql_types
+from .snapshot import Snapshot
 from .study import Study
 
 
@@ -59,9 +61,9 @@ def select_files(study: Study, table: Contract, paths: Sequence[Path]) -> str:
     """
 
 
-def _checksum(path: Path) -> str:
+def _checksum(content: bytes) -> str:
     """DuckDB 1.0 hashes only text, so the bytes are put in base 64 first."""
-    return hashlib.sha256(base64.b64encode(path.read_bytes())).hexdigest()
+    return hashlib.sha256(base64.b64encode(content)).hexdigest()
 
 
 def _jade_folders(study: Study, models: Iterable[Model]) -> list[str]:
@@ -74,38 +76,56 @@ def _jade_folders(study: Study, models: Iterable[Model]) -> list[str]:
     return sorted(f"{folder.as_posix()}/" for folder in folders)
 
 
-def _jade_files(study: Study, folders: Iterable[str]) -> dict[str, Path]:
-    """By the name that the view gives them. One that cannot be read has already failed its model."""
-    return {
-        f"{folder}{path.name}": path
-        for folder in folders
-        for path in sorted((study.root / folder).glob(model_files.PATTERN))
-        if path.is_file() and os.access(path, os.R_OK)
-    }
+def _checksum_if_unchanged(path: Path, sha256: str) -> str:
+    """Empty, which matches no file, if it has changed or gone since it had that hash."""
+    with suppress(OSError):
+        content = path.read_bytes()
+        if hashlib.sha256(content).hexdigest() == sha256:
+            return _checksum(content)
+    return ""
 
 
-def select_changed_inputs(study: Study, models: Iterable[Model]) -> str:
-    """tpm.toml, reference files and models' files that differ, when the view is read, from what they are now."""
-    suffixes = ["csv", "xlsx", "tsv", "txt"]
-    references = [
-        path
-        for path in sorted(study.reference.glob("[!.~]*"))
-        if path.is_file() and path.suffix[1:].lower() in suffixes
-    ]
-    jade_folders = _jade_folders(study, models)
-    files = {path.relative_to(study.root).as_posix(): path for path in [study.settings_file, *references]}
-    files |= _jade_files(study, jade_folders)
-    checksums = ", ".join(f"({quoted(name)}, '{_checksum(path)}')" for name, path in files.items())
+def _jade_checksums(snapshot: Snapshot) -> dict[str, str]:
+    """By the name that the view gives each file. One that cannot be read has already failed its model."""
+    checksums = {}
+    for case in {case.key["model"]: case for case in snapshot.partitions("case")}.values():
+        for name, sha256 in snapshot.model_files(case).items():
+            path = Path(snapshot.model_of(case).jade) / name
+            if path.match(model_files.PATTERN) and sha256 != model_files.UNREADABLE:
+                label = f"{path.parent.as_posix()}/{path.name}"
+                checksums[label] = _checksum_if_unchanged(snapshot.study.root / path, sha256)
+    return checksums
+
+
+def _checksums_as_used(snapshot: Snapshot) -> dict[str, str]:
+    """Of the files as the run saw them, since they may have been edited while it went on."""
+    contents = {"tpm.toml": snapshot.settings_content} | snapshot.references.contents()
+    return {name: _checksum(content) for name, content in contents.items()} | _jade_checksums(snapshot)
+
+
+def _in_any_case(suffix: str) -> str:
+    return "".join(f"[{letter}{letter.upper()}]" if letter.isalpha() else letter for letter in suffix)
+
+
+def _select_present_inputs(study: Study, models: Iterable[Model]) -> str:
+    """Each file's name and checksum when the view is read."""
+    patterns = {folder: [model_files.PATTERN] for folder in _jade_folders(study, models)}
+    patterns[""] = ["tpm.tom[l]"]  # as a pattern, so that a missing file is no error
     # Excel's lock files start with ~, and may be unreadable. So the patterns leave them out.
-    any_case = ["".join(f"[{letter}{letter.upper()}]" for letter in suffix) for suffix in suffixes]
-    patterns = {"": ["tpm.tom[l]"], "reference/": [f"[!.~]*.{suffix}" for suffix in any_case]}
-    patterns = {folder: [model_files.PATTERN] for folder in jade_folders} | patterns
-    present = " UNION ALL ".join(
+    patterns["reference/"] = [f"[!.~]*{_in_any_case(suffix)}" for suffix in SUFFIXES]
+    return " UNION ALL ".join(
         f"SELECT {quoted(folder)} || parse_filename(filename) AS file, sha256(base64(content)) AS checksum "
         f"FROM read_blob({quoted(f'{literal_pattern(study.root / folder)}/{pattern}')})"
         for folder in patterns
         for pattern in patterns[folder]
     )
+
+
+def select_changed_inputs(snapshot: Snapshot) -> str:
+    """tpm.toml, reference files and models' files that differ, when the view is read, from what the run saw."""
+    study, as_used = snapshot.study, _checksums_as_used(snapshot)
+    checksums = ", ".join(f"({quoted(name)}, '{checksum}')" for name, checksum in as_used.items())
+    present = _select_present_inputs(study, snapshot.settings.models.values())
     return f"""
         SELECT
             coalesce(written.file, present.file) AS file,
