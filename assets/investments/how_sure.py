@@ -69,7 +69,7 @@ class _Findings(NamedTuple):
         optional=True,
     ),
     group_name="investments",
-    code_version="2",
+    code_version="3",
 )
 @for_each_partition
 def how_sure(work: Work) -> None:

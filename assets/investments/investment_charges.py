@@ -97,7 +97,7 @@ _HALF_A_CENT = 0.00501
         optional=True,
     ),
     group_name="investments",
-    code_version="4",
+    code_version="5",
 )
 @for_each_partition
 def investment_charges(work: Work) -> None:

@@ -73,7 +73,7 @@ def _period_in_force(settings: Settings, year: int) -> statements.PeriodInForce:
         optional=True,
     ),
     group_name="outputs",
-    code_version="1",
+    code_version="2",
 )
 @for_each_partition
 def customer_statements(work: Work) -> None:

@@ -87,6 +87,7 @@ def write_pair(folder, name, flow):
         "DateTime,Branch,FromBus,ToBus,Flow (MW) (From->To),DynamicLoss (MW),FixedLoss (MW),BranchPrice ($/MWh)",
         f"03-JUN-2024 12:00,sn,1,2,{flow},0,0,100",
         "03-JUN-2024 12:30,sn,1,2,300,0,0,0",
+        "03-JUN-2024 12:30,elsewhere,3,4,50,0,0,7",  # it binds, and has nothing to do with the investment
     )
 
 

@@ -69,6 +69,12 @@ def test_a_part_sale_in_both_files_is_applied_once():
     assert allocations_on(NEXT_DAY, HALVES, [sale], dated) == approx({"Other": 0.5, "X": 0.2, "Y": 0.3})
 
 
+def test_a_listed_sale_of_nothing_leaves_a_successor_its_weight():
+    dated = customers((A, "Seller", 1, None, LAST_DAY), (A, "X", 1, NEXT_DAY, None))
+    sale = Event(NEXT_DAY, "sale", "Seller", "row 2", A, buyer="X", share=0)
+    assert allocations_on(NEXT_DAY, HALVES, [sale], dated) == approx({"Other": 0.5, "X": 0.5})
+
+
 def test_an_arrival_in_another_investment_leaves_a_successor_its_weight():
     dated = customers((A, "Seller", 1, None, LAST_DAY), (A, "X", 1, NEXT_DAY, None))
     arrival = Event(NEXT_DAY, "arrives", "X", "row 2", A, None, {"offtake": 10}, investment="Another")

@@ -11,6 +11,9 @@ from tests.helpers import BRANCH_HEADER, NODE_HEADER, add_settings, build, edit,
 from tpm_pipeline import open_study
 from tpm_pipeline.cli.statements import sheet_names
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.investments import InvestmentAllocations, InvestmentCharges
+from tpm_pipeline.contracts.table import empty
+from tpm_pipeline.methods.outputs import statements
 from tpm_pipeline.methods.outputs.causes import CAUSES
 
 FORMULA = "{=2+2}"
@@ -119,6 +122,32 @@ def test_a_year_of_rebates_without_covered_costs_says_so(copy):
     assert line.select("amount", "basis").rows() == [
         (None, "covered_costs.csv gives it no cost in this year.")
     ]
+
+
+def test_an_investment_that_the_period_in_force_lacks_is_absent_and_not_left_out(study):
+    """As when Paint was listed after the early period was frozen."""
+    charges = table(study, "benefit_based_charges")
+    sources = statements.Sources(
+        charges=empty(InvestmentCharges),
+        allocations=empty(InvestmentAllocations),
+        unregistered=charges.filter(
+            (pl.col("investment") != "Paint") | (pl.col("measurement_period") == "late")
+        ),
+        rebates=table(study, "regional_rental_allocations"),
+        months_with_rentals=[],
+        months_with_receipts=[],
+    )
+    lines = statements.statements_of_year(sources, 2024, statements.PeriodInForce("early"))
+    assert lines.filter(item="Line")["amount"].sum() == pytest.approx(5000)
+    assert lines.filter(customer="Town", item="Paint").select("amount", "basis").rows() == [
+        (None, "It is not in the register, and period early has no charge for it.")
+    ]
+
+
+def test_a_periods_export_has_the_rebates_of_its_months(study, tmp_path):
+    """The late period's months are shared by the allocations of the early one."""
+    tpm("export", study, tmp_path, "--table", "regional_rental_allocations", "--period", "late")
+    assert pl.read_csv(tmp_path / "regional_rental_allocations.csv")["amount"].sum() == pytest.approx(400.01)
 
 
 def test_the_workbook_keeps_names_as_text(study, tmp_path):

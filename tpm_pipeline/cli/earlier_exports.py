@@ -12,7 +12,8 @@ import pyarrow.parquet
 from tpm_pipeline.contracts.table import Contract, columns_of, name_of
 from tpm_pipeline.methods.outputs import regimes
 
-CONTENTS_HEADER = ("Sheet", "Column", "Meaning")
+from .workbook import CONTENTS_HEADER, LONGEST_SHEET_NAME
+
 _WHO_PAYS = ["measurement_period", "customer", "deeper_connection", "benefit_based", "total"]
 _LONGEST_HEADER = 10_000
 
@@ -23,7 +24,7 @@ def _is_exported_workbook(path: Path) -> bool:
         if book.sheetnames[0] != "contents":
             return False
         lines = list(book["contents"].iter_rows(max_col=len(CONTENTS_HEADER), values_only=True))
-        listed = [str(line[0])[:31] for line in lines[1:] if line[0]]
+        listed = [str(line[0])[:LONGEST_SHEET_NAME] for line in lines[1:] if line[0]]
         return lines[:1] == [CONTENTS_HEADER] and book.sheetnames[1:] == listed
 
 

@@ -16,12 +16,11 @@ from tpm_pipeline.methods.outputs.statements import in_statement_order
 from tpm_pipeline.storage.files import replacing
 from tpm_pipeline.storage.study import Study
 
-from .earlier_exports import CONTENTS_HEADER
 from .export import refuse_to_replace
 from .results import warn_if_drifted, warn_if_stale
 from .terminal import say
+from .workbook import CONTENTS_HEADER, HEADING_FORMAT, LONGEST_SHEET_NAME
 
-_LONGEST_SHEET_NAME = 31
 _ITEM_WIDTH, _BASIS_WIDTH, _LINE_HEIGHT = 38, 70, 15
 _CAVEATS = [
     "This is not an invoice, nor a whole bill. A line marked Absent is not worked out, which does not make it zero.",
@@ -29,8 +28,8 @@ _CAVEATS = [
 ]
 _FORMATS: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 14},
-    "heading": {"bold": True, "font_color": "white", "bg_color": "#12303F"},
-    "amount_heading": {"bold": True, "font_color": "white", "bg_color": "#12303F", "align": "right"},
+    "heading": HEADING_FORMAT,
+    "amount_heading": HEADING_FORMAT | {"align": "right"},
     "text": {"text_wrap": True, "valign": "top"},
     "amount": {"num_format": "#,##0.00", "valign": "top", "align": "right"},
     "net": {"bold": True, "top": 1, "num_format": "#,##0.00"},
@@ -42,10 +41,10 @@ def sheet_names(customers: Iterable[str]) -> dict[str, str]:
     taken, names = {"contents", "history"}, {}
     for customer in customers:
         allowed = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", customer)
-        name, number = allowed[:_LONGEST_SHEET_NAME], 1
+        name, number = allowed[:LONGEST_SHEET_NAME], 1
         while name.casefold() in taken:
             number += 1
-            name = f"{allowed[: _LONGEST_SHEET_NAME - len(str(number)) - 1]} {number}"
+            name = f"{allowed[: LONGEST_SHEET_NAME - len(str(number)) - 1]} {number}"
         taken.add(name.casefold())
         names[customer] = name
     return names

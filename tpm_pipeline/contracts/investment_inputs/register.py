@@ -57,7 +57,7 @@ class GivenAllocations(OfAnInvestment):
 class NewCustomers(Table):
     """Customers who connect after an investment's allocations were set (Assumptions Book chapter 5)."""
 
-    investment: str = key("The investment; blank means all that were commissioned before.", nullable=True)
+    investment: str = key("The investment; blank means all.", nullable=True)
     customer: str = key("The new customer.")
     from_date: date = key("The day on which it connects.")
     ira: float = column("Its estimated annual MWh, or its allocator in the group's own measure.", ge=0)

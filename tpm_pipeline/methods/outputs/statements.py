@@ -77,23 +77,32 @@ def _uncosted_lines(sources: Sources, year: int) -> pl.DataFrame:
     return _lines(uncosted.with_columns(item="investment", basis=basis), year, "benefit_based")
 
 
+def _unregistered_in(period: PeriodInForce, sources: Sources) -> pl.DataFrame:
+    return sources.unregistered.filter(pl.col("measurement_period").eq_missing(period.name))
+
+
 def _unregistered_lines(sources: Sources, year: int, period: PeriodInForce) -> pl.DataFrame:
     """These investments have no dates, so they take the allocations in force when the year starts."""
-    rows = sources.unregistered.filter(pl.col("measurement_period") == (period.name or ""))
-    if rows.is_empty():
-        why = period.why_none or f"period {period.name} has no charge for it."
-        absent = sources.unregistered.select("customer", item="investment").unique()
-        basis = pl.lit(f"It is not in the register, and {why}")
-        return _lines(absent.with_columns(basis=basis), year, "unregistered")
-    rows = rows.sort("investment", "customer")
-    basis_of_each = [
+    rows = _unregistered_in(period, sources).sort("investment", "customer")
+    basis = [
         f"Indicative, since it is not in the register: {allocation:.4%} of its annual cost, by period {period.name}."
         for allocation in rows["allocation"]
     ]
     rows = rows.with_columns(
-        item="investment", amount=to_cents("charge").over("investment"), basis=pl.Series(basis_of_each)
+        item="investment",
+        amount=to_cents("charge").over("investment"),
+        basis=pl.Series(basis, dtype=pl.String),
     )
     return _lines(rows, year, "unregistered")
+
+
+def _unallocated_lines(sources: Sources, year: int, period: PeriodInForce) -> pl.DataFrame:
+    """The unregistered investments that only other periods charge, as when one is listed after a freeze."""
+    lacking = sources.unregistered.join(_unregistered_in(period, sources), on="investment", how="anti")
+    why = period.why_none or f"period {period.name} has no charge for it."
+    basis = pl.lit(f"It is not in the register, and {why}")
+    absent = lacking.select("customer", item="investment").unique()
+    return _lines(absent.with_columns(basis=basis), year, "unregistered")
 
 
 def rebate_coverage(sources: Sources, year: int) -> str:
@@ -147,6 +156,7 @@ def statements_of_year(sources: Sources, year: int, period: PeriodInForce) -> pl
             _register_lines(sources, year),
             _uncosted_lines(sources, year),
             _unregistered_lines(sources, year, period),
+            _unallocated_lines(sources, year, period),
         ]
     )
     rebates = _rebate_lines(sources, year)

@@ -116,7 +116,7 @@ def _oversold(events: Sequence[Event]) -> list[str]:
             of_the_same = [
                 s for s in sales if s.location in (None, sale.location) and s.plant in (None, sale.plant)
             ]
-            sold = sum(1 if other.share is None else other.share for other in of_the_same)
+            sold = sum(other.part for other in of_the_same)
             if sold > 1 + _ROUNDING:
                 problems.append(
                     f"{sale.source}: {sale.customer}'s sales on {sale.day} come to {sold:.0%} of the business. "

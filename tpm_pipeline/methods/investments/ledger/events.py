@@ -47,8 +47,9 @@ class Event:
         return max(self.allocators.get("offtake", 0), self.allocators.get("injection", 0))
 
     @property
-    def is_whole(self) -> bool:
-        return self.share is None or self.share == 1
+    def part(self) -> float:
+        """The part that is sold or closes. A blank share is all of it, and a share of 0 is none."""
+        return 1 if self.share is None else self.share
 
     @property
     def order(self) -> tuple[Any, ...]:

@@ -166,13 +166,13 @@ class _Ledger:
     def _still_to_pass(self, sale: Event) -> float:
         """A successor's share of a location, less what a listed sale gave it that day."""
         given = fsum(
-            each.share or 1
+            each.part
             for each in self.listed_sales
             if (each.day, each.customer, each.buyer) == (sale.day, sale.customer, sale.buyer)
             and each.location in (None, sale.location)
             and not each.plant
         )
-        return max((sale.share or 1) - given, 0)
+        return max(sale.part - given, 0)
 
     def _inherited(self, sales: Sequence[Event]) -> list[Event]:
         """The sales that customers.csv implies, less what listed events have done already."""
@@ -199,11 +199,11 @@ class _Ledger:
         for sale in self._inherited(sales) if sales[0].implied else sales:
             self._check_plant_is_held(sale)
             holdings = concerned(before, sale)
-            if not holdings or (not sale.is_whole and self._is_measured_already(sale)):
+            if not holdings or (sale.part != 1 and self._is_measured_already(sale)):
                 continue
             if not sale.implied:
                 self.listed_sales.append(sale)
-            share, buyer = 1 if sale.share is None else sale.share, sale.buyer or ""
+            share, buyer = sale.part, sale.buyer or ""
             for place, holding in holdings.items():
                 sold[place] = sold.get(place, 0) + share
                 bought.append((place._replace(customer=buyer), holding.part(share)))
@@ -271,7 +271,7 @@ def _where(event: Event) -> str:
 
 def _share_closed(event: Event, holdings: Holdings) -> float:
     if not event.annual_mwh:
-        return 1 if event.share is None else event.share
+        return event.part
     annual_mwh = fsum(holding.annual_mwh for holding in holdings.values())
     if event.annual_mwh > annual_mwh * (1 + _ROUNDING):
         raise TpmError(

@@ -74,7 +74,7 @@ def check_model(model: MarketModel, from_vspd: bool) -> None:
     # vSPD lists all that binds, most of which has nothing to do with the investment.
     if not from_vspd and model.sides.height:
         _check_constraints_are_spelt_alike(model)
-    _check_binding_constraints_have_sides(model)
+        _check_binding_constraints_have_sides(model)
 
 
 def _check_nodes_are_listed(model: MarketModel) -> None:
