@@ -11,14 +11,14 @@ from tpm_pipeline.assets.tracing.customers import customers_of
 from tpm_pipeline.assets.tracing.volumes import from_source
 from tpm_pipeline.contracts.adjustments import AdjustmentEvents
 from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.contracts.investment_inputs import NewCustomers
+from tpm_pipeline.contracts.investment_inputs import NewCustomers, SuppliedIras
 from tpm_pipeline.contracts.market import Intervals, NodeFlows
 from tpm_pipeline.contracts.reference import Customers
 from tpm_pipeline.contracts.simple_method import CustomerVolumes
 from tpm_pipeline.methods.investments import allocators, coincident_peak, stays
 from tpm_pipeline.methods.investments.allocators import CUSTOMER_AT_LOCATION, Measure
 from tpm_pipeline.methods.investments.method_choice import decision_date
-from tpm_pipeline.methods.investments.register import Investment
+from tpm_pipeline.methods.investments.register import Inputs, Investment, applies_to
 from tpm_pipeline.methods.investments.stays import CustomerHistory
 from tpm_pipeline.methods.simple_method.own_months import Stay
 from tpm_pipeline.methods.sums import totals
@@ -93,21 +93,15 @@ class Allocators:
         self._check_coverage("volumes", in_five_years.select("month", "hours").unique())
         # Drafted customers are left out, because their dates are only those of the months that were drafted.
         customers = self.work.reference(Customers).rows
-        applies = (pl.col("investment") == self.investment.name).fill_null(True)
-        events = self.work.reference(AdjustmentEvents).rows.filter(applies)
-        plant_changes = stays.first_plant_changes(events, self.months)
+        events = self.work.reference(AdjustmentEvents).rows.filter(applies_to(self.investment))
+        new_customers = self.work.reference(NewCustomers).rows.filter(applies_to(self.investment))
         return CustomerHistory(
-            self.months, decided, customers, volumes, self._left_to_ledger(customers), plant_changes
-        )
-
-    def _left_to_ledger(self, customers: pl.DataFrame) -> set[tuple[str, str | None]]:
-        applies = (pl.col("investment") == self.investment.name).fill_null(True)
-        return stays.brought_in_by_events(
-            self.work.reference(AdjustmentEvents).rows.filter(applies),
-            self.work.reference(NewCustomers).rows.filter(applies),
-            customers,
             self.months,
-            decision_date(self.investment),
+            decided,
+            customers,
+            volumes,
+            left_to_ledger=stays.brought_in_by_events(events, new_customers, customers, self.months, decided),
+            plant_changes=stays.first_plant_changes(events, self.months),
         )
 
     def _measure(
@@ -152,3 +146,8 @@ class Allocators:
         min_coverage = self.work.settings(StandardMethods).min_coverage
         hours = dict(hours_by_month.iter_rows())
         allocators.check_coverage(what, hours, self.months, min_coverage, not self.supplied.is_empty())
+
+
+def allocators_of(work: Work, investment: Investment, inputs: Inputs) -> Allocators:
+    months = allocators.years_before(decision_date(investment))
+    return Allocators(work, investment, months, inputs[SuppliedIras])

@@ -2,13 +2,12 @@
 
 import polars as pl
 
-from tpm_pipeline.assets.investments.inputs import applies_to
 from tpm_pipeline.assets.investments.modelled import NEEDED_TO_CHECK, check_model_suits
 from tpm_pipeline.contracts import investment_inputs as files
 from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.table import Contract
 from tpm_pipeline.methods.investments.method_choice import choose_method
-from tpm_pipeline.methods.investments.register import Investment, investments_in
+from tpm_pipeline.methods.investments.register import Investment, applies_to, investments_in, problem_of
 from tpm_pipeline.storage.frozen import published_rows
 from tpm_pipeline.storage.state import State
 
@@ -24,7 +23,7 @@ def check_models_suit_the_register(state: State) -> None:
         try:
             check_model_suits(investment, investment.model, state.settings.models, inputs)
         except TpmError as error:
-            problems.append(f"{register.label}, row {investment.row}: {investment.name}: {error}")
+            problems.append(problem_of(investment, register.label, error))
     refuse(problems)
 
 

@@ -8,7 +8,7 @@ from tpm_pipeline.contracts import investment_inputs as files
 from tpm_pipeline.contracts.reference import Customers
 from tpm_pipeline.contracts.table import Contract, name_of
 from tpm_pipeline.methods.investments.method_choice import Method
-from tpm_pipeline.methods.investments.register import Inputs, Investment
+from tpm_pipeline.methods.investments.register import Inputs, Investment, applies_to
 from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
 from tpm_pipeline.storage.work import Work
 
@@ -31,11 +31,6 @@ INPUT_FILES: dict[Contract, list[Method]] = {
 }
 # The files whose rows keep their `row`, so that the methods' errors can name it.
 _NUMBERED = (files.ScenarioWeights, files.Outages, files.DurationCurves, files.SuppliedBenefits)
-
-
-def applies_to(investment: Investment) -> pl.Expr:
-    """A row that names no investment is for all of them."""
-    return (pl.col("investment") == investment.name).fill_null(True)
 
 
 def inputs_of(work: Work, investment: Investment, tables: Iterable[Contract] = INPUT_FILES) -> Inputs:

@@ -1,10 +1,6 @@
 """The investment register: each investment by its own method, adjusted by the ledger of events, by pricing year."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import dagster as dg
-import polars as pl
 
 from tpm_pipeline.assets.common import for_each_partition, reference, settings, stored_tables
 from tpm_pipeline.assets.common.inputs import ALL_PERIODS, VSPD_RUNS
@@ -16,7 +12,6 @@ from tpm_pipeline.assets.investments.inputs import (
 )
 from tpm_pipeline.assets.investments.modelled import MODEL_DEPS
 from tpm_pipeline.assets.investments.starting_allocations import (
-    Tables,
     as_start,
     published_start,
     starting_tables,
@@ -44,12 +39,18 @@ from tpm_pipeline.contracts.simple_method import (
     RegionalNpb,
     SimpleMethodFactors,
 )
-from tpm_pipeline.contracts.table import conform, empty
 from tpm_pipeline.methods.investments import charges
 from tpm_pipeline.methods.investments.ledger.event_checks import unsized_newcomers
 from tpm_pipeline.methods.investments.ledger.history import as_frames, history_of
 from tpm_pipeline.methods.investments.ledger.start import Start
-from tpm_pipeline.methods.investments.register import Investment, investments_in
+from tpm_pipeline.methods.investments.register import (
+    Investment,
+    Tables,
+    as_rows_of,
+    investments_in,
+    problem_of,
+    stacked,
+)
 from tpm_pipeline.methods.sums import worst_gap
 from tpm_pipeline.settings import StandardMethods, Volumes
 from tpm_pipeline.sources.reference import Reference
@@ -115,35 +116,30 @@ def investment_charges(work: Work) -> None:
 def _tables_of_register(work: Work, register: Reference) -> Tables:
     """Every investment is tried, so that one run reports all of those that have a problem."""
     investments, ledger = investments_in(register.rows), read_ledger(work)
-    problems = rows_for_unknown_investments(work, investments)
-    by_row: dict[int, str] = {}
+    stray_rows = rows_for_unknown_investments(work, investments)
+    problems_by_row: dict[int, str] = {}
     starts: dict[Investment, Start] = {}
     results: list[Tables] = []
     for investment in investments:
-        with _problem_kept(by_row, register, investment):
+        try:
             charges.check_costs_are_given(inputs_of(work, investment)[files.CoveredCosts])
-            worked_out = starting_tables(work, investment)
-            starts[investment] = as_start(published_start(work, investment) or worked_out)
-            results.append(_named(investment, worked_out))
-    if not by_row:  # otherwise some customers are not known yet
-        refuse(problems + ledger_problems(work, ledger, starts.values(), {each.name for each in investments}))
+            tables = starting_tables(work, investment)
+            starts[investment] = as_start(published_start(work, investment) or tables)
+            results.append(as_rows_of(investment, tables))
+        except TpmError as error:
+            problems_by_row[investment.row] = problem_of(investment, register.label, error)
+    # The ledger may name any investment's customers, so it can be checked only once all of them are known.
+    if not problems_by_row:
+        names = {investment.name for investment in investments}
+        refuse(stray_rows + ledger_problems(work, ledger, starts.values(), names))
     for investment, start in starts.items():
-        with _problem_kept(by_row, register, investment):
-            results.append(_named(investment, _through_time(work, investment, start, ledger)))
-    refuse(problems + [by_row[row] for row in sorted(by_row)])
+        try:
+            results.append(as_rows_of(investment, _through_time(work, investment, start, ledger)))
+        except TpmError as error:
+            problems_by_row[investment.row] = problem_of(investment, register.label, error)
+    refuse(stray_rows + [problems_by_row[row] for row in sorted(problems_by_row)])
     work.note(unsized_newcomers(ledger.implied, ledger.listed, list(starts.values())))
-    return {
-        table: pl.concat([empty(table), *(r[table] for r in results if table in r)])
-        for table in work.step.makes
-    }
-
-
-@contextmanager
-def _problem_kept(by_row: dict[int, str], register: Reference, investment: Investment) -> Iterator[None]:
-    try:
-        yield
-    except TpmError as error:
-        by_row[investment.row] = f"{register.label}, row {investment.row}: {investment.name}: {error}"
+    return stacked(work.step.makes, results)
 
 
 def _through_time(work: Work, investment: Investment, start: Start, ledger: Ledger) -> Tables:
@@ -160,9 +156,3 @@ def _through_time(work: Work, investment: Investment, start: Start, ledger: Ledg
         InvestmentAllocations: allocations,
         InvestmentAdjustments: adjustments,
     }
-
-
-def _named(investment: Investment, tables: Tables) -> Tables:
-    """With the investment's name, and only the contracts' columns, so that all investments' rows fit together."""
-    name = pl.lit(investment.name)
-    return {table: conform(table, rows.with_columns(investment=name)) for table, rows in tables.items()}

@@ -23,7 +23,7 @@ from tpm_pipeline.methods.investments import modelled
 from tpm_pipeline.methods.investments.allocators import AllocatorsAt
 from tpm_pipeline.methods.investments.horizon import calculation_years
 from tpm_pipeline.methods.investments.market.lce import check_lce_inputs
-from tpm_pipeline.methods.investments.register import Inputs, Investment
+from tpm_pipeline.methods.investments.register import Inputs, Investment, Tables, as_rows_of
 from tpm_pipeline.methods.market_model.hand_over import as_binding_constraints, as_model_results
 from tpm_pipeline.settings import Model, StandardMethods
 from tpm_pipeline.storage.records import Partition, Scope
@@ -33,8 +33,14 @@ _YEARS_AT_A_TIME = 4
 NEEDED_TO_CHECK: list[Contract] = [files.ModelResults, files.BindingConstraints, files.ScenarioWeights]
 ALL_MODELS = settings_named("models")
 MODEL_DEPS: list[Dependency] = [
-    *(ComparedSamples, ComparedResults, ComparedBinding),
-    *(ModelledNodes, ModelledSides, ModelledNeighbours, ModelAssumptions, ModelPolicies),
+    ComparedSamples,
+    ComparedResults,
+    ComparedBinding,
+    ModelledNodes,
+    ModelledSides,
+    ModelledNeighbours,
+    ModelAssumptions,
+    ModelPolicies,
     ALL_MODELS,
 ]
 
@@ -85,7 +91,9 @@ class ModelledInvestment:
             raise TpmError(f"model {self.name} has no results for {lacking[0]}. `tpm status` says why.")
         self.notes: list[str] = []
         self._left_out: list[str] = []
+        """Small nodes that have no customer."""
         self.inputs = self._inputs_of_charges()
+        """The user's rows and the model's, with the results of the seed that gives the charges."""
 
     @cached_property
     def samples(self) -> pl.DataFrame:
@@ -108,28 +116,26 @@ class ModelledInvestment:
         results = self._mean_results(self.samples.filter("gives_charges"))
         nodes = self._nodes(results)
         energy = modelled.mean_annual_energy(results, nodes)
-        self._left_out = self._noting(modelled.nodes_without_customers(energy, self.allocators_at))[
-            "node"
-        ].to_list()
+        without_customers = self._keep_notes(modelled.nodes_without_customers(energy, self.allocators_at))
+        self._left_out = without_customers["node"].to_list()
         supplied = self.own_inputs[files.SuppliedIras]
         notional = modelled.notional_allocators(energy, supplied)
         regions = modelled.regions_in_force(
             self._read(ModelledNeighbours), self.own_inputs[files.ModelledRegions], nodes
         )
-        drafted: Inputs = {
-            files.ModelNodes: self._noting(modelled.without_idle_future_groups(nodes, notional)),
+        drafted: Tables = {
+            files.ModelNodes: self._keep_notes(modelled.without_idle_future_groups(nodes, notional)),
             files.ConstraintSides: self._sides(nodes),
             files.ModelledRegions: regions,
             files.SuppliedIras: pl.concat([supplied, notional], how="diagonal"),
         }
-        inputs = {table: modelled.as_rows_of(table, rows, self.investment) for table, rows in drafted.items()}
-        return self._with_results({**self.own_inputs, **inputs}, results)
+        return self._with_results({**self.own_inputs, **as_rows_of(self.investment, drafted)}, results)
 
     def _nodes(self, results: pl.DataFrame) -> pl.DataFrame:
         drafts = self._read(ModelledNodes)
         own = self.work.reference(files.ModelNodes).rows.filter(investment=self.investment.name)
-        check_lce_inputs(results.clear(), own)
-        nodes = self._noting(modelled.nodes_with_overrides(drafts, own, self.name))
+        check_lce_inputs(results.clear(), own)  # a model gives no lce, so only the shares are checked
+        nodes = self._keep_notes(modelled.nodes_with_overrides(drafts, own, self.name))
         modelled.check_new_regions_have_sides(
             nodes, drafts, self.own_inputs[files.ConstraintSides], self.name
         )
@@ -137,13 +143,13 @@ class ModelledInvestment:
 
     def _sides(self, nodes: pl.DataFrame) -> pl.DataFrame:
         own, binding = self.own_inputs[files.ConstraintSides], set(self._binding["constraint_name"])
-        return self._noting(
+        return self._keep_notes(
             modelled.sides_in_force(self._read(ModelledSides), own, nodes, binding, self.name)
         )
 
     def _with_results(self, inputs: Inputs, results: pl.DataFrame) -> Inputs:
         results = results.filter(~pl.col("node").is_in(self._left_out))
-        binding = modelled.binding_that_bears(self._binding, inputs[files.ConstraintSides])
+        binding = modelled.binding_with_sides(self._binding, inputs[files.ConstraintSides])
         binding = as_binding_constraints(binding, results)
         return {**inputs, files.ModelResults: results, files.BindingConstraints: binding}
 
@@ -175,6 +181,6 @@ class ModelledInvestment:
         parts = self._partitions(self.work.state.maker[table].scope)
         return pl.concat(self.work.read_part(table, part) for part in parts)
 
-    def _noting(self, noted: modelled.Noted) -> pl.DataFrame:
+    def _keep_notes(self, noted: modelled.Noted) -> pl.DataFrame:
         self.notes += noted.notes
         return noted.rows

@@ -15,16 +15,13 @@ from tpm_pipeline.contracts.investments import (
     InvestmentGroups,
     InvestmentMethods,
 )
-from tpm_pipeline.contracts.table import Contract, conform
 from tpm_pipeline.methods.investments import method_choice
 from tpm_pipeline.methods.investments.benefit_factors import benefit_factors
 from tpm_pipeline.methods.investments.ledger.start import Start
-from tpm_pipeline.methods.investments.register import Investment
+from tpm_pipeline.methods.investments.register import Investment, Tables, as_rows_of
 from tpm_pipeline.settings import StandardMethods
 from tpm_pipeline.storage.frozen import published_rows
 from tpm_pipeline.storage.work import InputOutOfDate, Work
-
-Tables = dict[Contract, pl.DataFrame]
 
 
 def _measured_to(investment: Investment, last_month: str | None) -> date:
@@ -32,7 +29,7 @@ def _measured_to(investment: Investment, last_month: str | None) -> date:
     return first_day(add_months(last_month, 1)) - timedelta(days=1) if last_month else investment.commissioned
 
 
-def _work_out(work: Work, investment: Investment) -> Tables:
+def _from_todays_inputs(work: Work, investment: Investment) -> Tables:
     inputs = inputs_of(work, investment)
     choice = method_choice.choose_method(
         investment,
@@ -49,8 +46,7 @@ def _work_out(work: Work, investment: Investment) -> Tables:
         IndividualNpb: benefits.individual_npb,
         BenefitFactors: benefit_factors(benefits),
     }
-    name = pl.lit(investment.name)
-    return {table: conform(table, rows.with_columns(investment=name)) for table, rows in tables.items()}
+    return as_rows_of(investment, tables)
 
 
 def published_start(work: Work, investment: Investment) -> Tables | None:
@@ -67,7 +63,7 @@ def published_start(work: Work, investment: Investment) -> Tables | None:
 def starting_tables(work: Work, investment: Investment) -> Tables:
     """From today's inputs. A published investment needs none of them any more."""
     try:
-        return _work_out(work, investment)
+        return _from_todays_inputs(work, investment)
     except TpmError as error:
         published = published_rows(work.state, "investment", investment.name)
         if published is None or isinstance(error, InputOutOfDate):

@@ -4,6 +4,7 @@ import re
 from fractions import Fraction
 
 import polars as pl
+import pytest
 from pytest import approx
 
 from tests.helpers import (
@@ -32,6 +33,7 @@ from tests.investments.helpers import (
     write_pair,
     write_register,
 )
+from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.investment_inputs import ModelResults
 from tpm_pipeline.sources import vspd_pair
 from tpm_pipeline.sources.tables import all_rows, open_table
@@ -131,3 +133,16 @@ def test_each_error_names_its_investment(folder):
     write_pair(folder, "pair", 200)
     write_pair(folder, "south", -200)
     assert_each_is_refused(folder, BAD)
+
+
+def test_every_unknown_name_is_reported_with_its_investment(folder):
+    misspelt = changed(
+        changed(link(), "model_nodes", "node", "CTY", "CITY"), "model_nodes", "node", "GAS", "G"
+    )
+    write_register(folder, {"Link": misspelt})
+    with pytest.raises(TpmError) as raised:
+        build(folder)
+    assert [line.partition(" is in its results")[0] for line in str(raised.value).splitlines()] == [
+        "reference/investment_register.csv, row 2: Link: 'CTY'",
+        "reference/investment_register.csv, row 2: Link: 'GAS'",
+    ]

@@ -7,7 +7,7 @@ from typing import Literal
 import polars as pl
 
 from tpm_pipeline.contracts import calendar
-from tpm_pipeline.contracts.errors import TpmError, nearest
+from tpm_pipeline.contracts.errors import TpmError, nearest, refuse
 from tpm_pipeline.methods.simple_method import regional_benefits
 from tpm_pipeline.methods.simple_method.own_months import Stay, with_earlier_months_filled
 from tpm_pipeline.methods.sums import totals
@@ -119,11 +119,14 @@ def check_estimates_include_peaks(supplied: pl.DataFrame, locations: Sequence[st
     """A customer whose offtake had to be estimated has no trustworthy measured peak either."""
     offtake = supplied_allocators(supplied, "offtake", locations)
     peaks = supplied_allocators(supplied, "peak_offtake", locations)
-    if (lacking := without_customers(offtake, peaks)).height:
-        raise TpmError(
-            f"supplied_iras.csv gives {lacking['customer'][0]}'s offtake at {lacking['location'][0]}, "
+    lacking = without_customers(offtake, peaks).select(CUSTOMER_AT_LOCATION).sort(CUSTOMER_AT_LOCATION)
+    refuse(
+        [
+            f"supplied_iras.csv gives {customer}'s offtake at {location}, "
             "but demand is shared by peak_offtake. Give that too."
-        )
+            for location, customer in lacking.iter_rows()
+        ]
+    )
 
 
 def _of_real_customers(supplied: pl.DataFrame) -> pl.DataFrame:
@@ -131,11 +134,13 @@ def _of_real_customers(supplied: pl.DataFrame) -> pl.DataFrame:
 
 
 def check_estimates_are_used(supplied: pl.DataFrame, group_locations: set[str]) -> None:
-    if unused := sorted(set(_of_real_customers(supplied)["location"]) - group_locations):
-        raise TpmError(
-            f"supplied_iras.csv names {unused[0]}, which is in none of its groups."
-            + nearest(unused[0], group_locations)
-        )
+    unused = sorted(set(_of_real_customers(supplied)["location"]) - group_locations)
+    refuse(
+        [
+            f"supplied_iras.csv names {location}, which is in none of its groups.{nearest(location, group_locations)}"
+            for location in unused
+        ]
+    )
 
 
 def notes_on_new_customers(supplied: pl.DataFrame, volumes: pl.DataFrame) -> list[str]:

@@ -26,7 +26,7 @@ def benefit_factors(benefits: Benefits) -> pl.DataFrame:
 
 
 def group_factor(name: str, groups: pl.DataFrame) -> float:
-    """The allocation that a unit of allocator brings in a group. For a future group, its notional one decides."""
+    """The starting allocation for each unit of allocator in a group. A future group's allocator is notional."""
     group = groups.filter(group_name=name)
     benefiting = groups.drop_nulls("final_group")
     amalgamated = benefiting.join(group, on=["benefit", "final_group"], how="semi")

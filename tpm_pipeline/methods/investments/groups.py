@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.contracts.how_sure import GroupBenefitOrigins
 from tpm_pipeline.contracts.table import empty
 from tpm_pipeline.methods.sums import share_of, total, totals
@@ -73,10 +73,13 @@ def individual_npb(groups: pl.DataFrame, members: pl.DataFrame) -> pl.DataFrame:
 
 
 def _check_groups_have_allocators(groups: pl.DataFrame) -> None:
-    if (lacking := groups.filter(total("ira").over("benefit", "final_group") == 0)).height:
-        raise TpmError(
-            f"its group '{lacking['group_name'][0]}' has a benefit but no allocator. Give one in supplied_iras.csv."
-        )
+    lacking = groups.filter(total("ira").over("benefit", "final_group") == 0)
+    refuse(
+        [
+            f"its group '{name}' has a benefit but no allocator. Give one in supplied_iras.csv."
+            for name in lacking["group_name"]
+        ]
+    )
 
 
 def one_group(members: pl.DataFrame, benefit: str, name: str, energy: pl.DataFrame, detail: str) -> Benefits:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.errors import refuse
 from tpm_pipeline.methods.sums import total
 
 from .allocators import AllocatorsAt, Measure
@@ -65,13 +65,16 @@ def with_members(group: ListedGroup, allocators_at: AllocatorsAt) -> Groups:
 
 
 def _check_locations_are_named(rows: pl.DataFrame, file: str) -> None:
-    if (unnamed := rows.filter(locations="")).height:
-        raise TpmError(f"{file}, row {unnamed['row'][0]}: locations is empty. Give its points of connection.")
+    unnamed = rows.filter(locations="")["row"]
+    refuse([f"{file}, row {row}: locations is empty. Give its points of connection." for row in unnamed])
 
 
 def _check_each_location_has_a_customer(group: ListedGroup, allocators: pl.DataFrame) -> None:
-    if vacant := sorted(set(names_in(group.locations)) - set(allocators["location"])):
-        raise TpmError(
-            f"{group.source}: no customer has {group.measure} at {vacant[0]}. "
+    vacant = sorted(set(names_in(group.locations)) - set(allocators["location"]))
+    refuse(
+        [
+            f"{group.source}: no customer has {group.measure} at {location}. "
             "Correct the name, or give it in supplied_iras.csv."
-        )
+            for location in vacant
+        ]
+    )

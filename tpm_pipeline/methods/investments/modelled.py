@@ -10,9 +10,8 @@ from typing import NamedTuple
 import polars as pl
 
 from tpm_pipeline.contracts import investment_inputs as files
-from tpm_pipeline.contracts.errors import TpmError, counted, nearest, some
+from tpm_pipeline.contracts.errors import TpmError, counted, nearest, refuse, some
 from tpm_pipeline.contracts.market_model.case import HVDC_NORTH, HVDC_SOUTH
-from tpm_pipeline.contracts.table import Contract, conform
 from tpm_pipeline.methods.sums import total, totals
 
 from .allocators import FUTURE_CUSTOMER, AllocatorsAt
@@ -31,10 +30,6 @@ _IS_LOAD = pl.col("type").is_in(files.LOAD_TYPES)
 class Noted(NamedTuple):
     rows: pl.DataFrame
     notes: list[str]
-
-
-def as_rows_of(table: Contract, rows: pl.DataFrame, investment: Investment) -> pl.DataFrame:
-    return conform(table, rows.with_columns(investment=pl.lit(investment.name)))
 
 
 # Whether the investment and its model suit each other
@@ -98,12 +93,14 @@ def nodes_with_overrides(modelled: pl.DataFrame, own: pl.DataFrame, model: str) 
 
 
 def _check_overrides_are_of_its_nodes(own: pl.DataFrame, modelled: pl.DataFrame, model: str) -> None:
-    if (unknown := own.join(modelled, on="node", how="anti").sort("row")).height:
-        row, node = unknown.select("row", "node").row(0)
-        raise TpmError(
+    unknown = own.join(modelled, on="node", how="anti").sort("row")
+    refuse(
+        [
             f"model_nodes.csv, row {row}: model {model} has no node '{node}'. The table modelled_nodes lists "
             f"them.{nearest(node, set(modelled['node']))}"
-        )
+            for row, node in unknown.select("row", "node").iter_rows()
+        ]
+    )
 
 
 def sides_in_force(
@@ -115,15 +112,22 @@ def sides_in_force(
         return Noted(
             in_use.select("constraint_name", "region", "side", "unless").unique(maintain_order=True), []
         )
-    known = {*named_constraints(drafts), *binding, HVDC_NORTH, HVDC_SOUTH}
-    if unknown := sorted(set(named_constraints(own)) - known):
-        raise TpmError(
-            f"'{unknown[0]}' is in constraint_sides.csv, but model {model} neither relieves it nor finds that it "
-            f"binds. Use one of {some(sorted(known), 12)}."
-        )
+    _check_constraints_are_the_models(
+        own, {*named_constraints(drafts), *binding, HVDC_NORTH, HVDC_SOUTH}, model
+    )
     sideless = sorted(set(drafts["constraint_name"]).intersection(binding) - set(own["constraint_name"]))
     note = f"{some(sideless)} is relieved and binds, but has no rows in constraint_sides.csv, so clause 51 ignores it."
     return Noted(own, [note] if sideless else [])
+
+
+def _check_constraints_are_the_models(sides: pl.DataFrame, known: set[str], model: str) -> None:
+    refuse(
+        [
+            f"'{name}' is in constraint_sides.csv, but model {model} neither relieves it nor finds that it "
+            f"binds. Use one of {some(sorted(known), 12)}."
+            for name in sorted(set(named_constraints(sides)) - known)
+        ]
+    )
 
 
 def check_new_regions_have_sides(
@@ -152,8 +156,8 @@ def regions_in_force(drafts: pl.DataFrame, own: pl.DataFrame, nodes: pl.DataFram
     return in_use.select("region", "island", adjacent=with_nodes.list.join(";"))
 
 
-def binding_that_bears(binding: pl.DataFrame, sides: pl.DataFrame) -> pl.DataFrame:
-    """A model may hold constraints that the investment leaves as they are. Those have no sides."""
+def binding_with_sides(binding: pl.DataFrame, sides: pl.DataFrame) -> pl.DataFrame:
+    """Less the constraints that the investment leaves as they are, which have no sides. The link always stays."""
     return binding.filter(
         pl.col("constraint_name").is_in(named_constraints(sides).to_list()) | IS_ON_HVDC_LINK
     )
@@ -191,6 +195,16 @@ def nodes_without_customers(energy: pl.DataFrame, allocators_at: AllocatorsAt) -
         .join(iras, on=["location", "measure"], how="anti")
         .sort("annual_mwh", "node", descending=[True, False])
     )
+    _check_vacant_nodes_are_tiny(vacant)
+    active = vacant.filter(~pl.col("is_idle"))
+    note = (
+        f"left out {counted(active.height, 'small modelled node')}, because no customer has {_places(active, 6)}. "
+        "Allocators in supplied_iras.csv would bring them in."
+    )
+    return Noted(vacant, [note] if active.height else [])
+
+
+def _check_vacant_nodes_are_tiny(vacant: pl.DataFrame) -> None:
     too_large = vacant.filter(
         total("annual_mwh").over("measure") > MOST_WITHOUT_A_CUSTOMER * pl.col("all_mwh")
     )
@@ -199,12 +213,6 @@ def nodes_without_customers(energy: pl.DataFrame, allocators_at: AllocatorsAt) -
             f"no customer has {_places(too_large.filter(~pl.col('is_idle')), 30)}. Give their allocators in "
             "supplied_iras.csv, or give those nodes another location, or a new_share of 1, in model_nodes.csv."
         )
-    active = vacant.filter(~pl.col("is_idle"))
-    note = (
-        f"left out {counted(active.height, 'small modelled node')}, because no customer has {_places(active, 6)}. "
-        "Allocators in supplied_iras.csv would bring them in."
-    )
-    return Noted(vacant, [note] if active.height else [])
 
 
 def _places(nodes: pl.DataFrame, most: int) -> str:

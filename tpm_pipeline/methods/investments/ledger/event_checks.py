@@ -1,7 +1,7 @@
 """What can be wrong with the ledger, whatever the investment. Each problem names its file and row."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from tpm_pipeline.contracts.errors import nearest, some
 
@@ -14,30 +14,38 @@ _ROUNDING = 1e-9
 _ADDS = ("arrives", "plant_connects")
 
 
-def _cell_faults(event: Event) -> list[str]:
-    is_sized = bool(event.allocators)
-    faults = {
-        "give its offtake_mwh or injection_mwh": event.kind in _ADDS and not is_sized,
-        "give its location, joins or comparators": event.kind in _ADDS
-        and not (event.location or event.joins or event.comparators),
-        "a sale needs a buyer other than the seller": event.kind == "sale"
-        and event.buyer in (None, event.customer),
-        "only a sale has a buyer. Empty that cell": event.kind != "sale" and event.buyer is not None,
-        "only a sale or a closure has a share. Empty that cell": event.share is not None
-        and event.kind not in ("sale", "plant_closes"),
-        "a sale or departure has no MWh. For part of a business, give a share or a location": is_sized
-        and event.kind in ("sale", "leaves"),
-        "a customer leaves with all of its plant. Use plant_closes": event.kind == "leaves"
-        and bool(event.plant),
-        "give the location of the plant": event.kind == "plant_closes"
-        and not (event.location or event.plant),
-        "give the plant's name, its MWh or its share of the location": event.kind == "plant_closes"
-        and not (event.plant or event.annual_mwh or event.share is not None),
-        "give either its MWh or its share": event.kind == "plant_closes"
-        and is_sized
-        and event.share is not None,
-    }
-    return [f"{event.source}: {fault}." for fault, applies in faults.items() if applies]
+def _faults_of_addition(event: Event) -> Iterator[str]:
+    if not event.allocators:
+        yield "give its offtake_mwh or injection_mwh"
+    if not (event.location or event.joins or event.comparators):
+        yield "give its location, joins or comparators"
+
+
+def _faults_of_closure(event: Event) -> Iterator[str]:
+    if not (event.location or event.plant):
+        yield "give the location of the plant"
+    if not (event.plant or event.is_sized_closure):
+        yield "give the plant's name, its MWh or its share of the location"
+    if event.allocators and event.share is not None:
+        yield "give either its MWh or its share"
+
+
+def _cell_faults(event: Event) -> Iterator[str]:
+    """The cells that its kind of event needs and lacks, or has and cannot use."""
+    if event.kind in _ADDS:
+        yield from _faults_of_addition(event)
+    if event.kind == "sale" and event.buyer in (None, event.customer):
+        yield "a sale needs a buyer other than the seller"
+    if event.kind != "sale" and event.buyer is not None:
+        yield "only a sale has a buyer. Empty that cell"
+    if event.kind not in ("sale", "plant_closes") and event.share is not None:
+        yield "only a sale or a closure has a share. Empty that cell"
+    if event.kind in ("sale", "leaves") and event.allocators:
+        yield "a sale or departure has no MWh. For part of a business, give a share or a location"
+    if event.kind == "leaves" and event.plant:
+        yield "a customer leaves with all of its plant. Use plant_closes"
+    if event.kind == "plant_closes":
+        yield from _faults_of_closure(event)
 
 
 def _unknown_customers(events: Sequence[Event], known: set[str]) -> list[str]:
@@ -54,7 +62,7 @@ def _unknown_customers(events: Sequence[Event], known: set[str]) -> list[str]:
     return problems
 
 
-def _not_there(events: Sequence[Event], connections: Connections) -> list[str]:
+def _wrong_locations(events: Sequence[Event], connections: Connections) -> list[str]:
     """A closure, sale or departure at a location where the customer never was would do nothing, in silence."""
     connections, problems = set(connections), []
     for event in events:
@@ -73,7 +81,7 @@ def _not_there(events: Sequence[Event], connections: Connections) -> list[str]:
     return problems
 
 
-def _overlaps(events: Sequence[Event]) -> list[str]:
+def _clashing_dates(events: Sequence[Event]) -> list[str]:
     """Nothing happens where a customer has left, until it arrives again; and it cannot arrive twice."""
     arrived: dict[tuple[str, str | None], Event] = {}
     left: dict[tuple[str, str | None], Event] = {}
@@ -127,18 +135,16 @@ def _oversold(events: Sequence[Event]) -> list[str]:
 
 def _unknown_plant(events: Sequence[Event]) -> list[str]:
     """A name alone can stand only for plant that the ledger connected."""
-    connected, problems = set[str](), []
-    for event in (event for event in events if event.plant):
-        is_sized = (
-            event.kind == "plant_closes" and event.location and (event.annual_mwh or event.share is not None)
-        )
+    connected: set[str] = set()
+    problems = []
+    for event in events:
+        if not event.plant:
+            continue
         if event.kind in _ADDS:
-            connected.add(event.plant or "")
-        elif event.plant not in connected and not is_sized:
-            problems.append(
-                f"{event.source}: no earlier row connects the plant '{event.plant}'."
-                + (nearest(event.plant or "", connected) or " Give a location, with its share there.")
-            )
+            connected.add(event.plant)
+        elif event.plant not in connected and not (event.location and event.is_sized_closure):
+            mend = nearest(event.plant, connected) or " Give a location, with its share there."
+            problems.append(f"{event.source}: no earlier row connects the plant '{event.plant}'.{mend}")
     return problems
 
 
@@ -160,12 +166,12 @@ def _unknown_locations(events: Sequence[Event], known: set[str]) -> list[str]:
 
 def ledger_problems(events: Sequence[Event], connections: Connections, locations: set[str]) -> list[str]:
     """`events` are those that the user listed. Each investment with rows of its own has its own sequence."""
-    problems = [fault for event in events for fault in _cell_faults(event)]
+    problems = [f"{event.source}: {fault}." for event in events for fault in _cell_faults(event)]
     problems += _unknown_locations(events, locations)
     for investment in dict.fromkeys([None, *(event.investment for event in events)]):
         ordered = for_investment(events, investment)
         problems += _unknown_customers(ordered, {customer for customer, _ in connections})
-        problems += _not_there(ordered, connections) + _overlaps(ordered)
+        problems += _wrong_locations(ordered, connections) + _clashing_dates(ordered)
         problems += _oversold(ordered) + _unknown_plant(ordered)
     return list(dict.fromkeys(problems))
 

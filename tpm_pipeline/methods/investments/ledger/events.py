@@ -52,10 +52,17 @@ class Event:
         return 1 if self.share is None else self.share
 
     @property
+    def is_sized_closure(self) -> bool:
+        """Whether it closes plant, and says how much: in MWh, or as a share."""
+        return self.kind == "plant_closes" and (self.annual_mwh > 0 or self.share is not None)
+
+    @property
     def order(self) -> tuple[Any, ...]:
         """Within a day, customers arrive before anything is sold, and leave last. Rows' order never matters."""
         names = (self.customer, self.location or "", self.plant or "", self.buyer or "")
-        return self.day, self.implied and self.kind != "arrives", EVENTS.index(self.kind), names
+        # What customers.csv implies of a sale or departure applies only to what the listed events have left.
+        follows_listed_events = self.implied and self.kind != "arrives"
+        return self.day, follows_listed_events, EVENTS.index(self.kind), names
 
 
 def listed_events(rows: pl.DataFrame, label: str) -> list[Event]:
@@ -146,6 +153,19 @@ def _events_at_location(customers: pl.DataFrame, rows: pl.DataFrame, label: str)
     return events
 
 
+def _events_of_estimate(rows: pl.DataFrame, label: str) -> list[Event]:
+    """From all of one customer's rows. An estimate in ira_overrides.csv has no location, so it goes by them all."""
+    events = []
+    if not rows["from_date"].has_nulls():
+        day, customer, row = rows.sort("from_date").select("from_date", "customer", "row").row(0)
+        source = f"{label}, row {row} (its estimate)"
+        events.append(Event(day, "arrives", customer, source, ESTIMATED, implied=True))
+    if last_day := _last_day(rows):
+        source = f"{label}, row {rows.filter(to_date=last_day)['row'][0]}"
+        events.append(Event(last_day + ONE_DAY, "leaves", rows["customer"][0], source, implied=True))
+    return events
+
+
 def implied_events(customers: pl.DataFrame, label: str) -> list[Event]:
     """From the dates in customers.csv. A location that changes hands is sold, and one that does not is left."""
     customers = customers.with_columns(location=POINT_OF_CONNECTION)
@@ -156,15 +176,7 @@ def implied_events(customers: pl.DataFrame, label: str) -> list[Event]:
     for rows in dated.partition_by("customer", "location", maintain_order=True):
         events += _events_at_location(customers, rows, label)
     for rows in dated.partition_by("customer", maintain_order=True):
-        if not rows["from_date"].has_nulls():
-            day, customer, row = rows.sort("from_date").select("from_date", "customer", "row").row(0)
-            source = f"{label}, row {row} (its estimate)"
-            events.append(Event(day, "arrives", customer, source, ESTIMATED, implied=True))
-        if last_day := _last_day(
-            rows
-        ):  # this takes away any weight that rests on an estimate, which has no location
-            source = f"{label}, row {rows.filter(to_date=last_day)['row'][0]}"
-            events.append(Event(last_day + ONE_DAY, "leaves", rows["customer"][0], source, implied=True))
+        events += _events_of_estimate(rows, label)
     return events
 
 

@@ -1,5 +1,6 @@
 """Applying the ledger to one investment."""
 
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from datetime import date
@@ -52,16 +53,16 @@ class History(NamedTuple):
 
 
 class _Ledger:
+    """One investment's holdings as the events change them, and the history that is written on the way."""
+
     def __init__(
         self, name: str, start: Start, first_day: date, areas: Areas, estimated: Collection[str]
     ) -> None:
-        self.name, self.start, self.first_day, self.areas, self.estimated = (
-            name,
-            start,
-            first_day,
-            areas,
-            estimated,
-        )
+        self.name = name
+        self.start = start
+        self.first_day = first_day
+        self.areas = areas
+        self.estimated = estimated
         self.holdings = starting_holdings(start.factors)
         self.waiting: dict[str, Holdings] = {}
         """Starting holdings of customers that have yet to connect, by the source of their arrival."""
@@ -70,10 +71,13 @@ class _Ledger:
         """Listed arrivals that brought their own weight, and so inherit none."""
         self.listed_sales: list[Event] = []
 
-    def _record(self, event: Event, customer: str, change: float, working: str, kind: str = "") -> None:
-        day = self.first_day if kind else max(event.day, self.first_day)
+    def _record(self, event: Event, customer: str, change: float, working: str) -> None:
+        day = max(event.day, self.first_day)
+        self.history.adjustments.append(Adjustment(day, event.kind, customer, change, working, event.source))
+
+    def _record_before_arrival(self, arrival: Event, customer: str, change: float, working: str) -> None:
         self.history.adjustments.append(
-            Adjustment(day, kind or event.kind, customer, change, working, event.source)
+            Adjustment(self.first_day, "not_yet_connected", customer, change, working, arrival.source)
         )
 
     # Before the first event
@@ -91,7 +95,7 @@ class _Ledger:
             working = f"{arrival.customer}'s estimate in ira_overrides.csv gives way to its arrival"
             for customer, weight in before.items():
                 if abs(change := after.get(customer, 0) - weight) > 1e-15:
-                    self._record(arrival, customer, change, working, "not_yet_connected")
+                    self._record_before_arrival(arrival, customer, change, working)
 
     def _is_in_the_start(self, arrival: Event) -> bool:
         """Whether its starting holdings stand for this very arrival, and not for an earlier business."""
@@ -105,19 +109,16 @@ class _Ledger:
                 if arrival.day > self.first_day:
                     take(self.holdings, holdings, 1)
                     working = f"it connects on {arrival.day}"
-                    self._record(
-                        arrival, arrival.customer, -weight_of(holdings), working, "not_yet_connected"
-                    )
+                    self._record_before_arrival(arrival, arrival.customer, -weight_of(holdings), working)
 
     # The events
 
     def _is_measured_already(self, event: Event) -> bool:
-        if event.implied or event.day > self.start.measured_to:
-            return False
-        self._record(
-            event, event.customer, 0, f"the allocators run to {self.start.measured_to}, so they include it"
-        )
-        return True
+        return not event.implied and event.day <= self.start.measured_to
+
+    def _record_as_measured_already(self, event: Event) -> None:
+        working = f"the allocators run to {self.start.measured_to}, so they include it"
+        self._record(event, event.customer, 0, working)
 
     def _gain(self, event: Event) -> None:
         gain = gain_of(self.start, event, self.areas)
@@ -131,16 +132,19 @@ class _Ledger:
         if not gain.weight:
             self.history.notes.append(f"{event.customer} gets no allocation of {self.name}: {gain.working}.")
 
+    def _release(self, arrival: Event, holdings: Holdings) -> None:
+        """Give a customer the starting holdings that waited for its arrival."""
+        if not arrival.implied and arrival.day > self.start.measured_to:
+            self.sized.add((arrival.day, arrival.customer, arrival.location))
+        if arrival.day > self.first_day:
+            for place, holding in holdings.items():
+                add(self.holdings, place, holding)
+            working = "its starting allocation, not counted again"
+            self._record(arrival, arrival.customer, weight_of(holdings), working)
+
     def arrives(self, event: Event) -> None:
-        if (holdings := self.waiting.pop(event.source, None)) is not None:
-            if not event.implied and event.day > self.start.measured_to:
-                self.sized.add((event.day, event.customer, event.location))
-            if event.day > self.first_day:
-                for place, holding in holdings.items():
-                    add(self.holdings, place, holding)
-                self._record(
-                    event, event.customer, weight_of(holdings), "its starting allocation, not counted again"
-                )
+        if event.source in self.waiting:
+            self._release(event, self.waiting.pop(event.source))
         elif event.implied:
             return  # customers.csv gives the day on which a customer comes, but not its size
         elif self.start.method == "given" and event.day <= self.start.measured_to:
@@ -160,7 +164,9 @@ class _Ledger:
         )
 
     def plant_connects(self, event: Event) -> None:
-        if not self._is_measured_already(event):
+        if self._is_measured_already(event):
+            self._record_as_measured_already(event)
+        else:
             self._gain(event)
 
     def _still_to_pass(self, sale: Event) -> float:
@@ -192,35 +198,53 @@ class _Ledger:
                 "Give a closure its location and MWh, and a sale a location and share in place of the plant."
             )
 
+    def _record_sale(self, sale: Event, weight: float) -> None:
+        """`weight` is the seller's, in what the sale is a share of."""
+        assert sale.buyer
+        if not sale.implied:
+            self.listed_sales.append(sale)
+        working = f"{sale.part:.4%} of {sale.customer}'s {weight:.6%}{_where(sale)} goes to {sale.buyer}"
+        self._record(sale, sale.customer, -sale.part * weight, working)
+        self._record(sale, sale.buyer, sale.part * weight, working)
+
+    def _transfer(self, sold: Sequence[tuple[Event, Holdings]]) -> None:
+        """All at once, so that no sale is a share of what another has left or brought."""
+        parts_sold: dict[Place, float] = defaultdict(float)
+        for sale, holdings in sold:
+            for place in holdings:
+                parts_sold[place] += sale.part
+        for place, part in parts_sold.items():
+            take(self.holdings, [place], 1 if part > 1 - _ROUNDING else part)
+        for sale, holdings in sold:
+            assert sale.buyer
+            for place, holding in holdings.items():
+                add(self.holdings, place._replace(customer=sale.buyer), holding.part(sale.part))
+
     def sales(self, sales: Sequence[Event]) -> None:
         """A day's sales are each a share of what the seller had before any of them."""
-        before, sold = dict(self.holdings), dict[Place, float]()
-        bought = []
-        for sale in self._inherited(sales) if sales[0].implied else sales:
+        if sales[0].implied:
+            sales = self._inherited(sales)
+        sold = []
+        for sale in sales:
             self._check_plant_is_held(sale)
-            holdings = concerned(before, sale)
-            if not holdings or (sale.part != 1 and self._is_measured_already(sale)):
+            holdings = concerned(self.holdings, sale)
+            if not holdings:
                 continue
-            if not sale.implied:
-                self.listed_sales.append(sale)
-            share, buyer = sale.part, sale.buyer or ""
-            for place, holding in holdings.items():
-                sold[place] = sold.get(place, 0) + share
-                bought.append((place._replace(customer=buyer), holding.part(share)))
-            working = (
-                f"{share:.4%} of {sale.customer}'s {weight_of(holdings):.6%}{_where(sale)} goes to {buyer}"
-            )
-            self._record(sale, sale.customer, -share * weight_of(holdings), working)
-            self._record(sale, buyer, share * weight_of(holdings), working)
-        for place, share in sold.items():
-            take(self.holdings, {place: before[place]}, 1 if share > 1 - _ROUNDING else share)
-        for place, holding in bought:
-            add(self.holdings, place, holding)
+            if sale.part != 1 and self._is_measured_already(sale):
+                self._record_as_measured_already(sale)
+            else:
+                self._record_sale(sale, weight_of(holdings))
+                sold.append((sale, holdings))
+        self._transfer(sold)
 
     def plant_closes(self, event: Event) -> None:
         self._check_plant_is_held(event)
         holdings = concerned(self.holdings, event)
-        if weight_of(holdings) and not self._is_measured_already(event):
+        if not weight_of(holdings):
+            return
+        if self._is_measured_already(event):
+            self._record_as_measured_already(event)
+        else:
             share = _share_closed(event, holdings)
             take(self.holdings, holdings, share)
             working = f"{share:.4%} of its {weight_of(holdings):.6%}{_where(event)}"
@@ -284,14 +308,13 @@ def _share_closed(event: Event, holdings: Holdings) -> float:
 
 def _first_arrivals(events: Sequence[Event]) -> list[Event]:
     """Less any by which a customer comes back, since its starting holdings are from its first stay."""
-    arrivals, gone = [], set[tuple[str, str | None]]()
+    arrivals = []
+    gone: set[tuple[str, str | None]] = set()
     for event in events:
+        has_left_before = (event.customer, event.location) in gone or (event.customer, None) in gone
         if event.kind == "leaves":
             gone.add((event.customer, event.location))
-        elif event.kind == "arrives" and not gone & {
-            (event.customer, event.location),
-            (event.customer, None),
-        }:
+        elif event.kind == "arrives" and not has_left_before:
             arrivals.append(event)
     return arrivals
 
@@ -322,6 +345,5 @@ def as_frames(history: History) -> tuple[pl.DataFrame, pl.DataFrame]:
     adjustments = pl.DataFrame(
         history.adjustments, dict(zip(Adjustment._fields, types, strict=True)), orient="row"
     )
-    return pl.DataFrame(history.allocations, Allocation._fields, orient="row"), adjustments.with_row_index(
-        "step", 1
-    )
+    allocations = pl.DataFrame(history.allocations, Allocation._fields, orient="row")
+    return allocations, adjustments.with_row_index("step", 1)

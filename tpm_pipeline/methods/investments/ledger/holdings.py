@@ -1,5 +1,6 @@
 """Who has how much weight, and where."""
 
+from collections.abc import Iterable
 from math import fsum
 from typing import NamedTuple
 
@@ -42,8 +43,7 @@ def concerned(holdings: Holdings, event: Event) -> Holdings:
     if of_plant := {place: holding for place, holding in of_customer.items() if place.plant == event.plant}:
         return of_plant
     # Plant that was there from the start has no holding of its own, so a closure must say how large it is.
-    is_sized = event.kind == "plant_closes" and (event.annual_mwh or event.share is not None)
-    return of_customer if is_sized else {}
+    return of_customer if event.is_sized_closure else {}
 
 
 def add(holdings: Holdings, place: Place, holding: Holding) -> None:
@@ -51,8 +51,8 @@ def add(holdings: Holdings, place: Place, holding: Holding) -> None:
     holdings[place] = Holding(had.weight + holding.weight, had.annual_mwh + holding.annual_mwh)
 
 
-def take(holdings: Holdings, places: Holdings, share: float) -> None:
-    """Take a share of these holdings away."""
+def take(holdings: Holdings, places: Iterable[Place], share: float) -> None:
+    """Take away a share of the holding at each of the places."""
     for place in places:
         if share < 1:
             holdings[place] = holdings[place].part(1 - share)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.errors import refuse
 from tpm_pipeline.methods.investments.allocators import AllocatorsAt
 from tpm_pipeline.methods.investments.groups import existing_part
 from tpm_pipeline.methods.sums import share_of, total, totals
@@ -111,8 +111,11 @@ def _with_shares(sharers: pl.DataFrame) -> pl.DataFrame:
 
 
 def _check_shared_nodes_have_customers(shared_nodes: pl.DataFrame, sharers: pl.DataFrame) -> None:
-    if (vacant := shared_nodes.join(sharers, on=_NODE_SIDE, how="anti")).height:
-        raise TpmError(
-            f"no customer has {vacant['measure'][0]} at {vacant['location'][0]}. "
+    vacant = shared_nodes.join(sharers, on=_NODE_SIDE, how="anti").select(_POINT).unique().sort(_POINT)
+    refuse(
+        [
+            f"no customer has {measure} at {location}. "
             "Give one in supplied_iras.csv, or correct the location or new_share in model_nodes.csv."
-        )
+            for location, measure in vacant.iter_rows()
+        ]
+    )

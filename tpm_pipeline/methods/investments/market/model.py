@@ -5,7 +5,7 @@ from typing import NamedTuple
 import polars as pl
 
 from tpm_pipeline.contracts import investment_inputs as files
-from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.contracts.errors import TpmError, refuse
 from tpm_pipeline.methods.investments.horizon import Horizon
 from tpm_pipeline.methods.investments.register import Inputs, check_names_are_known, names_in
 from tpm_pipeline.methods.tracing.customers import POINT_OF_CONNECTION
@@ -46,13 +46,14 @@ def check_each_point_has_one_connection_location(nodes: pl.DataFrame) -> None:
         pl.first("row", "connection_location").over("location").name.prefix("first_")
     )
     differs = pl.col("connection_location") != pl.col("first_connection_location")
-    if (conflicts := located.filter(differs)).height:
-        conflict = conflicts.row(0, named=True)
-        raise TpmError(
+    refuse(
+        [
             f"model_nodes.csv, row {conflict['row']}: {conflict['location']} is in the connection location "
             f"{conflict['connection_location']}, but row {conflict['first_row']} has it in "
             f"{conflict['first_connection_location']}. Give both the same connection_location."
-        )
+            for conflict in located.filter(differs).iter_rows(named=True)
+        ]
+    )
 
 
 def named_constraints(sides: pl.DataFrame) -> pl.Series:
@@ -100,10 +101,12 @@ def _check_both_cases_are_given(results: pl.DataFrame) -> None:
 
 
 def _check_future_nodes_have_new_plant(nodes: pl.DataFrame) -> None:
-    if (lacking := nodes.filter("future", pl.col("new_share") == 0)).height:
-        raise TpmError(
-            f"{lacking['node'][0]} is in a future group, but has no new_share. Give it in model_nodes.csv."
-        )
+    refuse(
+        [
+            f"{node} is in a future group, but has no new_share. Give it in model_nodes.csv."
+            for node in nodes.filter("future", pl.col("new_share") == 0)["node"]
+        ]
+    )
 
 
 def _check_constraints_bind_in_known_blocks(model: MarketModel) -> None:
@@ -126,9 +129,11 @@ def _check_constraints_are_spelt_alike(model: MarketModel) -> None:
     """A slip of case or punctuation in an `unless` would silently switch its exception off."""
     named = set(named_constraints(model.sides))
     by_letters = {_letters_of(name): name for name in named}
+    problems = []
     for name in sorted(set(model.binding["constraint_name"]) - named):
         if like := by_letters.get(_letters_of(name)):
-            raise TpmError(f"'{name}' binds, but constraint_sides.csv has '{like}'. Spell them alike.")
+            problems.append(f"'{name}' binds, but constraint_sides.csv has '{like}'. Spell them alike.")
+    refuse(problems)
 
 
 def _letters_of(name: str) -> str:

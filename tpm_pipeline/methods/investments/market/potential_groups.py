@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from tpm_pipeline.contracts.errors import TpmError, nearest
+from tpm_pipeline.contracts.errors import nearest, refuse
 from tpm_pipeline.contracts.investment_inputs import LOAD_TYPES
 from tpm_pipeline.methods.investments.allocators import (
     CUSTOMER_AT_LOCATION,
@@ -88,18 +88,22 @@ def _check_customers_are_at_their_locations(
     """A customer with annual energy passes even if it has no allocator, as when it takes nothing at the peaks."""
     annual = annual_iras.filter(measure=annual_measure)
     known = pl.concat([iras.select(CUSTOMER_AT_LOCATION), annual.select(CUSTOMER_AT_LOCATION)])
-    if (unknown := without_customers(customers, known)).height:
-        location, customer = unknown.select(CUSTOMER_AT_LOCATION).sort(CUSTOMER_AT_LOCATION).row(0)
+    unknown = without_customers(customers, known).select(CUSTOMER_AT_LOCATION).sort(CUSTOMER_AT_LOCATION)
+    problems = []
+    for location, customer in unknown.iter_rows():
         suggestion = nearest(customer, known.filter(location=location)["customer"])
-        raise TpmError(
+        problems.append(
             f"'{customer}' of model_nodes.csv has no {annual_measure} at {location}. Correct the name, or give "
             f"its allocator in supplied_iras.csv.{suggestion}"
         )
+    refuse(problems)
 
 
 def _check_future_groups_have_allocators(groups: pl.DataFrame) -> None:
-    if (lacking := groups.filter(pl.col("ira").fill_null(0) == 0)).height:
-        raise TpmError(
-            f"its group '{lacking['group_name'][0]}' needs a notional allocator. "
+    refuse(
+        [
+            f"its group '{name}' needs a notional allocator. "
             f"Give one in supplied_iras.csv, for the customer {FUTURE_CUSTOMER}."
-        )
+            for name in groups.filter(pl.col("ira").fill_null(0) == 0)["group_name"]
+        ]
+    )
