@@ -32,6 +32,7 @@ def by_price_quantity_method(
     else:
         inputs = with_own_results(work, investment, inputs)
     result = apply_method(work, investment, inputs, allocators.at_locations)
+    # The report finds the model by these words, in how_sure.js.
     detail = f"model {investment.model}; {result.detail}" if investment.model else result.detail
     individual = individual_npb(result.groups, result.members)
     return Benefits(result.groups, individual, allocators.energy_by_location(), detail)

@@ -201,6 +201,12 @@ def test_the_command_states_the_order_and_refuses_what_it_cannot_compare(study):
     assert "one thing at a time" in tpm("compare", study, "--scenario", "both", "--regimes", fails=True)
 
 
+def test_a_side_without_a_kind_of_charge_is_not_passed_off_as_paying_nothing(study, copy):
+    (copy / "reference/grid_assets.csv").unlink()
+    build(copy)
+    assert tpm("compare", study, copy).count("has none of these charges") == 1
+
+
 def test_frozen_figures_are_compared_as_they_were_made(copy):
     edit(copy / "tpm.toml", 'to = "2023-06"', 'to = "2023-06"\nfrozen = true')
     add_settings(copy, "[frozen]\npricing_years = [2024]")

@@ -46,3 +46,18 @@ def test_regimes_causes_and_statements_agree_with_the_warehouse(report, study):
     assert [(number(text),) for text in report.page.locator(".net .number").all_text_contents()] == nets
     assert report.text().count("Residual charge\t\tAbsent") == len(nets)
     assert len(re.findall(rb"/Type /Page\b", report.page.pdf(format="A4"))) == len(nets)
+
+
+_WITHOUT_MAYS_DEEPER_CHARGES = """async () => {
+    const { allRows } = await import("report/data.js");
+    for (const row of allRows("deeper")) if (row.measurement_period === "may") row.measurement_period = null;
+}"""
+
+
+def test_a_charge_that_the_earlier_period_lacks_is_not_shown_as_a_rise_from_nothing(report):
+    report.go("june", "Customers", CUSTOMER)
+    assert "Change" in report.rows("By asset")[0]
+    report.show("Who pays")
+    report.page.evaluate(_WITHOUT_MAYS_DEEPER_CHARGES)
+    report.go("june", "Customers", CUSTOMER)
+    assert list(report.rows("By asset")[0]) == ["Asset", "As", "Charge"]

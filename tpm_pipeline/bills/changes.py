@@ -4,9 +4,8 @@ Each side's charges are first worked out again from its own tables and the setti
 give its stored charges, no causes are given, since the gap would pass for one.
 """
 
-import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -17,17 +16,16 @@ from tpm_pipeline.contracts import analysis, simple_method, tracing
 from tpm_pipeline.contracts.calendar import name_pricing_year
 from tpm_pipeline.contracts.errors import TpmError, refuse, some
 from tpm_pipeline.contracts.investments import InvestmentCharges
-from tpm_pipeline.contracts.table import Contract, name_of
+from tpm_pipeline.contracts.table import Contract
 from tpm_pipeline.methods.deeper_connection import deeper_charges, scenarios, stability
 from tpm_pipeline.methods.deeper_connection.scenarios import Case
 from tpm_pipeline.methods.outputs import causes
 from tpm_pipeline.settings import DeeperConnection, Scenario, SimpleMethod
-from tpm_pipeline.storage import bundles
-from tpm_pipeline.storage.evidence import read_manifest
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition
 from tpm_pipeline.storage.state import State
 
 from .regimes import pricing_years, refuse_unknown_year
+from .stored_periods import StoredPeriod, in_study
 
 DEEPER, SIMPLE, REGISTER = "deeper_connection", "simple_method", "register"
 TITLES = {
@@ -101,56 +99,6 @@ class Change(NamedTuple):
         return f"Causes are taken in this order: {'; '.join(steps)}. A joint effect falls to the later one."
 
 
-@dataclass(frozen=True)
-class StoredPeriod:
-    """A period's results, in a study or in a published bundle."""
-
-    title: str
-    read: Callable[[Contract], pl.DataFrame]
-    made_from: Mapping[str, Mapping[str, Any]]
-    """By step."""
-    manifest: Mapping[str, Any]
-
-    def recorded(self, step: str, section: str) -> Any:
-        """A section of the settings as it was when the step ran."""
-        value = self.made_from.get(step, {}).get(f"settings:{section}")
-        if value is None:
-            raise TpmError(f"{self.title} has no record of the [{section}] settings behind its {step}.")
-        return value
-
-
-def in_study(state: State, period: Partition, title: str | None = None) -> StoredPeriod:
-    """Tables are read when they are first needed, so use it while the study is held."""
-
-    @cache
-    def read(table: Contract) -> pl.DataFrame:
-        return state.read(table, period).drop("measurement_period")
-
-    made_from = {step: record.made_from for step, record in state.records(period).items()}
-    return StoredPeriod(title or period.name, read, made_from, read_manifest(state.study, period.name) or {})
-
-
-def in_bundle(members: Mapping[str, bytes], title: str) -> StoredPeriod:
-    made_from = {
-        name.removeprefix("records/").removesuffix(".json"): json.loads(data)["made_from"]
-        for name, data in members.items()
-        if name.startswith("records/")
-    }
-    return StoredPeriod(
-        title,
-        lambda table: bundles.table_in(members, table).drop("measurement_period"),
-        made_from,
-        json.loads(members.get("manifest.json", "{}")),
-    )
-
-
-def _needed(period: StoredPeriod, table: Contract) -> pl.DataFrame:
-    rows = period.read(table)
-    if rows.is_empty():
-        raise TpmError(f"{period.title} has no {name_of(table)}.")
-    return rows
-
-
 def _refuse_unless_reproduced(title: str, again: pl.DataFrame, stored: pl.DataFrame) -> None:
     if (gap := causes.customer_gap(again, stored)) >= causes.HALF_A_CENT:
         raise TpmError(
@@ -159,7 +107,7 @@ def _refuse_unless_reproduced(title: str, again: pl.DataFrame, stored: pl.DataFr
         )
 
 
-def _attempt(
+def _split_or_say_why(
     charges: str, before: str, after: str, split: Callable[[], pl.DataFrame], notes: Iterable[str] = ()
 ) -> Change:
     try:
@@ -179,10 +127,10 @@ def _single_spaced(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _revenues(period: StoredPeriod) -> pl.DataFrame:
-    return _needed(period, tracing.AssetRecovery).select("asset", "annual_revenue")
+    return period.read_needed(tracing.AssetRecovery).select("asset", "annual_revenue")
 
 
-def _case(period: StoredPeriod, step: str) -> Case:
+def _deeper_case(period: StoredPeriod, step: str) -> Case:
     """With the flows of all assets, and the thresholds that the step used."""
     return Case(
         flows=period.read(tracing.MeanFlowAllocations),
@@ -190,7 +138,7 @@ def _case(period: StoredPeriod, step: str) -> Case:
         peaks=period.read(tracing.NodePeaks),
         assets=_revenues(period),
         indices=period.read(tracing.AssetHhi),
-        **DeeperConnection.model_validate(period.recorded(step, "deeper_connection")).model_dump(),
+        **DeeperConnection.model_validate(period.recorded_settings(step, "deeper_connection")).model_dump(),
     )
 
 
@@ -198,7 +146,7 @@ def _deeper_between(before: StoredPeriod, after: StoredPeriod) -> pl.DataFrame:
     assets_of_either = _single_spaced(pl.concat([_revenues(before), _revenues(after)]))
     cases = []
     for period in (before, after):
-        case = _case(period, "deeper_connection_charges")
+        case = _deeper_case(period, "deeper_connection_charges")
         case = replace(
             case,
             flows=deeper_charges.flows_on(assets_of_either, _single_spaced(case.flows)),
@@ -211,12 +159,12 @@ def _deeper_between(before: StoredPeriod, after: StoredPeriod) -> pl.DataFrame:
 
 
 def _simple_case(period: StoredPeriod) -> causes.SimpleCase:
-    stored = _needed(period, simple_method.BenefitBasedCharges)
-    scaling = SimpleMethod.model_validate(period.recorded("regional_npb", "simple_method"))
+    stored = period.read_needed(simple_method.BenefitBasedCharges)
+    scaling = SimpleMethod.model_validate(period.recorded_settings("regional_npb", "simple_method"))
     case = causes.SimpleCase(
-        contributions=_needed(period, simple_method.RegionalNpb),
-        costs=_needed(period, simple_method.InvestmentRegions),
-        factors=_needed(period, simple_method.SimpleMethodFactors),
+        contributions=period.read_needed(simple_method.RegionalNpb),
+        costs=period.read_needed(simple_method.InvestmentRegions),
+        factors=period.read_needed(simple_method.SimpleMethodFactors),
         demand_factor=scaling.demand_factor,
         demand_scaling=scaling.demand_scaling,
     )
@@ -249,10 +197,9 @@ def _notes_on_simple_inputs(before: StoredPeriod, after: StoredPeriod) -> list[s
     notes = []
     if files(before, "regional_npb") != files(after, "regional_npb"):
         notes.append("The regions files differ. That shows under flows, costs and customers.")
-    if files(before, "benefit_based_charges") != files(after, "benefit_based_charges"):
-        return notes
+    has_same_file = files(before, "benefit_based_charges") == files(after, "benefit_based_charges")
     first, second = (period.read(simple_method.InvestmentRegions) for period in (before, after))
-    if not first.equals(second):
+    if has_same_file and not first.equals(second):
         notes.append(
             "investments.csv is the same, so costs only moved between the regions at a branch's ends."
         )
@@ -264,10 +211,12 @@ def between_periods(before: StoredPeriod, after: StoredPeriod) -> list[Change]:
     titles, notes = (before.title, after.title), _notes_on_earlier_settings(before, after)
     changes = []
     if any(period.read(tracing.AssetRecovery).height for period in (before, after)):
-        changes.append(_attempt(DEEPER, *titles, lambda: _deeper_between(before, after), notes))
+        changes.append(_split_or_say_why(DEEPER, *titles, lambda: _deeper_between(before, after), notes))
     if any(period.read(simple_method.BenefitBasedCharges).height for period in (before, after)):
         simple_notes = notes + _notes_on_simple_inputs(before, after)
-        changes.append(_attempt(SIMPLE, *titles, lambda: _simple_between(before, after), simple_notes))
+        changes.append(
+            _split_or_say_why(SIMPLE, *titles, lambda: _simple_between(before, after), simple_notes)
+        )
     return changes
 
 
@@ -297,7 +246,7 @@ def between_years(period: StoredPeriod, *years: str) -> list[Change]:
 
     @cache
     def case_of(year: str) -> Case:
-        case = stability.case_of_year(_case(period, "yearly_charges"), yearly, year)
+        case = stability.case_of_year(_deeper_case(period, "yearly_charges"), yearly, year)
         stored = period.read(analysis.YearlyCharges).filter(capacity_year=year, pooled=False)
         _refuse_unless_reproduced(f"{period.title} {year}", case.charges, stored)
         return case
@@ -308,7 +257,7 @@ def between_years(period: StoredPeriod, *years: str) -> list[Change]:
                 case_of(before).charges, causes.deeper_stages(case_of(before), case_of(after))
             )
 
-        return _attempt(DEEPER, before, after, split)
+        return _split_or_say_why(DEEPER, before, after, split)
 
     return [between(before, after) for before, after in pairwise(years)]
 
@@ -328,7 +277,7 @@ def _scenario_settings(period: StoredPeriod, name: str) -> dict[str, Any]:
     """As the arguments of `scenarios.vary`."""
     by_name = {
         BASE_CASE: {},
-        **period.recorded("scenario_charges", "scenarios"),
+        **period.recorded_settings("scenario_charges", "scenarios"),
         **scenarios.scientia_scenarios(),
     }
     return Scenario.model_validate(by_name[name]).model_dump(exclude={"period"})
@@ -342,7 +291,7 @@ def _scenarios_between(period: StoredPeriod, before: str, after: str) -> pl.Data
         return causes.split(first_charges, {"settings": second_charges})
     if first | {"peaks": second["peaks"]} == second:
         return causes.split(first_charges, {"peaks": second_charges})
-    base = _case(period, "scenario_charges")
+    base = _deeper_case(period, "scenario_charges")
     base = replace(base, flows=deeper_charges.flows_on(base.assets, base.flows))
     for name, changes, stored in ((before, first, first_charges), (after, second, second_charges)):
         _refuse_unless_reproduced(f"{period.title} {name}", scenarios.vary(base, **changes).charges, stored)
@@ -354,21 +303,26 @@ def between_scenarios(period: StoredPeriod, before: str, after: str) -> Change:
     """Either may be BASE_CASE."""
     names = scenario_names(period)
     _refuse_unknown(period, "scenario", (before, after), [BASE_CASE, *names] if names else [])
-    return _attempt(DEEPER, before, after, lambda: _scenarios_between(period, before, after))
+    return _split_or_say_why(DEEPER, before, after, lambda: _scenarios_between(period, before, after))
 
 
 # Between pricing years
 
 
+def _drifted_years(state: State, years: Iterable[int]) -> list[str]:
+    """The titles of those that are frozen at other figures than today's inputs give."""
+    drifted = state.records(WHOLE_STUDY)[state.maker[InvestmentCharges].name].drifted
+    publications = (state.in_force("pricing_year", str(year)) for year in years)
+    return [str(publication) for publication in publications if publication and str(publication) in drifted]
+
+
 def _register_between(state: State, before: int, after: int) -> pl.DataFrame:
     charges = state.read(InvestmentCharges)
     first, second = (charges.filter(pricing_year=year) for year in (before, after))
-    drifted = state.records(WHOLE_STUDY)[state.maker[InvestmentCharges].name].drifted
-    published = (state.in_force("pricing_year", str(year)) for year in (before, after))
-    adrift = [str(publication) for publication in published if publication and str(publication) in drifted]
-    if adrift and (investments := causes.reallocated_investments(first, second)):
+    drifted = _drifted_years(state, [before, after])
+    if drifted and (investments := causes.reallocated_investments(first, second)):
         raise TpmError(
-            f"frozen {adrift[0]} has drifted from today's inputs, so the change in the allocations of "
+            f"frozen {drifted[0]} has drifted from today's inputs, so the change in the allocations of "
             f"{some(investments)} may not be due to customers' events."
         )
     return causes.split(first, causes.register_stages(first, second))
@@ -378,13 +332,15 @@ def between_pricing_years(state: State, before: int, after: int) -> Change:
     for year in (before, after):
         refuse_unknown_year(year, pricing_years(state))
     titles = name_pricing_year(before), name_pricing_year(after)
-    return _attempt(REGISTER, *titles, lambda: _register_between(state, before, after))
+    return _split_or_say_why(REGISTER, *titles, lambda: _register_between(state, before, after))
 
 
-# Any of them
+# Whichever the Python API asks for
 
 
-def _chosen(state: State, between: str, before: str, after: str, period: str | None) -> list[Change]:
+def _changes_asked_for(
+    state: State, between: str, before: str, after: str, period: str | None
+) -> list[Change]:
     def stored(name: str) -> StoredPeriod:
         state.settings.period(name)  # which refuses an unknown one
         return in_study(state, Partition("period", name))
@@ -415,7 +371,7 @@ def causes_table(
     state: State, between: str, before: str, after: str, period: str | None
 ) -> tuple[pl.DataFrame, list[str]]:
     """One table, whose column `charges` says which kind each row is of, and the notes that go with it."""
-    changes = _chosen(state, between, before, after, period)
+    changes = _changes_asked_for(state, between, before, after, period)
     refuse_if_none_is_split(changes)
     rows = pl.concat(
         change.customers.select(pl.lit(change.charges).alias("charges"), pl.all())

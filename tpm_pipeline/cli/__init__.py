@@ -186,18 +186,18 @@ def _export(
     from .export import export
     from .statements import export_statements
 
-    if statements:
-        if bundle or period or tables or form not in (None, "xlsx"):
-            raise TpmError("Statements are a workbook. Leave out --bundle, --period, --table and --format.")
-        export_statements(study, target, customers, years, overwrite)
-    elif customers or years:
+    if statements and (bundle or period or tables or form not in (None, "xlsx")):
+        raise TpmError("Statements are a workbook. Leave out --bundle, --period, --table and --format.")
+    if not statements and (customers or years):
         raise TpmError("--customer and --pricing-year choose among statements. Add --statements.")
-    elif not bundle:
-        export(study, target, form, period, tables, overwrite)
-    elif form or tables:
+    if bundle and (form or tables):
         raise TpmError("A bundle holds all of a period's tables. Leave out --format and --table.")
-    else:
+    if statements:
+        export_statements(study, target, customers, years, overwrite)
+    elif bundle:
         export_bundle(study, target, period, overwrite)
+    else:
+        export(study, target, form, period, tables, overwrite)
 
 
 @main.command("compare")

@@ -22,13 +22,9 @@ _MOST_SHOWN = 100
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.6g}"
-    return (
-        ""
-        if value is None
-        else value.isoformat(" ", "minutes")
-        if isinstance(value, datetime)
-        else str(value)
-    )
+    if isinstance(value, datetime):
+        return value.isoformat(" ", "minutes")
+    return "" if value is None else str(value)
 
 
 def _print_csv(names: list[str], result: duckdb.DuckDBPyConnection) -> None:

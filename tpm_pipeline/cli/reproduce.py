@@ -218,7 +218,7 @@ def reproduce(folder: Path, period: str, target: Path, archive: Path | None = No
     study, partition = Study.open(folder), Partition("period", period)
     with study.working():
         state = state_of(study)
-        state.settings.period(period)
+        state.settings.period(period)  # which refuses an unknown one
         manifest = _read_manifest(study, period)
         _check_target(target, manifest)
         originals = _read_originals(state, partition, manifest)

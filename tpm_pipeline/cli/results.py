@@ -26,13 +26,13 @@ def who_pays(state: State, within: Partition = WHOLE_STUDY) -> pl.DataFrame:
 
 def chosen_period(state: State, name: str | None) -> Partition:
     """The named period, or else the one with results that ends last."""
-    names = [name] if name and state.settings.period(name) else list(state.settings.periods)
-    done = [n for n in names if state.files(Coverage, Partition("period", n))]
-    if not done:
-        raise TpmError(
-            f"{f'Period {name} has no' if name else 'No period has'} results yet. Run `tpm run` first."
-        )
-    return Partition("period", max(done, key=lambda n: state.settings.period(n).months[-1]))
+    names = [name] if name else list(state.settings.periods)
+    last_months = {each: state.settings.period(each).months[-1] for each in names}
+    with_results = [each for each in names if state.files(Coverage, Partition("period", each))]
+    if not with_results:
+        lack = f"Period {name} has no" if name else "No period has"
+        raise TpmError(f"{lack} results yet. Run `tpm run` first.")
+    return Partition("period", max(with_results, key=lambda each: last_months[each]))
 
 
 def warn_if_stale(state: State) -> str:

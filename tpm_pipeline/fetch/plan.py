@@ -16,8 +16,13 @@ from .ledger import Ledger
 
 def amount(files: int, size: float) -> str:
     """'1,204 files (313.0 MB)'."""
-    unit, scale = next((u, s) for u, s in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)) if size >= s or u == "kB")
-    return f"{counted(files, 'file')} ({size / scale:,.1f} {unit})"
+    if size >= 1e9:
+        size_in_words = f"{size / 1e9:,.1f} GB"
+    elif size >= 1e6:
+        size_in_words = f"{size / 1e6:,.1f} MB"
+    else:
+        size_in_words = f"{size / 1e3:,.1f} kB"
+    return f"{counted(files, 'file')} ({size_in_words})"
 
 
 @dataclass

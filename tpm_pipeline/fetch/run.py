@@ -61,7 +61,9 @@ def _datasets_by_month(
     settings: Settings, months: Iterable[str], models: Iterable[Model]
 ) -> dict[str, set[str]]:
     """A model's base year needs only metering, and not the gigabytes of its cases."""
-    datasets = {*settings.fetch.datasets, *(["dispatch"] if settings.volumes.source == "dispatch" else [])}
+    datasets: set[str] = set(settings.fetch.datasets)
+    if settings.volumes.source == "dispatch":
+        datasets.add("dispatch")
     by_month: dict[str, set[str]] = {month: set(datasets) for month in months}
     for model in models:
         for month in model.base_months:

@@ -9,6 +9,7 @@ import polars as pl
 from tpm_pipeline.bills import changes
 from tpm_pipeline.bills.changes import Change
 from tpm_pipeline.bills.regimes import RIVALS, pricing_years, regimes_in
+from tpm_pipeline.bills.stored_periods import in_study
 from tpm_pipeline.contracts.investments import InvestmentCharges
 from tpm_pipeline.contracts.tracing import Coverage
 from tpm_pipeline.storage.records import Partition
@@ -28,7 +29,7 @@ def _periods_in_order(state: State) -> list[Partition]:
 
 def _changes(state: State, periods: Sequence[Partition]) -> Iterator[tuple[str, str | None, Change]]:
     """Each change that the report shows, with what it is between and the period that it lies within, if any."""
-    stored = [changes.in_study(state, period) for period in periods]
+    stored = [in_study(state, period) for period in periods]
     pairs = combinations(stored, 2) if len(stored) <= MOST_PERIODS_FOR_ALL_PAIRS else pairwise(stored)
     for before, after in pairs:
         for change in changes.between_periods(before, after):
@@ -47,7 +48,7 @@ def bills(state: State) -> tuple[dict[str, Any], dict[str, pl.DataFrame]]:
     """What each comparison is, and their rows as tables. A row of `causes` has its change's position in `changes`."""
     periods = _periods_in_order(state)
     regimes = {} if state.fault_of(InvestmentCharges) else {p.name: regimes_in(state, p) for p in periods}
-    found = list(_changes(state, periods))
+    comparisons = list(_changes(state, periods))
     about = {
         "rivals": RIVALS,
         "regimes": {
@@ -65,14 +66,14 @@ def bills(state: State) -> tuple[dict[str, Any], dict[str, pl.DataFrame]]:
                 "order": change.order,
                 "notes": change.notes,
             }
-            for between, period, change in found
+            for between, period, change in comparisons
         ],
     }
     parts = {
         "regimes": [each.customers for each in regimes.values()],
         "causes": [
             change.customers.with_columns(position=position)
-            for position, (_, _, change) in enumerate(found)
+            for position, (_, _, change) in enumerate(comparisons)
             if change.customers is not None
         ],
     }

@@ -35,29 +35,46 @@ _WHOLE: list[Contract] = [
 TABLES: list[Contract] = [
     *_WHOLE,
     *(table for topic in _TOPICS for table in topic.TABLES),
-    *(tracing.DeeperConnectionCharges, tracing.MeanFlowAllocations, analysis.CliffEdges),
+    tracing.DeeperConnectionCharges,
+    tracing.MeanFlowAllocations,
+    analysis.CliffEdges,
     Intervals,
     *grid_map.TABLES,
 ]
 
 
-def _columns(rows: pl.DataFrame) -> dict[str, Any]:
-    """By column, with each distinct text once, and numbers to the cent or to six figures."""
-    packed: dict[str, Any] = {}
-    for column in rows:
-        if column.dtype == pl.String:
-            names = column.drop_nulls().unique().sort()
-            packed[column.name] = {
-                "names": names.to_list(),
-                "codes": column.cast(pl.Enum(names)).to_physical().to_list(),
-            }
-        elif column.dtype.is_float():
-            packed[column.name] = (
-                column.round(2).zip_with(column.abs().fill_null(0) >= 1e4, column.round_sig_figs(6)).to_list()
-            )
-        else:
-            packed[column.name] = column.to_list()
-    return packed
+def _packed(column: pl.Series) -> Any:
+    """As data.js unpacks it: each distinct text once, and numbers to the cent or to six figures."""
+    if column.dtype == pl.String:
+        names = column.drop_nulls().unique().sort()
+        return {"names": names.to_list(), "codes": column.cast(pl.Enum(names)).to_physical().to_list()}
+    if column.dtype.is_float():
+        cents_are_finer = column.abs().fill_null(0) >= 1e4
+        return column.round(2).zip_with(cents_are_finer, column.round_sig_figs(6)).to_list()
+    return column.to_list()
+
+
+def _deeper_charges(scan: Scan) -> pl.DataFrame:
+    charges = scan(tracing.DeeperConnectionCharges).collect()
+    return totals(charges, [_PERIOD, "asset", "direction", "node", "customer"], "charge")
+
+
+def _largest_cliff_edges(scan: Scan) -> pl.DataFrame:
+    rank = pl.col("at_stake").rank("ordinal", descending=True).over(_PERIOD, "measure")
+    return scan(analysis.CliffEdges).filter(rank <= MOST_ROWS).collect()
+
+
+def _days(scan: Scan) -> pl.DataFrame:
+    """Each day's traced hours, and how many of its intervals were rejected."""
+    by_day = scan(Intervals).group_by("month", day=pl.col("trading_date").dt.day())
+    traced_hours = pl.col("hours").filter(status="traced").sum().round(3)
+    return by_day.agg(hours=traced_hours, rejected=(pl.col("status") == "rejected").sum()).collect()
+
+
+def _first_rejected(scan: Scan) -> pl.DataFrame:
+    when = pl.col("interval_start").dt.convert_time_zone(calendar.TIME_ZONE).dt.strftime("%Y-%m-%d %H:%M")
+    rejected = scan(Intervals).filter(status="rejected").head(MOST_ROWS)
+    return rejected.select("month", "source", "reason", when=when).collect()
 
 
 def _users(flows: pl.DataFrame, owners: pl.DataFrame, period: str) -> pl.DataFrame:
@@ -85,25 +102,10 @@ def content(
 ) -> dict[str, Any]:
     tables = {name_of(table): scan(table).collect() for table in _WHOLE}
     flows, owners = scan(tracing.MeanFlowAllocations).collect(), tables["node_customers"]
-    charges, intervals = scan(tracing.DeeperConnectionCharges).collect(), scan(Intervals)
-    traced = pl.col("status") == "traced"
-    when = pl.col("interval_start").dt.convert_time_zone(calendar.TIME_ZONE).dt.strftime("%Y-%m-%d %H:%M")
-    tables |= {
-        "deeper": totals(charges, [_PERIOD, "asset", "direction", "node", "customer"], "charge"),
-        "cliff_edges": scan(analysis.CliffEdges)
-        .filter(pl.col("at_stake").rank("ordinal", descending=True).over(_PERIOD, "measure") <= MOST_ROWS)
-        .collect(),
-        "days": intervals.group_by("month", day=pl.col("trading_date").dt.day())
-        .agg(
-            hours=pl.col("hours").filter(traced).sum().round(3),
-            rejected=(pl.col("status") == "rejected").sum(),
-        )
-        .collect(),
-        "rejected": intervals.filter(status="rejected")
-        .head(MOST_ROWS)
-        .select("month", "source", "reason", when=when)
-        .collect(),
-    }
+    tables["deeper"] = _deeper_charges(scan)
+    tables["cliff_edges"] = _largest_cliff_edges(scan)
+    tables["days"] = _days(scan)
+    tables["rejected"] = _first_rejected(scan)
     tables |= more_tables or {}
     for topic in _TOPICS:
         tables |= topic.tables(scan)
@@ -115,5 +117,5 @@ def content(
         "out_of_date": out_of_date,
         "set_aside": set_aside,
         "periods": [_provenance(period) for period in periods],
-        "tables": {name: _columns(rows) for name, rows in tables.items()},
+        "tables": {name: {column.name: _packed(column) for column in rows} for name, rows in tables.items()},
     }

@@ -93,7 +93,7 @@ def _refuse_rows(rows: pl.DataFrame, what: str) -> None:
     )
 
 
-def _once(rows: pl.DataFrame, keys: list[str], values: list[str], what: str) -> pl.DataFrame:
+def _without_copies(rows: pl.DataFrame, keys: list[str], values: list[str], what: str) -> pl.DataFrame:
     """A row that two downloads both hold counts once. Rows that disagree are refused."""
     rows = rows.unique([*keys, *values], keep="first", maintain_order=True)
     refuse(repeats(rows, keys, what))
@@ -135,7 +135,7 @@ def metered(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
         rows.filter(~pl.col("direction").is_in(["X", "I"])), "the flow direction is {direction}. Give X or I."
     )
     keys = ["trading_date", _POINT, "participant", "connection", "trader", "direction"]
-    rows = _once(rows, keys, _PERIODS, "{point_of_connection} on {trading_date}")
+    rows = _without_copies(rows, keys, _PERIODS, "{point_of_connection} on {trading_date}")
     readings, blanks = _readings(rows, keys, "Give flow the other way in its own row.")
     side = pl.col("direction").replace_strict({"X": "offtake", "I": "injection"}, return_dtype=pl.String)
     sums = readings.group_by("interval_start", _POINT, pl.col("participant").fill_null(""), side).agg(
@@ -148,7 +148,7 @@ def generation(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
     """MWh by half-hour, plant, point of connection and participant. EMI's capitals vary, so codes lose them."""
     rows = rows.with_columns(pl.col("plant", "fuel", "technology").str.to_lowercase())
     keys = ["trading_date", "plant", _POINT, "participant", "fuel", "technology"]
-    rows = _once(rows, keys, _PERIODS, "{plant} at {point_of_connection} on {trading_date}")
+    rows = _without_copies(rows, keys, _PERIODS, "{plant} at {point_of_connection} on {trading_date}")
     readings, notes = _readings(rows, keys, "Give what the plant generated, or 0.")
     by_plant = ["interval_start", "plant", _POINT, "participant"]
     sums = readings.group_by(by_plant).agg(
@@ -172,7 +172,7 @@ def dispatch(rows: pl.DataFrame) -> pl.DataFrame:
         latest.with_columns(hours=hours_in_force()), on=run, nulls_equal=True, maintain_order="left"
     )
     node = pl.concat_str(_POINT, pl.col("unit").replace("N/A", None), separator=" ", ignore_nulls=True)
-    rows = _once(
+    rows = _without_copies(
         rows.with_columns(node=node), ["interval_start", "node"], ["load_mw", "generation_mw"], "node {node}"
     )
     return rows.sort("interval_start", "node")
@@ -188,7 +188,9 @@ def final_prices(rows: pl.DataFrame) -> pl.DataFrame:
     incomplete = pl.col("source").str.contains(r"_incomplete\.[^/]+$")
     for gives_way in (pl.col("interim"), incomplete):
         rows = rows.filter(gives_way == gives_way.all().over(keys))
-    return _once(rows, keys, ["price"], "{point_of_connection} in period {trading_period}").sort(keys)
+    return _without_copies(rows, keys, ["price"], "{point_of_connection} in period {trading_period}").sort(
+        keys
+    )
 
 
 def supply_points(rows: pl.DataFrame, month: str) -> pl.DataFrame:

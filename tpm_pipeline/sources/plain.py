@@ -57,7 +57,7 @@ def is_hvdc(branches: pl.Series, patterns: Sequence[str]) -> pl.Series:
     return pl.Series(codes(branches, links) >= 0)
 
 
-def _need(rows: pl.DataFrame, others: pl.DataFrame, name: str) -> None:
+def _check_other_file_has_intervals(rows: pl.DataFrame, others: pl.DataFrame, name: str) -> None:
     alone = rows.filter(~pl.col("interval_start").is_in(others["interval_start"].unique().implode()))
     if alone.height:
         source, row, start = alone.select("source", "row", "interval_start").row(0)
@@ -138,8 +138,8 @@ def read(
         repeats(branches, ["case", "branch"], "branch {branch}")
         + repeats(nodes, ["case", "node", "bus"], "node {node} at bus {bus}")
     )
-    _need(branches, nodes, "node_flows")
-    _need(nodes, branches, "branch_flows")
+    _check_other_file_has_intervals(branches, nodes, "node_flows")
+    _check_other_file_has_intervals(nodes, branches, "branch_flows")
     timed = durations.intervals(branches, nodes, minutes)
     pieces = durations.pieces(timed)
     notes = [

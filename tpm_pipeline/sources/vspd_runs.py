@@ -222,24 +222,36 @@ def cases_of(branches: pl.DataFrame, companions: Iterable[pl.DataFrame]) -> pl.D
     )
 
 
+def _with_shared_path(pairs: pl.DataFrame) -> pl.DataFrame:
+    """Adds `shared_path`: how many characters the paths of the case's file and of the other file start with alike."""
+    files = pairs.select("case_source", "source").unique()
+    lengths = [len(commonprefix(pair)) for pair in files.iter_rows()]  # noqa: RUF071 (by character, on purpose)
+    files = files.with_columns(shared_path=pl.Series(lengths, dtype=pl.Int64))
+    return pairs.join(files, on=["case_source", "source"])
+
+
+def _may_be_the_cases_run(has_gaps: bool) -> pl.Expr:
+    """Whether a run that is not named as the case is may yet be its own, as the file's only run of the interval."""
+    runs = pl.col("run", "case_run")
+    is_unnamed = pl.any_horizontal(runs == "")
+    if has_gaps:
+        return pl.col("is_only_run") & is_unnamed
+    # Excel rounds a case id, and drops a run time's seconds, in just the files that it saved.
+    may_be_resaved = pl.any_horizontal(runs.str.contains("E+", literal=True) | runs.str.contains(":"))
+    return pl.col("is_only_run") & (is_unnamed | may_be_resaved)
+
+
 def matched(cases: pl.DataFrame, rows: pl.DataFrame, has_gaps: bool = False) -> pl.DataFrame:
     """For each case, the run in another file that goes with it. `has_gaps` where a file may omit a run."""
-    offered = runs_in(rows).with_columns(alone=pl.len().over("source", "interval_start") == 1)
-    pairs = cases.select("case", "interval_start", "known_id", anchor="source", wanted="run").join(
-        offered, on="interval_start"
+    runs = runs_in(rows).with_columns(is_only_run=pl.len().over("source", "interval_start") == 1)
+    cases = cases.select("case", "interval_start", "known_id", case_source="source", case_run="run")
+    is_same_run = pl.col("run") == pl.col("case_run")
+    has_its_id = (pl.col("run") == pl.col("known_id")).fill_null(False)
+    file_has_its_id = pl.col("source").str.contains(pl.col("known_id"), literal=True).fill_null(False)
+    pairs = cases.join(runs, on="interval_start")
+    possible = pairs.filter(is_same_run | has_its_id | _may_be_the_cases_run(has_gaps))
+    best_first = _with_shared_path(possible).sort(
+        [is_same_run, has_its_id | file_has_its_id, "shared_path", "source"],
+        descending=[True, True, True, False],
     )
-    files = pairs.select("anchor", "source").unique()
-    near = [len(commonprefix(pair)) for pair in files.iter_rows()]  # noqa: RUF071 (by character, on purpose)
-    files = files.with_columns(near=pl.Series(near, dtype=pl.Int64))
-    same, unmarked = pl.col("run") == pl.col("wanted"), (pl.col("run") == "") | (pl.col("wanted") == "")
-    # Excel rounds a case id, and drops a run time's seconds, in just the files that it saved.
-    resaved = pl.any_horizontal(
-        pl.col("run", "wanted").str.contains("E+", literal=True) | pl.col("run", "wanted").str.contains(":")
-    )
-    of_the_case = (pl.col("run") == pl.col("known_id")).fill_null(False)
-    fitting = pairs.filter(same | of_the_case | (pl.col("alone") & (unmarked | (resaved & (not has_gaps)))))
-    named = pl.col("source").str.contains(pl.col("known_id"), literal=True).fill_null(False)
-    ranked = fitting.join(files, on=["anchor", "source"]).sort(
-        [same, of_the_case | named, "near", "source"], descending=[True, True, True, False]
-    )
-    return ranked.unique("case", keep="first").select("case", *RUN)
+    return best_first.unique("case", keep="first").select("case", *RUN)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from types import ModuleType
 
 from tpm_pipeline.assets.graph import state_of
 from tpm_pipeline.contracts.errors import TpmError, nearest
 from tpm_pipeline.contracts.investments import InvestmentMethods
 from tpm_pipeline.contracts.tracing import Coverage
 from tpm_pipeline.storage.records import WHOLE_STUDY
+from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.study import Study
 
 from ..results import chosen_period, warn_if_drifted, warn_if_stale
@@ -15,6 +17,35 @@ from . import deeper_connection, interval, investments, regions, rentals, simple
 from .subject import Subject
 
 _TOPICS = [deeper_connection, simple_method, investments, rentals, regions]
+
+
+def _topics_that_know(subject: Subject, topics: Sequence[ModuleType]) -> list[ModuleType]:
+    """Those that have its asset or investment. Each topic has the functions names, customers and explain."""
+    names_by_topic = {topic: topic.names(subject) for topic in topics}
+    knowing = [topic for topic in topics if subject.name in names_by_topic[topic]]
+    if not knowing:
+        suggestion = nearest(subject.name, set().union(*names_by_topic.values()))
+        raise TpmError(f"{subject.period} has no asset or investment '{subject.name}'.{suggestion}")
+    return knowing
+
+
+def _check_customer_is_known(subject: Subject, topics: Sequence[ModuleType]) -> None:
+    customers = set().union(*(topic.customers(subject) for topic in topics))
+    if subject.customer not in customers:
+        suggestion = nearest(subject.customer, customers)
+        raise TpmError(f"{subject.period} has no customer '{subject.customer}'.{suggestion}")
+
+
+def _explain_figure(state: State, customer: str, name: str, period: str | None) -> None:
+    # The register belongs to no period, so it can be explained in a study that has none.
+    if not period and state.files(InvestmentMethods) and not state.files(Coverage):
+        subject, topics = Subject(state, WHOLE_STUDY, customer, name), [investments]
+    else:
+        subject, topics = Subject(state, chosen_period(state, period), customer, name), _TOPICS
+    knowing = _topics_that_know(subject, topics)
+    _check_customer_is_known(subject, topics)
+    for topic in knowing:
+        topic.explain(subject)
 
 
 def explain(folder: Path, names: Sequence[str], period: str | None, when: str | None) -> None:
@@ -26,19 +57,7 @@ def explain(folder: Path, names: Sequence[str], period: str | None, when: str | 
         warn_if_stale(state)
         warn_if_drifted(state)
         if when:
-            return interval.explain(state, names[-1], when, names[0] if len(names) == 2 else None)
-        # The register belongs to no period, so it can be explained in a study that has none.
-        has_register_alone = not period and state.files(InvestmentMethods) and not state.files(Coverage)
-        topics = [investments] if has_register_alone else _TOPICS
-        subject = Subject(state, WHOLE_STUDY if has_register_alone else chosen_period(state, period), *names)
-        known = {topic: topic.names(subject) for topic in topics}
-        if not any(subject.name in found for found in known.values()):
-            match = nearest(subject.name, set().union(*known.values()))
-            raise TpmError(f"{subject.period} has no asset or investment '{subject.name}'.{match}")
-        customers = set().union(*(topic.customers(subject) for topic in topics))
-        if subject.customer not in customers:
-            raise TpmError(
-                f"{subject.period} has no customer '{subject.customer}'.{nearest(subject.customer, customers)}"
-            )
-        for topic in (topic for topic, found in known.items() if subject.name in found):
-            topic.explain(subject)
+            customer = names[0] if len(names) == 2 else None
+            interval.explain(state, names[-1], when, customer)
+        else:
+            _explain_figure(state, names[0], names[1], period)

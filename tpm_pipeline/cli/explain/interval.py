@@ -1,6 +1,7 @@
 """Who used an asset in one interval, traced again on demand."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import Any
 
 import polars as pl
 
@@ -56,51 +57,61 @@ def _show_customers_use(owned: pl.DataFrame, customer: str) -> None:
         say(f"That is {digits.of(upstream, 3)} as a generator + {digits.of(downstream, 3)} as a load.")
 
 
-def explain(state: State, asset: str, when: str, customer: str | None) -> None:
+def _instant_asked_for(when: str) -> datetime:
     try:
-        asked, repeated = cells.instant(when)
+        instant, is_repeated = cells.instant(when)
     except ValueError as error:
         raise TpmError(f"--interval '{when}' {error}.") from None
-    if repeated:
+    if is_repeated:
         raise TpmError(
             f"{when} came twice that day. Add +13:00 for the first time, or +12:00 for the second."
         )
-    month = Partition("month", calendar.show(asked)[:7])
+    return instant
+
+
+def _traced_interval(intervals: pl.DataFrame, asked: datetime) -> dict[str, Any]:
+    """The row of the half-hour's last traced interval to have started by then, or else of its first."""
     half_hour = asked.replace(minute=asked.minute // 30 * 30, second=0)
     start = pl.col("interval_start")
-    near = state.read(Intervals, month).filter(
-        start.is_between(half_hour, half_hour + timedelta(minutes=30), "left")
-    )
-    traced = near.filter(status="traced").sort("interval_start")
-    if not traced.height:
-        why = (
-            f"it was rejected, because {near['reason'][0]}" if near.height else "the study has no case for it"
-        )
+    in_half_hour = intervals.filter(start.is_between(half_hour, half_hour + timedelta(minutes=30), "left"))
+    traced = in_half_hour.filter(status="traced").sort("interval_start")
+    if traced.is_empty():
+        why = "the study has no case for it"
+        if in_half_hour.height:
+            why = f"it was rejected, because {in_half_hour['reason'][0]}"
         raise TpmError(f"Nothing was traced at {calendar.show(asked)}: {why}.")
-    chosen = traced.filter((start <= asked) | (start == start.min())).tail(1)
-    at = chosen.row(0, named=True)
+    return traced.filter((start <= asked) | (start == start.min())).row(-1, named=True)
+
+
+def _by_customer(state: State, month: Partition, used: pl.DataFrame) -> pl.DataFrame:
+    """Each node's MW divided among its customers, with each row's `part` of its side."""
+    listed, drafted = state.references.read(Customers).rows, state.read(DraftCustomers, month)
+    owned = customers.owners(used, customers.listed_or_drafted(listed, drafted))
+    return owned.with_columns(pl.col("mw") * pl.col("share")).with_columns(part=share_of("mw", "direction"))
+
+
+def _show_flow(flow: dict[str, Any]) -> None:
+    mw, loss, fixed_loss = (Digits().of(flow[name], 3) for name in ("flow_mw", "loss_mw", "fixed_loss_mw"))
+    besides = f", and a fixed {fixed_loss} MW" if flow["fixed_loss_mw"] else ""
+    say(f"{mw} MW from bus {flow['from_bus']} to {flow['to_bus']}, losing {loss} MW{besides}.")
+
+
+def explain(state: State, asset: str, when: str, customer: str | None) -> None:
+    asked = _instant_asked_for(when)
+    month = Partition("month", calendar.show(asked)[:7])
+    interval = _traced_interval(state.read(Intervals, month), asked)
     work = Work(state, state.step("flow_traces"), month, may_be_stale=True)
-    net = one_interval(work, at["interval_start"])
+    net = one_interval(work, interval["interval_start"])
     if asset not in (known := {*net.branch_names, *net.site_names}):
         raise TpmError(f"'{asset}' was not in service at {calendar.show(asked)}.{nearest(asset, known)}")
     measure = state.settings.tracing.measure
-    options = measure_options(work, measure)
-    used = measures.at_interval(measure, net, options, [asset]).with_columns(trading_date=at["trading_date"])
-    owned = customers.owners(
-        used,
-        customers.listed_or_drafted(state.references.read(Customers).rows, state.read(DraftCustomers, month)),
-    )
-    owned = owned.with_columns(pl.col("mw") * pl.col("share")).with_columns(part=share_of("mw", "direction"))
-    say(
-        f"{asset} at {calendar.show(at['interval_start'])}, from case {at['case_id']} ({at['case_type']})",
-        "bold",
-    )
+    used = measures.at_interval(measure, net, measure_options(work, measure), [asset])
+    owned = _by_customer(state, month, used.with_columns(trading_date=interval["trading_date"]))
+
+    start = calendar.show(interval["interval_start"])
+    say(f"{asset} at {start}, from case {interval['case_id']} ({interval['case_type']})", "bold")
     for flow in net.branches.filter(branch=asset).iter_rows(named=True):
-        mw, loss, fixed_loss = (
-            Digits().of(flow[name], 3) for name in ("flow_mw", "loss_mw", "fixed_loss_mw")
-        )
-        besides = f", and a fixed {fixed_loss} MW" if flow["fixed_loss_mw"] else ""
-        say(f"{mw} MW from bus {flow['from_bus']} to {flow['to_bus']}, losing {loss} MW{besides}.")
+        _show_flow(flow)
     say(f"The measure of use is {measure}. A share is MW ÷ the total of its side.")
     if measure == "gross_and_net":
         say(

@@ -10,7 +10,6 @@ from tpm_pipeline.contracts import investments as tables
 from tpm_pipeline.contracts.adjustments import InvestmentAdjustments
 from tpm_pipeline.contracts.errors import TpmError
 from tpm_pipeline.contracts.investment_inputs import InvestmentRegister
-from tpm_pipeline.contracts.table import Contract
 from tpm_pipeline.methods.investments.charges import parts_of_years
 from tpm_pipeline.methods.investments.groups import GROUP
 from tpm_pipeline.methods.sums import total, totals
@@ -40,12 +39,8 @@ def customers(subject: Subject) -> set[str]:
     return {customer for contract in naming for customer in subject.state.read(contract)["customer"]}
 
 
-def _read(subject: Subject, contract: Contract) -> pl.DataFrame:
-    return subject.state.read(contract).filter(investment=subject.name)
-
-
 def _explain_method(subject: Subject) -> None:
-    method, reason = _read(subject, tables.InvestmentMethods).select("method", "reason").row(0)
+    method, reason = subject.read_of_investment(tables.InvestmentMethods).select("method", "reason").row(0)
     say(f"Method: {method.replace('_', '-')} ({reason}). {_READINGS.get(method, '')}".strip())
     if publication := subject.state.in_force("investment", subject.name):
         say(f"Its starting allocations are as published on {publication.published}.")
@@ -82,7 +77,7 @@ def _show_membership(members: pl.DataFrame, customer: str, digits: Digits) -> No
 
 
 def _explain_starting_allocation(subject: Subject, digits: Digits) -> None:
-    members = _read(subject, tables.IndividualNpb)
+    members = subject.read_of_investment(tables.IndividualNpb)
     memberships = members.filter(customer=subject.customer)
     _show_groups(members, digits)
     if memberships.is_empty():
@@ -107,7 +102,7 @@ def _show_adjustment(step: dict[str, Any], digits: Digits) -> None:
 def _show_starting_holdings(subject: Subject, steps: pl.DataFrame, digits: Digits) -> None:
     """Those of the customers that the adjustments name: sellers, leavers, and those that a newcomer is like."""
     workings = " ".join(steps["working"])
-    holdings = _read(subject, tables.BenefitFactors)
+    holdings = subject.read_of_investment(tables.BenefitFactors)
     named = [name for name in holdings["customer"].unique() if name in steps["customer"] or name in workings]
     holdings = holdings.filter(pl.col("customer").is_in(named)).sort("customer", "location")
     table(
@@ -125,7 +120,10 @@ def _show_starting_holdings(subject: Subject, steps: pl.DataFrame, digits: Digit
 
 
 def _explain_adjustments(subject: Subject, digits: Digits) -> None:
-    steps, allocations = _read(subject, InvestmentAdjustments), _read(subject, tables.InvestmentAllocations)
+    steps, allocations = (
+        subject.read_of_investment(InvestmentAdjustments),
+        subject.read_of_investment(tables.InvestmentAllocations),
+    )
     if steps.is_empty():
         if allocations["from_date"].n_unique() > 1:
             say("\nIt has been adjusted. Run `tpm run` to have the events behind each step recorded.")
@@ -158,7 +156,7 @@ def _commissioned(subject: Subject, first_day_charged: date) -> date:
 
 def _spans(subject: Subject, costs: pl.DataFrame) -> pl.DataFrame:
     """The `days` of each pricing year for which each of the customer's allocations holds."""
-    allocations = _read(subject, tables.InvestmentAllocations)
+    allocations = subject.read_of_investment(tables.InvestmentAllocations)
     commissioned = _commissioned(subject, min(allocations["from_date"], default=date.min))
     own = allocations.filter(customer=subject.customer)
     spans = parts_of_years(allocations, costs, commissioned).join(own, on="from_date", how="left")
@@ -179,7 +177,7 @@ def _show_mean_allocation(spans: pl.DataFrame, year: int, stored: float, digits:
 
 
 def _explain_charges(subject: Subject, costs: pl.DataFrame, digits: Digits) -> None:
-    own = _read(subject, tables.InvestmentCharges).filter(customer=subject.customer)
+    own = subject.read_of_investment(tables.InvestmentCharges).filter(customer=subject.customer)
     years = costs.join(own, on="pricing_year", how="left")
     years = years.select("pricing_year", "cost", "allocation", "charge").fill_null(0).sort("pricing_year")
     spans = _spans(subject, costs)
@@ -195,7 +193,7 @@ def _explain_charges(subject: Subject, costs: pl.DataFrame, digits: Digits) -> N
 
 
 def explain(subject: Subject) -> None:
-    costs = totals(_read(subject, tables.InvestmentCharges), ["pricing_year"], cost="charge")
+    costs = totals(subject.read_of_investment(tables.InvestmentCharges), ["pricing_year"], cost="charge")
     digits = Digits(max(costs["cost"], default=0))
     say(f"\n{subject.customer}'s benefit-based charge for {subject.name}, from the register", "bold")
     _explain_method(subject)

@@ -44,7 +44,9 @@ class Digits:
 
     def percents(self, shares: Iterable[float], least: int = 6) -> list[str]:
         """Shares of a whole need the decimal places that the whole does, however small they are."""
-        return [f"{text}%" for text in self.column([99, *(100 * share for share in shares)], least)[1:]]
+        nearly_whole = 99  # it sets the column's decimal places, and is then left out
+        _, *texts = self.column([nearly_whole, *(100 * share for share in shares)], least)
+        return [f"{text}%" for text in texts]
 
     def percent(self, share: float, least: int = 6) -> str:
         return self.percents([share], least)[0]

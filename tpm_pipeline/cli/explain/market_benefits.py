@@ -18,10 +18,6 @@ _ROUNDING = 1e-9
 _VERDICTS = {True: "IN DOUBT", False: "sure", None: "untested"}
 
 
-def _read(subject: Subject, contract: Contract) -> pl.DataFrame:
-    return subject.state.read(contract).filter(investment=subject.name)
-
-
 def _amount(value: float | None) -> str:
     return "unknown" if value is None else f"{value:,.2f}"
 
@@ -31,13 +27,16 @@ def _percent(share: float) -> str:
 
 
 def explain(subject: Subject) -> None:
-    origins, groups = _read(subject, how_sure.GroupBenefitOrigins), _read(subject, InvestmentGroups)
+    origins, groups = (
+        subject.read_of_investment(how_sure.GroupBenefitOrigins),
+        subject.read_of_investment(InvestmentGroups),
+    )
     if origins.is_empty():
         return
     if not _add_up_to(origins, groups):
         say("\nToday's inputs give other benefits than these, so their origins and spread are not shown.")
         return
-    members = _read(subject, IndividualNpb).with_columns(group_ira=total("ira").over(GROUP))
+    members = subject.read_of_investment(IndividualNpb).with_columns(group_ira=total("ira").over(GROUP))
     memberships = members.filter(customer=subject.customer)
     customers_npb = memberships.select(total("individual_npb")).item()
     shares = totals(
@@ -46,7 +45,7 @@ def explain(subject: Subject) -> None:
     for final_group, share in shares.iter_rows():
         merged = groups.filter(benefit="market", final_group=final_group)
         say(f"\nBehind the group {final_group}, of whose allocators it has {share:.6%}", "bold")
-        _show_potential_groups(merged, _read(subject, how_sure.GroupSpreads))
+        _show_potential_groups(merged, subject.read_of_investment(how_sure.GroupSpreads))
         of_group = origins.join(merged, on=GROUP, how="semi")
         _show_by_constraint(of_group, origins, share / customers_npb)
         _show_by_year(of_group, origins, share / customers_npb)
@@ -133,13 +132,19 @@ def _show_by_year(of_group: pl.DataFrame, origins: pl.DataFrame, part_for_each_u
 
 
 def _show_allocations_spread(subject: Subject) -> None:
-    for spread in _read(subject, how_sure.AllocationSpreads).filter(customer=subject.customer).to_dicts():
+    for spread in (
+        subject.read_of_investment(how_sure.AllocationSpreads).filter(customer=subject.customer).to_dicts()
+    ):
         say(f"\nHow sure its starting allocation of {_percent(spread['allocation'])} is:")
         say(f"  Over training seeds: {_range_over_seeds(spread)}.")
         error = spread["standard_error"]
         in_words = "unknown" if error is None else f"a standard error of {100 * error:.2f} percentage points"
         say(f"  Over inflow years: {in_words}.")
-        if doubtful := _read(subject, how_sure.GroupSpreads).filter("sign_in_doubt")["group_name"].to_list():
+        if (
+            doubtful := subject.read_of_investment(how_sure.GroupSpreads)
+            .filter("sign_in_doubt")["group_name"]
+            .to_list()
+        ):
             say(
                 f"  Every allocation turns on whether these groups pay, which is in doubt: {', '.join(doubtful)}."
             )
@@ -152,10 +157,10 @@ def _range_over_seeds(spread: dict[str, Any]) -> str:
 
 
 def _show_other_allocations(subject: Subject, contract: Contract, varied: str, title: str) -> None:
-    trials = _read(subject, how_sure.InvestmentTrials).filter(varied=varied)
+    trials = subject.read_of_investment(how_sure.InvestmentTrials).filter(varied=varied)
     if trials.height < 2:
         return
-    own = _read(subject, contract).filter(customer=subject.customer)
+    own = subject.read_of_investment(contract).filter(customer=subject.customer)
     allocations = dict(own.select(pl.col(varied).cast(pl.String), "allocation").iter_rows())
     say(f"\n{title}, its starting allocation would be:")
     for trial in trials.iter_rows(named=True):

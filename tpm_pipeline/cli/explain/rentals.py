@@ -164,16 +164,10 @@ def _show_allocators(allocators: pl.DataFrame, customer: str) -> None:
     for portion, measure in customer_shares.MEASURES.items():
         payers = allocators.filter(pl.col(measure) > 0).sort(measure, "customer", descending=[True, False])
         if customer in payers["customer"]:
-            figures = dict(
-                zip([*payers["customer"], None], _AS_GIVEN.column(with_total(payers[measure])), strict=True)
-            )
-            table(
-                {"Customer": [*payers["customer"], "Total"]},
-                {_MEASURE_NAMES[portion]: list(figures.values())},
-            )
-            say(
-                f"{_POOLS[portion]}, by {_MEASURE_NAMES[portion]}: it has {figures[customer]} of {figures[None]}."
-            )
+            figures = _AS_GIVEN.column(with_total(payers[measure]))
+            table({"Customer": [*payers["customer"], "Total"]}, {_MEASURE_NAMES[portion]: figures})
+            own, everyones = figures[payers["customer"].to_list().index(customer)], figures[-1]
+            say(f"{_POOLS[portion]}, by {_MEASURE_NAMES[portion]}: it has {own} of {everyones}.")
 
 
 def _connection_earnings(subject: Subject, spells: Spells) -> list[_Earning]:

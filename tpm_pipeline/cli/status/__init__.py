@@ -8,7 +8,6 @@ from tpm_pipeline.storage.records import WHOLE_STUDY, Partition
 from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.study import Study
 
-from ..results import who_pays as who_pays
 from ..terminal import progress_bars, say
 from .freshness import show_freshness
 from .market import show_market
@@ -22,7 +21,7 @@ def show_status(folder: Path) -> None:
     with study.working():
         with progress_bars() as progress:
             state = state_of(study, progress)
-            _ = state.months
+            _ = state.months  # this surveys market/, which is slow enough to need the progress bars
         summarise(state, folder)
 
 

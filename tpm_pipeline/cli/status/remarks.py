@@ -67,10 +67,8 @@ def _remarks_on(state: State, partition: Partition) -> list[str]:
         return []
     skipped: dict[str, list[str]] = {}
     checks, notes = [], []
-    tariffs_last = sorted(
-        STEPS, key=lambda step: step.group == "tariffs"
-    )  # so that a line leads with the charges
-    for step in tariffs_last:
+    # A line names the first of the steps that one cause skipped, and the charges matter more than the tariffs.
+    for step in sorted(STEPS, key=lambda step: step.group == "tariffs"):
         if record := records.get(step.name):
             checks += _failed_checks(step, record)
             notes += record.notes

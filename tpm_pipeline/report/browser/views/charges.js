@@ -10,7 +10,7 @@ import { state } from "../state.js";
 import { TOTALLED, table } from "../tables.js";
 import { customerChangesCard } from "./changes.js";
 import { customerCards } from "./customer_cards.js";
-import { isWorkedOut, points } from "./who_pays.js";
+import { isInBothPeriods, isWorkedOut, points } from "./who_pays.js";
 
 function ownRows(tableName, customer, periodName) {
   return periodRows(tableName, periodName).filter((row) => row.customer === customer);
@@ -18,7 +18,8 @@ function ownRows(tableName, customer, periodName) {
 
 /** A customer's charges by the keys, with `before` and `moved` from the period that is being compared. */
 function withMovement(tableName, customer, keys, ...others) {
-  const before = ownRows(tableName, customer, state.against).map((row) => ({
+  const compared = isInBothPeriods(tableName) ? ownRows(tableName, customer, state.against) : [];
+  const before = compared.map((row) => ({
     ...Object.fromEntries(keys.map((key) => [key, row[key]])),
     before: row.charge,
   }));
@@ -29,8 +30,8 @@ function withMovement(tableName, customer, keys, ...others) {
   );
 }
 
-function movementColumns() {
-  if (!state.against) return [];
+function movementColumns(tableName) {
+  if (!isInBothPeriods(tableName)) return [];
   return [
     [`In ${state.against}`, "before", money, TOTALLED],
     ["Change", "moved", moneyChange, TOTALLED],
@@ -79,7 +80,7 @@ function assetsCard(assets) {
     ["Asset", "asset", linkTo("Assets")],
     ["As", "direction", role],
     ["Charge", "charge", money, TOTALLED],
-    ...movementColumns(),
+    ...movementColumns("deeper"),
   ];
   return card(
     "By asset",
@@ -104,7 +105,7 @@ function investmentsCard(investments) {
 
 function periodAllocationsCard(customer) {
   const rows = withMovement("benefit_based_charges", customer, ["investment"], "allocation");
-  if (!state.against || !rows.length) return null;
+  if (!isInBothPeriods("benefit_based_charges") || !rows.length) return null;
   return card(
     `Simple method, against ${state.against}`,
     "All of investments.csv under each period's allocations. These repeat charges above, and are not extra.",
@@ -112,7 +113,7 @@ function periodAllocationsCard(customer) {
       ["Investment", "investment"],
       ["Allocation", "allocation", percent],
       ["Charge", "charge", money, TOTALLED],
-      ...movementColumns(),
+      ...movementColumns("benefit_based_charges"),
     ]),
   );
 }

@@ -119,6 +119,7 @@ export function howSureCard() {
   );
 }
 
+/** Only the `reason` names an investment's model, in the words that `by_price_quantity_method` gives it. */
 function convergenceWarning({ investment, reason }) {
   const isBehindIt = (policy) => reason.includes(`model ${policy.model};`);
   const unconverged = allRows("model_policies").filter((policy) => isBehindIt(policy) && !policy.converged);

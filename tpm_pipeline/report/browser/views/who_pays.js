@@ -22,6 +22,11 @@ export function isWorkedOut(rows, key) {
   return rows.some((row) => row[key] != null);
 }
 
+/** A charge that one of the two periods lacks altogether did not change from 0, or to it, so is not compared. */
+export function isInBothPeriods(tableName) {
+  return periodRows(tableName).length > 0 && periodRows(tableName, state.against).length > 0;
+}
+
 function headline(payers) {
   const charged = (key) => (isWorkedOut(payers, key) ? briefMoney(sum(payers, key)) : "Not worked out");
   const recovery = periodRows("asset_recovery");
@@ -91,12 +96,11 @@ function everyCustomerCard(payers) {
   );
 }
 
-/** A charge that one of the two periods lacks altogether has no column, since it did not change from 0. */
 function movementCard() {
   const tables = [
     ["Deeper connection", "deeper"],
     ["Benefit-based, for investments.csv", "benefit_based_charges"],
-  ].filter(([, name]) => periodRows(name).length && periodRows(name, state.against).length);
+  ].filter(([, name]) => isInBothPeriods(name));
   if (!tables.length) return null;
   const parts = tables.flatMap(([, name]) => [
     ...periodRows(name).map((row) => ({ customer: row.customer, [name]: row.charge })),
