@@ -64,6 +64,19 @@ def _problem(text: str, error: Mapping[str, Any]) -> str:
     return f"{where}: {what}{'' if what.endswith('?') else '.'}"
 
 
+def _syntax_problem(error: tomllib.TOMLDecodeError) -> str:
+    """`tpm init` writes most headings, so an example that is added to the end often repeats one."""
+    if repeated := re.match(r"Cannot declare \((.*)\) twice \(at line (\d+)", str(error)):
+        section = ".".join(re.findall(r"'([^']*)'", repeated[1]))
+        return (
+            f"tpm.toml, row {repeated[2]}: [{section}] is already above. "
+            "Move these settings there, and delete this heading."
+        )
+    if str(error).startswith("Cannot overwrite a value"):
+        return f"tpm.toml: {error}. That setting is given twice: keep one."
+    return f'tpm.toml: {error}. Correct that line; months and names need "quotes".'
+
+
 def _refuse_deep_nesting(text: str) -> None:
     """Python's TOML reader runs out of stack on deep brackets, and out of memory on a key of many parts."""
     depth = 0
@@ -97,7 +110,7 @@ def parse_settings(data: bytes) -> Settings:
     except UnicodeDecodeError:
         raise TpmError("tpm.toml: the text is in an unknown encoding. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise TpmError(f'tpm.toml: {error}. Correct that line; months and names need "quotes".') from None
+        raise TpmError(_syntax_problem(error)) from None
     except ValidationError as errors:
         refuse([_problem(text, error) for error in errors.errors()])
         raise
