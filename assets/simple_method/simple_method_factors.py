@@ -81,7 +81,7 @@ def _measured_allocators(work: Work, volumes: pl.DataFrame, overrides: pl.DataFr
         checks=[FACTORS_SUM_TO_1],
     ),
     group_name="simple_method",
-    code_version="3",
+    code_version="4",
 )
 @for_each_partition
 def simple_method_factors(work: Work) -> None:

@@ -176,6 +176,17 @@ def test_the_simple_method_estimates_only_at_nodes_that_are_new():
     assert "421): Dairy in R." in estimated and "Buyer in R, New in R." in successors
 
 
+@pytest.mark.parametrize("dairys_last_day", ["2021-04-30", "2021-05-15"])
+def test_the_simple_method_counts_a_new_load_once_when_it_changes_hands_in_its_first_year(dairys_last_day):
+    """The months after the first owner has gone are no sign that the load is seasonal."""
+    buyers_first_day = date.fromisoformat(dairys_last_day) + timedelta(days=1)
+    customers = listed(LINES, f"B,Dairy,2021-01-01,{dairys_last_day},", f"B,Buyer,{buyers_first_day},,")
+    volumes = monthly(node_days(customers, {"A": flat(50), "B": flat(30, "2021-01-01")}, date(2021, 8, 31)))
+    filled = own_months.with_earlier_months_filled(volumes, own_months.stays_at_new_nodes(volumes, customers))
+    mwh = lookup(allocators.annual_energy(filled, MONTHS), "customer", "ira_mwh")
+    assert (mwh["Dairy"] + mwh["Buyer"]) / YEAR == approx(30, rel=2e-3)
+
+
 # Whole studies
 
 

@@ -29,6 +29,8 @@ class Stay(NamedTuple):
     customer: str
     first_day: date
     last_month: str
+    connected_until: date = date.max
+    """The customer's last day at the location, if its stay runs on after that."""
 
 
 def month_of(day: date) -> str:
@@ -50,16 +52,20 @@ def own_hours(stay: Stay, hours: Mapping[str, float]) -> dict[str, float]:
     return {part_month: min(hours[part_month], 24.0 * days_left)}
 
 
-def _has_stood_idle(mwh: Mapping[str, float], hours: Mapping[str, float]) -> bool:
-    running = [month for month in hours if mwh.get(month)]
-    return bool(running) and any(month > running[0] and month not in running for month in hours)
+def _has_stood_idle(stay: Stay, mwh: Mapping[str, float], hours: Mapping[str, float]) -> bool:
+    """While it was connected. Having no energy after it has left is no sign of a season."""
+    connected = [month for month in hours if calendar.first_day(month) <= stay.connected_until]
+    running = [month for month in connected if mwh.get(month)]
+    return bool(running) and any(month > running[0] and month not in running for month in connected)
 
 
-def _typical_mw(month: str, mwh: Mapping[str, float], hours: Mapping[str, float]) -> float:
+def _typical_mw(month: str, stay: Stay, mwh: Mapping[str, float], hours: Mapping[str, float]) -> float:
     """Its mean MW in this month of the year or, if it has never been seen in that, in all of its months."""
+    if not hours:
+        return 0.0
     like_months = [own_month for own_month in hours if own_month[5:] == month[5:]]
     if not like_months:
-        if _has_stood_idle(mwh, hours):
+        if _has_stood_idle(stay, mwh, hours):
             return 0.0  # it is seasonal, and nothing shows that this month is in its season
         like_months = list(hours)
     return fsum(mwh.get(m, 0) for m in like_months) / fsum(hours[m] for m in like_months)
@@ -72,7 +78,7 @@ def _filled_months(rows: pl.DataFrame, stay: Stay, hours: Mapping[str, float]) -
     filled = pl.DataFrame({"month": earlier, "hours": [hours[month] for month in earlier]})
     for column in ENERGY_COLUMNS:
         mwh = dict(totals(rows, ["month"], column).iter_rows())
-        typical_mw = [_typical_mw(month, mwh, measured_hours) if measured_hours else 0.0 for month in earlier]
+        typical_mw = [_typical_mw(month, stay, mwh, measured_hours) for month in earlier]
         filled = filled.with_columns((pl.Series(typical_mw) * filled["hours"]).alias(column))
     names = rows.sort("month", "region").select("region", "point_of_connection", "customer").tail(1)
     return filled.join(names, how="cross").select(_COLUMNS)
@@ -116,6 +122,14 @@ def _first_days(volumes: pl.DataFrame, customers: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def _last_days(customers: pl.DataFrame) -> dict[tuple[str, str], date]:
+    """By point of connection and customer."""
+    last_days = customers.group_by(POINT_OF_CONNECTION, "customer").agg(
+        pl.col("to_date").fill_null(date.max).max()
+    )
+    return {(location, customer): day for location, customer, day in last_days.iter_rows()}
+
+
 def stays_at_new_nodes(volumes: pl.DataFrame, customers: pl.DataFrame) -> list[Stay]:
     """The customers that customers.csv brings into a region during the period, at nodes that nobody had before.
 
@@ -125,7 +139,11 @@ def stays_at_new_nodes(volumes: pl.DataFrame, customers: pl.DataFrame) -> list[S
     months = list(hours_by_month(volumes))
     new = _first_days(volumes, customers).filter(pl.col("nodes_first_day") > calendar.first_day(months[0]))
     rows = new.select("point_of_connection", "customer", "nodes_first_day").unique(maintain_order=True)
-    return [Stay(location, customer, day, months[-1]) for location, customer, day in rows.iter_rows()]
+    last_days = _last_days(customers)
+    return [
+        Stay(location, customer, day, months[-1], last_days.get((location, customer), date.max))
+        for location, customer, day in rows.iter_rows()
+    ]
 
 
 def notes_on_part_periods(
