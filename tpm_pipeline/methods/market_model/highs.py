@@ -6,6 +6,8 @@ import numpy as np
 from .programme import Programme
 
 OPTIMAL = highspy.HighsModelStatus.kOptimal
+INTERIOR_POINT = "ipx"
+"""The solver is named, because "ipm" means another wherever highspy's extras happen to be installed."""
 
 
 def new_highs(**options: str | float | bool) -> highspy.Highs:

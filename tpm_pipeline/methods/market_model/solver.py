@@ -9,7 +9,7 @@ import numpy as np
 from tpm_pipeline.contracts.errors import TpmError
 
 from .cuts import Cuts
-from .highs import OPTIMAL, new_highs, pass_programme, succeed
+from .highs import INTERIOR_POINT, OPTIMAL, new_highs, pass_programme, succeed
 from .infeasibility import unmet_constraints
 from .stage import Stage
 from .units import DOLLARS
@@ -22,7 +22,7 @@ _WARM_OPTIONS: dict[str, str | float] = {
     "simplex_scale_strategy": 0,  # units.py has scaled it
     "simplex_iteration_limit": 100_000,  # unperturbed, it might stall for ever; this hands it to a cold solve
 }
-_COLD_OPTIONS: list[dict[str, str]] = [{}, {"solver": "ipm"}]
+_COLD_OPTIONS: list[dict[str, str]] = [{}, {"solver": INTERIOR_POINT}]
 
 
 class Solutions(NamedTuple):

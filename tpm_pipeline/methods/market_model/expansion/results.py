@@ -7,6 +7,7 @@ from tpm_pipeline.contracts.errors import some
 from tpm_pipeline.contracts.market_model import expansion as result
 from tpm_pipeline.contracts.market_model.case import Tables, of_one_case
 
+from ..highs import INTERIOR_POINT
 from ..programme import ProgrammeWriter
 from ..units import DOLLARS, MWH
 from .candidates import NOTHING_MW
@@ -85,7 +86,7 @@ def expand(tables: Tables) -> Tables:
     investment = write_investment(writer, problem)
     operation = OperationWriter(writer, problem, investment.capacity).write()
     # Crossover goes on from the interior point to an exact vertex, at which few candidates are built.
-    values, duals = solve(writer.finish(), _NO_SUPPLY, solver="ipm", ipm_optimality_tolerance=1e-6)
+    values, duals = solve(writer.finish(), _NO_SUPPLY, solver=INTERIOR_POINT, ipm_optimality_tolerance=1e-6)
 
     built_mw = np.where(values[investment.builds] > NOTHING_MW, values[investment.builds], 0)
     hours = problem.discounted_hours
