@@ -58,6 +58,7 @@ def new_study(scratch: Path, kind: str, count: int) -> Path:
     files = {
         "tpm.toml": f'[periods.p]\nfrom = "{months[0]}"\nto = "{months[-1]}"\n',
         "reference/investments.csv": "investment,region,covered_cost\nSynthetic pole,HVDC,1900000\n",
+        "reference/rental_allocators.csv": "customer,hami_kw,interconnection_charge\nMeridian,1,0\nOrion,0,1\n",
         "reference/rentals_received.csv": "month,amount\n"
         + "".join(f"{month},5000000\n" for month in months),
     }

@@ -18,9 +18,14 @@ from tpm_pipeline.methods.tracing import loops, sweep
 Substations = Literal["count_once", "sum_of_buses"]
 
 
-def _extended(names: pl.Series, more: pl.Series) -> pl.Series:
-    """The names, followed by those of `more` that are new. Existing names keep their positions."""
-    return pl.concat([names, more.filter(codes(more, names) < 0).rename(names.name)])
+def _extended(names: pl.Series, more: pl.Series) -> tuple[pl.Series, np.ndarray]:
+    """The names, followed by those of `more` that are new; and the position there of each of `more`."""
+    if names.is_empty() or names.equals(more):
+        return more, np.arange(len(more), dtype=np.int32)
+    positions = codes(more, names)
+    is_new = positions < 0
+    positions[is_new] = len(names) + np.arange(is_new.sum())
+    return pl.concat([names, more.filter(is_new).rename(names.name)]), positions
 
 
 def _empty_tally(blocks: int, assets: int) -> sweep.Tally:
@@ -61,12 +66,21 @@ class Sums:
         self.on_branches = _empty_tally(0, 0)
         self.on_sites = _empty_tally(0, 0)
 
-    def make_room(self, net: Network, users: pl.Series) -> None:
-        self.branches = _extended(self.branches, net.branch_names)
-        self.sites = _extended(self.sites, net.site_names)
-        self.users = _extended(self.users, users)
+    def make_room(self, net: Network, users: np.ndarray) -> tuple[Arrays, np.ndarray]:
+        """Take in the network's names. `users` are positions among its nodes.
+
+        Returns its arrays with branches and sites numbered as they are here, and each node's number as a user.
+        """
+        self.branches, branch_numbers = _extended(self.branches, net.branch_names)
+        self.sites, site_numbers = _extended(self.sites, net.site_names)
+        user_of_node = np.full(len(net.node_names), -1, np.int32)
+        self.users, user_of_node[users] = _extended(self.users, net.node_names.gather(users))
         self.on_branches = _enlarged(self.on_branches, len(self.users), len(self.branches))
         self.on_sites = _enlarged(self.on_sites, len(self.users), len(self.sites))
+        arrays = net.arrays._replace(
+            branch=branch_numbers.take(net.arrays.branch), site=site_numbers.take(net.arrays.site)
+        )
+        return arrays, user_of_node
 
     def _rows_of_tally(self, kind: str, assets: pl.Series, tally: sweep.Tally) -> pl.DataFrame:
         block, asset = np.nonzero(tally.row)
@@ -81,26 +95,21 @@ class Sums:
         return pl.concat([on_branches, on_sites])
 
 
-def _users(net: Network, upstream: bool) -> pl.Series:
-    """The nodes that ever inject (upstream) or take power (downstream), in the first interval's order.
+def _users(net: Network, upstream: bool) -> np.ndarray:
+    """The nodes that ever inject (upstream) or take power (downstream), with neighbours on the grid together.
 
-    Sources tend to list neighbours together. A block of neighbours reaches few buses, so it is quick to trace.
+    A block of neighbours reaches few buses, so it is quick to trace. The grid is that of the first interval.
     """
-    arrays = net.arrays
-    mw = arrays.injection if upstream else arrays.offtake
-    is_user = np.bincount(arrays.node, mw, len(net.node_names)) > 0
-    in_first_interval = arrays.node[rows_of(arrays.node_start, 0)] if net.intervals.height else arrays.node
-    every_node = np.arange(len(net.node_names))
-    nodes = pl.Series(np.append(in_first_interval, every_node)).unique(maintain_order=True).to_numpy()
-    return net.node_names.gather(nodes[is_user[nodes]])
-
-
-def _numbered_as_in_sums(net: Network, sums: Sums) -> Arrays:
-    """The network's arrays, with branches and sites as positions in the sums' names instead of its own."""
-    return net.arrays._replace(
-        branch=codes(net.branch_names, sums.branches).take(net.arrays.branch),
-        site=codes(net.site_names, sums.sites).take(net.arrays.site),
-    )
+    arrays, count = net.arrays, len(net.node_names)
+    users = np.flatnonzero(np.bincount(arrays.node, arrays.injection if upstream else arrays.offtake, count))
+    if not len(users):
+        return users
+    branches, nodes = rows_of(arrays.branch_start, 0), rows_of(arrays.node_start, 0)
+    buses = arrays.bus_start[1]
+    place_of_bus = sweep.places_on_the_grid(arrays.from_bus[branches], arrays.to_bus[branches], buses)
+    place_of_node = np.full(count, buses)
+    place_of_node[arrays.node[nodes]] = place_of_bus[arrays.node_bus[nodes]]
+    return users[np.argsort(place_of_node[users], kind="stable")]
 
 
 def _add_interval_with_loops(sums: Sums, feeds: sweep.Feeds, count_once: bool, most_buses: int) -> None:
@@ -116,9 +125,7 @@ def add_traces(sums: Sums, net: Network, substations: Substations = "count_once"
     """Trace every interval of the network into the sums."""
     upstream = sums.direction == "upstream"
     count_once = substations == "count_once"
-    sums.make_room(net, _users(net, upstream))
-    arrays = _numbered_as_in_sums(net, sums)
-    user_of_node = codes(net.node_names, sums.users)
+    arrays, user_of_node = sums.make_room(net, _users(net, upstream))
     most_buses = np.diff(arrays.bus_start).max(initial=0)
     space = sweep.workspace_for(most_buses, len(sums.sites))
     has_loops = sweep.sweep(

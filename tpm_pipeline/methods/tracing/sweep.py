@@ -87,6 +87,27 @@ def group(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @compiled
+def places_on_the_grid(from_bus: np.ndarray, to_bus: np.ndarray, buses: int) -> np.ndarray:
+    """Each bus's place in a breadth-first walk of each island, which starts from one of its far ends."""
+    start, ends = group(np.concatenate((from_bus, to_bus)), buses)
+    neighbours = np.concatenate((to_bus, from_bus))[ends]
+    order, place = np.arange(buses), np.empty(buses, np.int64)
+    for _ in range(2):  # the first walk ends at the far ends
+        origins, count = order[::-1].copy(), 0
+        place[:] = -1
+        for origin in origins:
+            if place[origin] >= 0:
+                continue
+            order[count], place[origin], walked, count = origin, count, count, count + 1
+            while walked < count:
+                for bus in neighbours[start[order[walked]] : start[order[walked] + 1]]:
+                    if place[bus] < 0:
+                        order[count], place[bus], count = bus, count, count + 1
+                walked += 1
+    return place
+
+
+@compiled
 def feeds_of(arrays: Arrays, t: int, upstream: bool, user_of: np.ndarray, blocks: int) -> Feeds:
     """Orient interval t's branches by their flow, and find the part of its feeder that each one carries."""
     buses, first, first_node = (
