@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import dagster as dg
 
+from tpm_pipeline.assets.common.dagster_internals import record_failed_run
 from tpm_pipeline.assets.common.running import one_step
 from tpm_pipeline.assets.common.session import Session
 from tpm_pipeline.assets.graph import INPUTS, check_references, state_of
@@ -16,6 +17,7 @@ from tpm_pipeline.storage.records import WHOLE_STUDY
 from tpm_pipeline.storage.study import Study
 from tpm_pipeline.storage.tidy import tidy
 
+from .jobs import run_month
 from .refresh import Refresh
 
 STUDY_VARIABLE = "TPM_STUDY"
@@ -53,6 +55,14 @@ def _keep_the_warehouse_current(session: Session) -> list[str]:
     )
 
 
+def _show_as_failed_run(context: dg.InitResourceContext, month: str, failures: list[str]) -> None:
+    """A resource cannot fail its run as it ends, so the schedule would seem to have brought the periods up to date."""
+    assert context.instance and context.run
+    tags = {"dagster/partition": month, "tpm/launched_by": context.run.run_id, "dagster/max_retries": "0"}
+    job = run_month.with_top_level_resources({"study": study})
+    record_failed_run(job, context.instance, tags, "\n".join(failures))
+
+
 def _finish(context: dg.InitResourceContext, session: Session) -> None:
     assert context.log
     month = context.run.tags.get(TAKE_IN_TAG) if context.run else None
@@ -62,6 +72,8 @@ def _finish(context: dg.InitResourceContext, session: Session) -> None:
         failures = [str(error)]
     for failure in failures:
         context.log.error(failure)
+    if month and failures:
+        _show_as_failed_run(context, month, failures)
 
 
 @dg.resource(description="The study folder that the environment variable TPM_STUDY names.")

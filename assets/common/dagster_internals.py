@@ -151,6 +151,23 @@ def _without_dagsters_provenance() -> Iterator[None]:
         setattr(context, name, look_up)
 
 
+# Checks that we report ourselves
+
+
+def check_target(materialisation: dg.EventLogRecord | None) -> Any:
+    """Says which materialisation a check is of. Without it, the UI gives the check's partition no status."""
+    target = _private(
+        "definitions.asset_checks.asset_check_evaluation", "AssetCheckEvaluationTargetMaterializationData"
+    )
+    if not (target and materialisation):
+        return None
+    return target(
+        storage_id=materialisation.storage_id,
+        run_id=materialisation.run_id,
+        timestamp=materialisation.timestamp,
+    )
+
+
 # Runs that the UI can re-execute
 
 
@@ -162,6 +179,14 @@ def _origin(job_name: str) -> Any:
         if location and repository and job
         else None
     )
+
+
+def record_failed_run(
+    job: dg.JobDefinition, instance: dg.DagsterInstance, tags: Mapping[str, str], message: str
+) -> None:
+    """Put a failed run of the job in the history, for work that was done outside any step."""
+    run = instance.create_run_for_job(job, tags={**job.tags, **tags}, remote_job_origin=_origin(job.name))
+    instance.report_run_failed(run, message)
 
 
 def execute_in_this_process(

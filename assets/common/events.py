@@ -52,10 +52,17 @@ class Reporter:
             return {""} if self._latest_event(key) else set()
         return self.context.instance.get_materialized_partitions(key)
 
+    def _latest_materialisation(self, asset: str, partition: Partition) -> dg.EventLogRecord | None:
+        wanted = dg.AssetRecordsFilter(
+            dg.AssetKey(asset), asset_partitions=[partition.name] if partition.name else None
+        )
+        return next(iter(self.context.instance.fetch_materializations(wanted, limit=1).records), None)
+
     def _check(
         self, asset: str, name: str, partition: Partition, passed: bool, detail: str, warns: bool = False
     ) -> Iterator[Event]:
         if dg.AssetCheckKey(dg.AssetKey(asset), name) in self.context.selected_asset_check_keys:
+            materialisation = self._latest_materialisation(asset, partition)
             yield dg.AssetCheckEvaluation(
                 asset_key=dg.AssetKey(asset),
                 check_name=name,
@@ -63,6 +70,7 @@ class Reporter:
                 severity=dg.AssetCheckSeverity.WARN if warns else dg.AssetCheckSeverity.ERROR,
                 description=detail,
                 partition=partition.name or None,
+                target_materialization_data=dagster_internals.check_target(materialisation),
             )
 
     def _checks(self, step: Step, partition: Partition, record: Record) -> Iterator[Event]:

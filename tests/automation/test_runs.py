@@ -1,9 +1,12 @@
 """What Dagster is told of a run: its steps, materialisations, checks and data versions."""
 
+import inspect
+import re
+
 import dagster as dg
 import polars as pl
 import pytest
-from dagster._core.definitions.data_version import CachingStaleStatusResolver
+from dagster._core.definitions import data_version
 from dagster._core.loader import LoadingContextForTest
 
 from tests.helpers import CHECKOUT, NOON, add_settings, build, edit, make_study, radial, table, tpm, write
@@ -11,7 +14,7 @@ from tests.webserver import free_port
 from tpm_pipeline.assets.automation import instance as instances
 from tpm_pipeline.assets.automation.resource import TAKE_IN_TAG
 from tpm_pipeline.assets.automation.resource import study as study_resource
-from tpm_pipeline.assets.common import dagster_internals
+from tpm_pipeline.assets.common import MONTHS, dagster_internals
 from tpm_pipeline.assets.common.observation import changed_inputs
 from tpm_pipeline.assets.definitions import defs
 from tpm_pipeline.assets.graph import INPUTS, SOURCE_ASSETS, STEPS, state_of
@@ -53,7 +56,7 @@ def stale_in_dagster(study):
     with instances.open_instance(state.study) as instance:
         for observation in changed_inputs(instance, state, INPUTS):
             instance.report_runless_asset_event(observation)
-        resolver = CachingStaleStatusResolver(
+        resolver = data_version.CachingStaleStatusResolver(
             instance, defs.resolve_asset_graph(), LoadingContextForTest(instance)
         )
         return {
@@ -111,6 +114,18 @@ def test_a_month_shows_its_rows_and_checks_and_refreshes_the_warehouse(tmp_path,
     assert "market/ has no metered" in result.asset_observations_for_node("metered_volumes")[0].description
 
 
+def test_a_check_has_a_status_for_each_month_of_a_run(two_months, monkeypatch):
+    edit(two_months / "market/may_node_flows.csv", "D,B,0,10", "D,B,0,15")
+    materialise(two_months, monkeypatch, "monthly_assets", assets=["intervals"], **RANGE)
+    check = dg.AssetCheckKey(dg.AssetKey("intervals"), "buses_balance")
+    with instances.open_instance(Study.open(two_months)) as instance:
+        shown = instance.event_log_storage.get_asset_check_state([(check, MONTHS)])[check].subsets
+    months = {
+        status.value: subset.value.get_partition_keys() for status, subset in shown.items() if subset.size
+    }
+    assert months == {"FAILED": ["2024-05"], "SUCCEEDED": ["2024-06"]}
+
+
 def test_a_backfill_must_materialise_what_it_skips_and_so_warns(two_months, monkeypatch):
     tags = RANGE | {"dagster/backfill": "b"}
     result = materialise(two_months, monkeypatch, "monthly_assets", assets=["metered_volumes"], **tags)
@@ -153,6 +168,17 @@ def test_a_scheduled_run_fails_on_a_bad_reference_file(two_months, monkeypatch):
     assert not result.success and "reference/grid_assets.csv, row 2" in str(result.all_events)
 
 
+def test_a_scheduled_run_that_refreshes_no_period_leaves_a_failed_run(two_months, monkeypatch):
+    write(two_months / "market/cut_short_node_flows.parquet", "PAR1")
+    tags = {TAKE_IN_TAG: "2024-06"}
+    result = materialise(two_months, monkeypatch, "monthly_assets", "2024-06", ["metered_volumes"], **tags)
+    with instances.open_instance(Study.open(two_months)) as instance:
+        (failed,) = instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.FAILURE]))
+        assert "market/cut_short_node_flows.parquet" in instance.all_logs(failed.run_id)[-1].message
+    assert (failed.job_name, failed.tags["dagster/partition"]) == ("run_month", "2024-06")
+    assert failed.tags["tpm/launched_by"] == result.run_id and failed.remote_job_origin
+
+
 def test_a_bad_month_fails_alone_in_a_run_of_several(two_months, monkeypatch):
     edit(two_months / "market/may_node_flows.csv", "D,B,0,10", "D,B,0,ten")
     result = materialise(two_months, monkeypatch, "monthly_assets", **RANGE)
@@ -185,6 +211,23 @@ def test_inputs_can_be_observed_from_the_ui(two_months, monkeypatch):
         ("cases", "2024-06"),
         ("grid_assets", None),
     }
+
+
+def test_this_dagster_has_every_private_name_that_we_use():
+    """The fallbacks are silent, so an upgrade that needs one should be noticed here."""
+    names = re.findall(r'_private\(\s*"([\w.]+)",\s*"(\w+)"', inspect.getsource(dagster_internals))
+    assert names and not [name for name in names if dagster_internals._private(*name) is None]
+    assert dagster_internals._origin("job")
+    context = dagster_internals._private("execution.context.system", "StepExecutionContext")
+    assert hasattr(context, "fetch_external_input_asset_version_info")
+
+
+def test_dagster_reads_the_versions_in_our_tags():
+    parent = dg.AssetKey(["reference", "customers"])
+    provenance = dg.DataProvenance.from_tags(dagster_internals.provenance_tags("7", {parent: None}))
+    assert provenance.code_version == "7" and provenance.input_storage_ids == {parent: None}
+    assert provenance.input_data_versions == {parent: data_version.DEFAULT_DATA_VERSION}
+    assert dagster_internals.DATA_VERSION_TAG == data_version.DATA_VERSION_TAG
 
 
 @pytest.mark.slow
