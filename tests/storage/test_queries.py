@@ -155,6 +155,9 @@ def test_files_of_older_contracts_read_as_they_do_in_polars(invoiced, tmp_path):
         db.execute("SET TimeZone = 'UTC'")
         for some in (paths, paths[::-1], paths[:1]):
             assert db.sql(select_rows(NodeFlows, some)).pl().equals(scan_rows(NodeFlows, some).collect())
+        # DuckDB pushes filters down into each file, including one that lacks the column.
+        both = db.sql(select_rows(NodeFlows, paths))
+        assert len(both.filter("load_mw IS NULL")) == len(both.filter("load_mw >= 0")) == rows.height
 
 
 def test_readers_are_told_what_is_out_of_date(invoiced):

@@ -106,6 +106,23 @@ def test_a_damaged_table_is_named_in_place_of_its_figures(invoiced, ask):
     assert flows == [[120]] and all("node_peaks of period p is damaged" in answer for answer in answers)
 
 
+def test_a_view_that_has_lost_a_file_fails_and_does_not_shrink(invoiced, ask):
+    refresh(invoiced)
+    next(invoiced.glob("store/months/2024-06/branch_flows.*.parquet")).unlink()
+    assert "No files found" in ask(invoiced, FLOWS)[0]
+
+
+def test_attaching_it_again_shows_the_new_file_while_the_old_is_open(invoiced):
+    state = state_of(Study.open(invoiced))
+    warehouse.write_warehouse(state, out_of_date=["old"])
+    attach = f"ATTACH '{state.study.warehouse}' AS study (READ_ONLY)"
+    with duckdb.connect(state.study.warehouse, read_only=True), duckdb.connect() as db:
+        db.execute(attach)
+        warehouse.write_warehouse(state, out_of_date=["new"])
+        assert db.execute("FROM study.out_of_date").fetchall() == [("old",)]
+        assert db.execute(f"DETACH study; {attach}; FROM study.out_of_date").fetchall() == [("new",)]
+
+
 def test_a_view_conforms_files_of_older_contracts(invoiced, ask):
     rows, study = table(invoiced, "node_flows").drop("generation_mw"), Study(invoiced)
     paths = [invoiced / "old.parquet", invoiced / "new.parquet"]
