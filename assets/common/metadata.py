@@ -15,6 +15,7 @@ from tpm_pipeline.storage.step import Step
 from .charts import CHARTS, bar_chart
 
 PREVIEW_ROWS = 5
+MOST_NOTES = 200
 
 
 def column_schema(table: Contract) -> dg.TableSchema:
@@ -72,5 +73,5 @@ def materialisation_metadata(
     first = assets[step.assets[0]]
     first["made_from"] = dg.MetadataValue.json(record.made_from)
     if record.notes:
-        first["notes"] = dg.MetadataValue.json(record.notes[:200])
+        first["notes"] = dg.MetadataValue.json(record.notes[:MOST_NOTES])
     return assets

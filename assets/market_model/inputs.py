@@ -40,7 +40,7 @@ def _jade_system(work: Work) -> Tables:
     return system.tables
 
 
-def _investments_system(work: Work) -> Tables:
+def _system_of_investment(work: Work) -> Tables:
     """The Book's system with the expansion's new plant, on this case's grid."""
     model, case = work.model, work.partition.key["case"]
     book, base_year = read_book(work), read_base_year(work)
@@ -65,6 +65,6 @@ def _investments_system(work: Work) -> Tables:
 @for_each_partition
 def model_inputs(work: Work) -> None:
     """Describe the system to be solved: a JADE folder's, or the Assumptions Book's for one case of an investment."""
-    tables = _investments_system(work) if work.model.is_of_an_investment else _jade_system(work)
+    tables = _system_of_investment(work) if work.model.is_of_an_investment else _jade_system(work)
     for table in [*SYSTEM_TABLES, *_OF_AN_INVESTMENT]:
         work.write(table, tables.get(table, pl.DataFrame()))

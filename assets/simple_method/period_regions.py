@@ -29,9 +29,8 @@ SETTLED: dict[Contract, Contract] = {
 
 
 def month_region_maps(work: Work) -> dict[str, pl.DataFrame]:
-    """The maps that a month is worked out under, by name: the default, and those of the periods that contain it."""
-    names: list[str] = work.fact("region_maps")
-    return {name: work.reference(Regions, name).rows for name in names}
+    """The maps that a month is worked out under, by name."""
+    return {name: work.reference(Regions, name).rows for name in work.region_map_names}
 
 
 def period_region_map(work: Work) -> Reference:

@@ -48,13 +48,19 @@ def in_frozen_rows(
         for table, step in maker.items()
         if step.scope == partition.scope and step.name not in records
     }
+    frozen_here = [
+        publication
+        for publication in ledger
+        if publication.in_force
+        and publication.kind != "period"
+        and partition in (WHOLE_STUDY, Partition("month", publication.name))
+    ]
+    no_rows = [digest([])]
     return {
         table: f"The table {table} has lost its record, and with it frozen {publication}. `tpm run` puts that back."
-        for publication in ledger
-        if publication.in_force and publication.kind != "period"
-        if partition in (WHOLE_STUDY, Partition("month", publication.name))
-        for table, rows in publication.tables.items()
-        if table in lost and rows != [digest([])]
+        for publication in frozen_here
+        for table, rows_digest in publication.tables.items()
+        if table in lost and rows_digest != no_rows
     }
 
 

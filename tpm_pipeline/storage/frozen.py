@@ -8,6 +8,7 @@ import io
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from datetime import datetime
+from typing import NamedTuple
 
 import polars as pl
 
@@ -45,6 +46,13 @@ FROZEN_TABLES: dict[Kind, list[Contract]] = {
 }
 
 
+class Evidence(NamedTuple):
+    """What a bundle is of, and the content of each file in it."""
+
+    publication: Publication
+    members: dict[str, bytes]
+
+
 def _rows_of(kind: Kind, name: str) -> pl.Expr:
     if kind == "pricing_year":
         return pl.col("pricing_year") == int(name)
@@ -73,7 +81,7 @@ def next_version(state: State, kind: Kind, name: str) -> Publication:
     return Publication(kind, name, max(earlier, default=0) + 1, today, [], {})
 
 
-def period_evidence(state: State, name: str) -> tuple[Publication, dict[str, bytes]]:
+def period_evidence(state: State, name: str) -> Evidence:
     """A period's stored results as a bundle's description and members."""
     partition = Partition("period", name)
     refuse(list(dict.fromkeys(state.damage(partition).values())))
@@ -86,10 +94,10 @@ def period_evidence(state: State, name: str) -> tuple[Publication, dict[str, byt
         months=[window["from"], window["to"]],
         tables=damage.files_by_table(records),
     )
-    return publication, evidence.of_period(state.study, partition, records)
+    return Evidence(publication, evidence.of_period(state.study, partition, records))
 
 
-def _rows_evidence(state: State, kind: Kind, name: str) -> tuple[Publication, dict[str, bytes]] | None:
+def _rows_evidence(state: State, kind: Kind, name: str) -> Evidence | None:
     """The same for a month of rentals, a pricing year or an investment. None while it has no results."""
     partition, tables = _partition_of(kind, name), FROZEN_TABLES[kind]
     rows = {table: state.read(table, partition).filter(_rows_of(kind, name)) for table in tables}
@@ -106,10 +114,10 @@ def _rows_evidence(state: State, kind: Kind, name: str) -> tuple[Publication, di
         frame.write_parquet(data)
         members[f"tables/{name_of(table)}.parquet"] = data.getvalue()
     digests = {name_of(table): [digest(frame.rows())] for table, frame in rows.items()}
-    return replace(next_version(state, kind, name), tables=digests), members
+    return Evidence(replace(next_version(state, kind, name), tables=digests), members)
 
 
-def _stored_evidence(state: State, kind: Kind, name: str) -> tuple[Publication, dict[str, bytes]] | None:
+def _stored_evidence(state: State, kind: Kind, name: str) -> Evidence | None:
     if kind != "period":
         return _rows_evidence(state, kind, name)
     return period_evidence(state, name) if state.frozen(Partition("period", name)) else None
@@ -131,12 +139,12 @@ def bundle_fault(state: State, publication: Publication) -> str | None:
 
 def _replace_lost_bundle(state: State, publication: Publication, fault: str) -> str:
     stored = _stored_evidence(state, publication.kind, publication.name)
-    if stored is None or stored[0].tables != publication.tables:
+    if stored is None or stored.publication.tables != publication.tables:
         raise TpmError(
             f"{fault} It holds the published figures of frozen {publication}, and the store no longer has them. "
             "Put it back in published/ from a backup. To work them out afresh, unfreeze them in tpm.toml."
         )
-    _write(state, publication, stored[1])
+    _write(state, publication, stored.members)
     return f"{fault} It was written again from the stored figures, which are the published ones."
 
 
@@ -203,8 +211,8 @@ def _publish(state: State, kind: Kind, name: str) -> list[str]:
         fault = bundle_fault(state, publication)
         return [_replace_lost_bundle(state, publication, fault)] if fault else []
     if stored := _stored_evidence(state, kind, name):
-        _write(state, *stored)
-        return [f"Recorded {stored[0]} as published, in {stored[0].file}."]
+        _write(state, stored.publication, stored.members)
+        return [f"Recorded {stored.publication} as published, in {stored.publication.file}."]
     return []
 
 
@@ -231,8 +239,11 @@ def _publications_in(state: State, table: Contract, partition: Partition) -> lis
 def _same_figures(published: pl.DataFrame, new: pl.DataFrame) -> bool:
     """To a millionth, and in the columns that were published."""
     columns = [column.name for column in published if column.null_count() < published.height]
-    rounded = (rows.select(columns).with_columns(pl.col(pl.Float64).round(6)) for rows in (published, new))
-    return published.height == new.height and pl.DataFrame.equals(*rounded)
+
+    def rounded(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.select(columns).with_columns(pl.col(pl.Float64).round(6))
+
+    return published.height == new.height and rounded(published).equals(rounded(new))
 
 
 def put_back_frozen_rows(state: State, step: Step, partition: Partition, record: Record) -> None:

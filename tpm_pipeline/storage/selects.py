@@ -30,6 +30,10 @@ def quoted(text: str | None) -> str:
     return "'" + (text or "").replace("'", "''") + "'"
 
 
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
 def literal_pattern(path: Path) -> str:
     """DuckDB takes every path for a pattern, and a folder's name may have [ or * in it."""
     return glob.escape(path.as_posix())
@@ -48,7 +52,10 @@ def every_column_as(table: Contract, value: str) -> str:
 
 
 def select_rows(table: Contract, paths: Sequence[Path]) -> str:
-    """A column that a file was written without is null. Given the schema, DuckDB need not open every file first."""
+    """A column that a file was written without is null. Given the schema, DuckDB need not open every file first.
+
+    DuckDB 1.0 cannot match a schema's columns by name, so the warehouse's views use `select_files` in its place.
+    """
     if not paths:
         return f"SELECT {every_column_as(table, 'NULL')} WHERE false"
     schema = ", ".join(

@@ -25,11 +25,12 @@ from tpm_pipeline.contracts.table import (
 from . import warehouse_views
 from .absences import absences
 from .files import put_in_place, scratch
-from .selects import quoted, select_failure, select_rows
+from .selects import identifier, quoted, select_failure, select_rows
 from .state import State
 
 MOST_ROWS_COPIED = 250_000
 _WORKINGS = (IntervalTable, MonthTable, YearlyFlows, CaseTable, ComparisonTable)
+"""The kinds of table that become views above that size. Any other is always copied in."""
 _CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "preserve_insertion_order": True}
 _OPENS_IN = {"storage_compatibility_version": "v1.0.0"}  # analysts' tools lag behind our DuckDB
 
@@ -52,14 +53,16 @@ def connect() -> duckdb.DuckDBPyConnection:
 
 def as_frame(result: duckdb.DuckDBPyRelation) -> pl.DataFrame:
     """Polars cannot take DuckDB's INTERVAL, so those columns come as durations."""
-    spans = [i for i, kind in enumerate(result.types) if str(kind) == "INTERVAL"]
-    if spans:
-        names = ['"' + name.replace('"', '""') + '"' for name in result.columns]
-        shown = (f"epoch_us(#{i + 1})" if i in spans else f"#{i + 1}" for i in range(len(names)))
-        result = result.project(
-            ", ".join(f"{value} AS {name}" for value, name in zip(shown, names, strict=True))
-        )
-    return result.pl().with_columns(pl.nth(i).cast(pl.Duration("us")) for i in spans)
+    durations = [i for i, kind in enumerate(result.types) if str(kind) == "INTERVAL"]
+    if not durations:
+        return result.pl()
+    columns = []
+    for i, name in enumerate(result.columns):
+        by_position = f"#{i + 1}"  # two columns may have one name
+        value = f"epoch_us({by_position})" if i in durations else by_position
+        columns.append(f"{value} AS {identifier(name)}")
+    rows = result.project(", ".join(columns)).pl()
+    return rows.with_columns(pl.nth(i).cast(pl.Duration("us")) for i in durations)
 
 
 def run_sql(

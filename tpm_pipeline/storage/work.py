@@ -117,6 +117,11 @@ class Work:
         return self.state.settings.period(self.partition.name)
 
     @property
+    def region_map_names(self) -> list[str]:
+        """The regions files that a month is worked out under: the default, and those that its periods name."""
+        return self.fact("region_maps")
+
+    @property
     def model(self) -> Model:
         self.dependency("model")
         return self.state.model_of(self.partition)
@@ -131,8 +136,11 @@ class Work:
 
     def reference(self, table: Contract, name: str | None = None, needed: bool = False) -> Reference:
         """A reference file. `name` is for a regions file of another name; `needed` skips the asset without rows."""
-        self.dependency(f"reference:{name_of(table)}" if name in (None, name_of(table)) else "region_files")
-        self.fact(f"reference:{name or name_of(table)}")
+        if name is None or name == name_of(table):
+            self.dependency(f"reference:{name_of(table)}")
+        else:
+            self.dependency("region_files")
+            self.fact(f"reference:{name}")
         file = self.state.references.read(table, name)
         if file.label == SHIPPED_REGIONS:
             self.fact("shipped_regions")
@@ -230,8 +238,13 @@ class Work:
 
     def sql(self, name: str, **given: Any) -> pl.DataFrame:
         """The result of sql/<name>.sql, given the tables that it reads and its parameters, each by name."""
-        tables = {k: (v, self.files(v)) for k, v in given.items() if isinstance(v, type)}
-        return warehouse.run_sql(name, tables, **{k: v for k, v in given.items() if k not in tables})
+        tables, parameters = {}, {}
+        for name_in_sql, value in given.items():
+            if isinstance(value, type):  # a table's contract
+                tables[name_in_sql] = (value, self.files(value))
+            else:
+                parameters[name_in_sql] = value
+        return warehouse.run_sql(name, tables, **parameters)
 
     # Results
 
