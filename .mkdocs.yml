@@ -6,6 +6,8 @@ use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false # it would be fetched from another host
+extra_css:
+  - site.css
 markdown_extensions:
   - pymdownx.superfences # code within a list
 validation:
