@@ -32,6 +32,8 @@ def _check_coverage(work: Work, months: pl.DataFrame) -> None:
     mend = "Add their files to market/"
     if traced:  # a period with nothing traced fails whatever its min_coverage
         mend += f", or lower min_coverage from {min_coverage:g} in tpm.toml"
+    else:
+        mend += ", or change or remove the period in tpm.toml"
     error = f"Coverage is too low: {detail}{_causes_of_gaps(work, months)} {mend}."
     work.check(COVERED, traced > 0 and traced / in_period >= min_coverage, detail, otherwise=error)
 

@@ -16,6 +16,7 @@ def test_init_gives_a_study_that_runs_once_it_has_files(tmp_path):
     tpm("init", tmp_path)
     assert "already" in tpm("init", tmp_path, fails=True)
     edit(tmp_path / "tpm.toml", "\n# hhi_", "\nhhi_")
+    assert "or change or remove the period in tpm.toml" in tpm("run", tmp_path, fails=True)
     radial(tmp_path, [("2016-09-01 00:00", 5), ("2018-01-01 00:00", 5)])
     said = tpm("run", tmp_path, fails=True)
     assert (

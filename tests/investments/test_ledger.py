@@ -156,7 +156,8 @@ def test_dates_in_customers_csv_are_events_too(study):
     assert charges(study, 2028) == {"Grid": 700_000, "Mill": 300_000}
     history = lookup(table(study, "investment_allocations"), "from_date", "customer", "allocation")
     assert history[date(2025, 6, 1), "Lines"] == 1 == history[date(2029, 4, 1), "Grid"]
-    assert "paying nothing for earlier investments: Idle" in tpm("status", study)
+    _, of_the_whole_study = tpm("status", study).split("\nThe whole study\n")
+    assert "paying nothing for earlier investments: Idle" in of_the_whole_study
 
 
 def test_explain_gives_the_event_behind_each_step(study):

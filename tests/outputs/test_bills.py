@@ -7,7 +7,18 @@ import openpyxl
 import polars as pl
 import pytest
 
-from tests.helpers import BRANCH_HEADER, NODE_HEADER, add_settings, build, edit, lookup, table, tpm, write
+from tests.helpers import (
+    BRANCH_HEADER,
+    NODE_HEADER,
+    add_settings,
+    build,
+    edit,
+    lookup,
+    make_study,
+    table,
+    tpm,
+    write,
+)
 from tpm_pipeline import open_study
 from tpm_pipeline.cli.statements import sheet_names
 from tpm_pipeline.contracts.errors import TpmError
@@ -205,6 +216,11 @@ def test_a_side_without_a_kind_of_charge_is_not_passed_off_as_paying_nothing(stu
     (copy / "reference/grid_assets.csv").unlink()
     build(copy)
     assert tpm("compare", study, copy).count("has none of these charges") == 1
+
+
+def test_the_study_that_lacks_a_period_is_named(study, tmp_path):
+    said = tpm("compare", study, make_study(tmp_path), fails=True)
+    assert f"In {tmp_path}: tpm.toml has no period 'late'. It has p." in said and "--with-period" in said
 
 
 def test_frozen_figures_are_compared_as_they_were_made(copy):

@@ -18,6 +18,7 @@ from tpm_pipeline.contracts.tracing import DeeperConnectionCharges
 from tpm_pipeline.methods.deeper_connection.scenarios import differences
 from tpm_pipeline.storage import bundles
 from tpm_pipeline.storage.ledger import read_ledger
+from tpm_pipeline.storage.records import Partition
 from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.study import Study
 
@@ -75,6 +76,15 @@ def _check_second_side_is_given_once(other: Path | None, against: str | None, pu
         )
 
 
+def _period_of_other_study(state: State, folder: Path, name: str) -> Partition:
+    try:
+        return chosen_period(state, name)
+    except TpmError as error:
+        raise TpmError(
+            f"In {folder}: {error}\n--period chooses the first study's period, and --with-period the second's."
+        ) from error
+
+
 @contextmanager
 def _two_periods(
     folder: Path, other: Path | None, period: str | None, against: str | None, published: int | None
@@ -87,7 +97,7 @@ def _two_periods(
             yield in_study(state, first), in_study(state, chosen_period(state, against))
         else:
             with _reading(other) as other_state:
-                second = chosen_period(other_state, against or first.name)
+                second = _period_of_other_study(other_state, other, against or first.name)
                 yield (
                     in_study(state, first, f"{folder} {first.name}"),
                     in_study(other_state, second, f"{other} {second.name}"),

@@ -50,7 +50,8 @@ def summarise(state: State, folder: Path, period: str | None = None, brief: bool
     )
     if not has_only_models:
         show_market(state, brief)
-    show_remarks(state, [*state.partitions("month"), WHOLE_STUDY], brief)
+    show_remarks(state, state.partitions("month"), brief)
+    show_remarks(state, [WHOLE_STUDY], brief, heading="The whole study")
     _show_reference_notes(state, brief)
     for partition in [Partition("period", period)] if period else state.partitions("period"):
         show_period(state, partition, brief)

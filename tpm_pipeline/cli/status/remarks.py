@@ -78,7 +78,7 @@ def _remarks_on(state: State, partition: Partition) -> list[str]:
     return [*checks, *skips, *notes]
 
 
-def show_remarks(state: State, partitions: Sequence[Partition], brief: bool) -> None:
+def show_remarks(state: State, partitions: Sequence[Partition], brief: bool, heading: str = "") -> None:
     """A remark that many months share is made once."""
     where: dict[str, list[Partition]] = {}
     for partition in partitions:
@@ -88,4 +88,6 @@ def show_remarks(state: State, partitions: Sequence[Partition], brief: bool) -> 
     for remark, places in where.items():
         months = name_partitions(place for place in places if place.scope == "month")
         lines.append(f"{some(months.split(', '), 3)}: {remark}" if months else remark)
+    if heading and lines:
+        say(f"\n{heading}", "bold")
     show_lines(lines, brief)

@@ -34,7 +34,7 @@ function headline(payers) {
   const boxes = [
     [charged("benefit_based"), "benefit-based charges a year, as in force"],
     [charged("deeper_connection"), "deeper connection charges a year, as proposed in 2015"],
-    recovery.length && [briefMoney(sum(recovery, "unrecovered")), "asset revenue that the proposal leaves"],
+    recovery.length && [briefMoney(sum(recovery, "unrecovered")), "left unrecovered by that proposal"],
     [wholeNumber(paying.length), "customers charged under either"],
   ];
   return figures(...boxes.filter(Boolean));
