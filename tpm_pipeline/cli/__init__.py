@@ -91,9 +91,12 @@ def _fetch(study: Path, period: str | None, one_case_a_half_hour: bool, dry_run:
 @click.option("--period", help="Only this period and its months.")
 def _run(study: Path, period: str | None) -> None:
     """Materialise whatever is out of date."""
+    # What Dagster and numba import is never garbage, and every thread waits while the collector walks it.
+    gc.disable()
     from .run import run_and_report
 
-    gc.freeze()  # or every full collection walks all that Dagster and numba have imported
+    gc.freeze()
+    gc.enable()
     run_and_report(study, period)
 
 

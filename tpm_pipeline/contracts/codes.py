@@ -13,10 +13,28 @@ AS_CATEGORIES: dict[Any, Any] = {pl.String: pl.Categorical}
 AS_TEXT: dict[Any, Any] = {pl.Categorical: pl.String}
 
 
+def occurring(numbers: np.ndarray) -> np.ndarray:
+    """The distinct ones among small unsigned numbers, in order."""
+    from .code_loops import flag
+
+    flags = np.zeros(int(numbers.max(initial=0)) + 1, bool)
+    flag(numbers, flags)
+    return np.flatnonzero(flags)
+
+
+def translated(numbers: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Each unsigned number's item in the table, whose last item stands for every larger number too."""
+    from .code_loops import translate
+
+    items = np.empty(len(numbers), table.dtype)
+    translate(numbers, table, items)
+    return items
+
+
 def distinct(values: pl.Series) -> pl.Series:
     """The names in a column, as sorted text."""
     if values.dtype == pl.Categorical and not values.has_nulls():
-        used = np.flatnonzero(np.bincount(values.to_physical().to_numpy()))
+        used = occurring(values.to_physical().to_numpy())
         return pl.Series(values.name, used, pl.UInt32).cat.to(values.dtype).cast(pl.String).sort()
     return values.unique().drop_nulls().cast(pl.String).sort()
 
@@ -24,10 +42,10 @@ def distinct(values: pl.Series) -> pl.Series:
 def codes(values: pl.Series, names: pl.Series) -> np.ndarray:
     """Each value's position among the names, or -1."""
     if values.dtype == pl.Categorical and not values.has_nulls():
-        numbers, known = values.to_physical().to_numpy(), names.cast(values.dtype).to_physical().to_numpy()
-        position = np.full(int(max(numbers.max(initial=0), known.max(initial=0))) + 1, -1, np.int32)
+        known = names.cast(values.dtype).to_physical().to_numpy()
+        position = np.full(int(known.max(initial=0)) + 2, -1, np.int32)
         position[known] = np.arange(len(known))
-        return position.take(numbers)
+        return translated(values.to_physical().to_numpy(), position)
     positions = values.cast(pl.Enum(names), strict=False).to_physical()
     return positions.cast(pl.Int32).fill_null(-1).to_numpy(writable=True)
 
@@ -41,9 +59,12 @@ class Cells:
         self.size = cases * self._width
 
     def of(self, cases: pl.Series | np.ndarray, names: pl.Series) -> np.ndarray:
-        cells = np.multiply(np.asarray(cases), self._width, dtype=np.int64)
-        cells += codes(names, self.names)
-        cells += 1
+        from .code_loops import find_cells
+
+        if len(cases) != len(names):
+            raise ValueError("Each name needs a case.")
+        cells = np.empty(len(names), np.int64)
+        find_cells(np.asarray(cases), codes(names, self.names), self._width, cells)
         return cells
 
 
@@ -72,8 +93,12 @@ def all_different(rows: pl.DataFrame, keys: Sequence[str]) -> bool:
     if rows.width > 1 and rows.height and rows.dtypes[1] == pl.Categorical and rows[keys[0]].is_sorted():
         case = rows[keys[0]].rle_id()
         if (cells := Cells(case[-1] + 1, rows[keys[1]])).size < 4 * rows.height:
-            cell = cells.of(case, rows[keys[1]])
-            rows = rows.filter((np.bincount(cell) > 1)[cell])
+            from .code_loops import count_up_to_two
+
+            cell, counts = cells.of(case, rows[keys[1]]), np.zeros(cells.size, np.uint8)
+            if not count_up_to_two(cell, counts):
+                return True
+            rows = rows.filter(counts.take(cell) > 1)
     hashes = np.sort(rows.hash_rows().to_numpy())
     return bool((hashes[1:] != hashes[:-1]).all()) or not rows.is_duplicated().any()
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import polars as pl
 
-from tpm_pipeline.contracts.codes import differs_from_last
+from tpm_pipeline.contracts.codes import occurring, translated
 from tpm_pipeline.contracts.errors import TpmError
 
 from .spd_columns import NUMBER, WHOLE, Types
@@ -147,19 +147,17 @@ class CellReader:
         """A column of codes as categories. Each name is decoded once, when it is first asked for."""
         more = np.full(self._names.count[0] - len(self._category_of_code), _NO_CATEGORY, np.uint32)
         self._category_of_code = np.append(self._category_of_code, more)
-        categories = self._category_of_code.take(codes)
-        if categories.max(initial=0) == _NO_CATEGORY:
-            new = np.flatnonzero(np.bincount(codes[categories == _NO_CATEGORY]))
+        used = occurring(codes)
+        if len(new := used[self._category_of_code[used] == _NO_CATEGORY]):
             self._categories.append(self._decoded(new).cast(pl.Categorical))
             self._category_of_code[new] = self._categories[-1].to_physical().to_numpy()
-            categories = self._category_of_code.take(codes)
-        return pl.Series(categories).cat.to(pl.Categorical)
+        return pl.Series(translated(codes, self._category_of_code)).cat.to(pl.Categorical)
 
     def times(self, codes: np.ndarray) -> pl.Series:
         """A column of codes as an Enum of its own few values."""
-        used = np.unique(codes[differs_from_last(codes)])
+        used = occurring(codes)
         texts = self._decoded(used)
         times = texts.cast(pl.Enum(texts.unique(maintain_order=True)))
         category_of_code = np.zeros(self._names.count[0], times.to_physical().to_numpy().dtype)
         category_of_code[used] = times.to_physical().to_numpy()
-        return pl.Series(category_of_code.take(codes)).cat.to(times.dtype)
+        return pl.Series(translated(codes, category_of_code)).cat.to(times.dtype)

@@ -17,13 +17,12 @@ from numba.extending import intrinsic
 from tpm_pipeline.contracts.compiling import cached_if_possible
 
 uint64: Any = numba.uint64
-_COMMA, _SPACE, _MINUS, _POINT, _ZERO, _RETURN, _NEWLINE = b", -.0\r\n"
+_COMMA, _SPACE, _MINUS, _POINT, _ZERO, _RETURN, _NEWLINE, _DATA = b", -.0\r\nD"
 # A float holds any number of so few digits, and these powers, exactly. So their quotient is correctly rounded.
 _MOST_DIGITS = 15
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(_MOST_DIGITS + 1)])
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)  # multiplying by it mixes a number's bits into the highest
-
-
+_SPACES = np.uint64(int.from_bytes(b" " * 8))
 _WORD, _STRETCH = 8, 64  # characters that are loaded together, and that are searched together
 
 
@@ -59,7 +58,7 @@ def _matches_at(typing: Any, text: Any, position: Any, character: Any) -> Any:
 
 @intrinsic
 def _lowest_bit(typing: Any, bits: Any) -> Any:
-    """The place of the lowest bit that is set."""
+    """The place of the lowest bit that is set, or 64 if none is."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(0))
@@ -101,6 +100,19 @@ def _find_starts(text: np.ndarray, start: int, end: int, separator: int, starts:
 def find_rows(text: np.ndarray, starts: np.ndarray) -> int:
     """Count the rows, and note where as many of them start as `starts` has room for."""
     return _find_starts(text, uint64(0), uint64(len(text)), _NEWLINE, starts)
+
+
+@cached_if_possible(nogil=True, _nrt=False)
+def find_runs(text: np.ndarray, starts: np.ndarray, first_rows: np.ndarray) -> int:
+    """Count the runs of data rows and the other rows, and note the first row of each."""
+    count, last_letter = 0, 0
+    for row in range(len(starts)):
+        letter = text[uint64(starts[row])]
+        if letter != _DATA or last_letter != _DATA:
+            first_rows[count] = row
+            count += 1
+        last_letter = letter
+    return count
 
 
 class Names(NamedTuple):
@@ -177,8 +189,9 @@ def _number_of_name(names: Names, text: np.ndarray, start: int, end: int) -> int
 def _plain_number(text: np.ndarray, start: int, end: int, whole: bool) -> float:
     """A number such as -12.5, perhaps padded. Anything else is NaN, and is left for Python to judge."""
     one = uint64(1)
-    while start < end and text[start] == _SPACE:
-        start += one
+    while start + uint64(_WORD) < end and _word_at(text, start) == _SPACES:
+        start += uint64(_WORD)
+    start += _lowest_bit(_word_at(text, start) ^ _SPACES) >> uint64(3)  # the padding that is left
     while start < end and (text[end - one] == _SPACE or text[end - one] == _RETURN):
         end -= one
     negative = start < end and text[start] == _MINUS

@@ -3,10 +3,10 @@
 A row that starts with I is a table's header, one with D is data, and one with C is a comment.
 """
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,8 @@ from tpm_pipeline.contracts.errors import TpmError
 from . import limits
 
 AGAIN = "Download the archive again."
-_TABLE = re.compile(rb"I[^I]*")
-_RUNS = re.compile(rb"(D+)|[^C\r\n]")
+_HEADER, _DATA = b"ID"
+_PASSED_OVER = b"C\r\n"
 _SHORT_ROW = 48  # characters; if the mean row is shorter still, the rows are looked for twice
 _FIRST_COLUMN = 4  # after the row's letter, and the table's group, name and version
 
@@ -77,13 +77,28 @@ class Text:
         self.characters = np.frombuffer(data, np.uint8, end)
         self._starts = self._row_starts()
         self.rows = len(self._starts)
-        self._letters = self.characters[self._starts].tobytes()
         self.headers: dict[str, list[Header]] = {}
-        self._spans: dict[str, list[tuple[int, int]]] = {}
-        for table in _TABLE.finditer(self._letters):
-            header = _header(self._line(table.start()))
-            self.headers.setdefault(header.table, []).append(header)
-            self._spans.setdefault(header.table, []).append(table.span())
+        self._sections: dict[str, list[Section]] = {}
+        self._stray_rows: dict[str, int] = {}
+        """For each table that has one, the first row under it that is not of the format."""
+        self._find_tables()
+
+    def _find_tables(self) -> None:
+        from .spd_splitting import find_runs
+
+        first_rows = np.empty(self.rows, np.int64)
+        runs = first_rows[: find_runs(self.characters, self._starts, first_rows)].tolist()
+        header, header_row = None, 0
+        for first, end in pairwise(runs):  # the last row is END OF REPORT
+            letter = self.data[self._starts[first]]
+            if letter == _HEADER:
+                header, header_row = _header(self._line(first)), first + 1
+                self.headers.setdefault(header.table, []).append(header)
+            elif header and letter == _DATA:
+                section = Section(header, header_row, first + 1, end - first)
+                self._sections.setdefault(header.table, []).append(section)
+            elif header and letter not in _PASSED_OVER:
+                self._stray_rows.setdefault(header.table, first + 1)
 
     def _row_starts(self) -> np.ndarray:
         from .spd_splitting import find_rows  # numba is slow to import, and most commands read no case
@@ -106,14 +121,9 @@ class Text:
     def sections(self, table: str) -> list[Section]:
         if table not in self.headers:
             raise TpmError(f"{self.where}: the table {table} is missing. {AGAIN}")
-        sections = []
-        for header, (head, following) in zip(self.headers[table], self._spans[table], strict=True):
-            for run in _RUNS.finditer(self._letters, head + 1, following):
-                first, last = run.span()
-                if not run[1]:
-                    raise TpmError(f"{self.where}, row {first + 1}: not a row of {table}. {AGAIN}")
-                sections.append(Section(header, head + 1, first + 1, last - first))
-        return sections
+        if row := self._stray_rows.get(table):
+            raise TpmError(f"{self.where}, row {row}: not a row of {table}. {AGAIN}")
+        return self._sections.get(table, [])
 
     def starts_of(self, section: Section) -> np.ndarray:
         """Where each of the section's rows starts, and then where the last one ends."""
