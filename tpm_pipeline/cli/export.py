@@ -159,8 +159,8 @@ def export(
         frames = {} if names else _summaries(state, period)
         files = _files(target, form, [*frames, *contracts])
         refuse_to_replace(state, sorted(set(files.values())), overwrite)
-        for name, rows in _scan_tables(state, contracts.values(), period).items():
-            frames[name] = rows.collect()
+        for name, scan in _scan_tables(state, contracts.values(), period).items():
+            frames[name] = scan.collect()
         warning = warn_if_stale(state)
         warn_if_absent(state, contracts)
     if form == "xlsx":

@@ -135,4 +135,6 @@ def validate(table: Contract, frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def in_time_order(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows if rows["interval_start"].is_sorted() else rows.sort("interval_start", maintain_order=True)
+    if rows["interval_start"].is_sorted():
+        return rows.with_columns(rows["interval_start"].set_sorted())  # which spares later steps the search
+    return rows.sort("interval_start", maintain_order=True)

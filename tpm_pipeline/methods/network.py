@@ -111,7 +111,7 @@ class _BusNumbers:
         interval = _interval_of(bus_start)
         self._cells = Cells(len(bus_start) - 1, names)
         self._numbers = np.full(self._cells.size, -1, np.int32)
-        self._numbers[self._cells.of(interval, names)] = np.arange(len(names)) - bus_start[interval]
+        self._numbers[self._cells.of(interval, names)] = np.arange(len(names)) - bus_start.take(interval)
 
     def of(self, names: pl.Series, starts: np.ndarray) -> np.ndarray:
         """The numbers for a column of bus names, in a table whose intervals begin at `starts`."""

@@ -24,14 +24,14 @@ class PricedFlows:
 def priced_flows(net: Network) -> PricedFlows:
     """A flow of zero is taken to run from the branch's from_bus to its to_bus."""
     arrays = net.arrays
-    interval = net.interval_of(arrays.branch_start)
+    branch_counts = np.diff(arrays.branch_start)
     bus_price = net.buses["price"].to_numpy()
-    first_bus = arrays.bus_start[interval]
+    first_bus = np.repeat(arrays.bus_start[:-1], branch_counts)
     from_price = bus_price[first_bus + arrays.from_bus]
     to_price = bus_price[first_bus + arrays.to_bus]
     forward = arrays.flow >= 0
     return PricedFlows(
-        hours=arrays.hours[interval],
+        hours=np.repeat(arrays.hours, branch_counts),
         mw=np.abs(arrays.flow),
         sending_price=np.where(forward, from_price, to_price),
         receiving_price=np.where(forward, to_price, from_price),

@@ -97,16 +97,19 @@ def _connection_volts(net: Network, stated: np.ndarray) -> np.ndarray:
     110 kV grid, not with ROX2201 ROX0, whose terminals are at 11 kV too.
     """
     in_name = _volts(net.node_names.str.extract(_KV_IN_NODE_NAME).cast(pl.Float64, strict=False))
-    return np.maximum(stated, lowest_at_bus(buses_of_nodes(net), in_name[net.arrays.node], len(stated)))
+    return np.maximum(stated, lowest_at_bus(buses_of_nodes(net), in_name.take(net.arrays.node), len(stated)))
 
 
 def _transformers(net: Network, stated: np.ndarray, volts: np.ndarray) -> np.ndarray:
     """The branches whose ends' stated voltages differ. Without those, names of branches and nodes tell."""
     start, end = buses_of_branches(net)
+    stated_at_start, stated_at_end = stated.take(start), stated.take(end)
+    both_stated = (stated_at_start >= 0) & (stated_at_end >= 0)
+    if both_stated.all():
+        return stated_at_start != stated_at_end
     named_as_transformer = net.branch_names.str.contains(_TRANSFORMER_NAME).to_numpy()[net.arrays.branch]
     nodes_differ = (volts[start] >= 0) & (volts[end] >= 0) & (volts[start] != volts[end])
-    both_stated = (stated[start] >= 0) & (stated[end] >= 0)
-    return np.where(both_stated, stated[start] != stated[end], named_as_transformer | nodes_differ)
+    return np.where(both_stated, stated_at_start != stated_at_end, named_as_transformer | nodes_differ)
 
 
 @compiled

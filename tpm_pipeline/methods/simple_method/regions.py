@@ -177,7 +177,7 @@ def with_regions(rows: pl.DataFrame, region_map: pl.DataFrame, inferred: pl.Data
 def branch_regions(net: Network, placement: Placement) -> pl.DataFrame:
     """The regions at each branch's ends, with the MWh that it carried each way between them."""
     arrays = net.arrays
-    mwh = arrays.flow * arrays.hours[net.interval_of(arrays.branch_start)]
+    mwh = arrays.flow * np.repeat(arrays.hours, np.diff(arrays.branch_start))
     # As in node_regions, one number stands for a branch and the regions at its two ends.
     width = len(placement.names) + 1
     key_of_row = (

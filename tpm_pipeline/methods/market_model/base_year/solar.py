@@ -2,7 +2,6 @@
 
 import numpy as np
 import polars as pl
-from scipy.optimize import brentq
 
 from tpm_pipeline.contracts.errors import TpmError
 
@@ -26,6 +25,8 @@ def sun_height(starts: pl.Series, latitude: float, longitude: float) -> np.ndarr
 
 def _scaled_to(height: np.ndarray, capacity_factor: float) -> np.ndarray:
     """In proportion to the sun's height, but never above the plant's capacity."""
+    from scipy.optimize import brentq  # slow to import, and most runs have no model
+
     scale = brentq(lambda scale: np.minimum(scale * height, 1).mean() - capacity_factor, 0, _GREATEST_SCALE)
     return np.minimum(scale * height, 1)
 
