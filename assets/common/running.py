@@ -12,10 +12,10 @@ import dagster as dg
 
 from tpm_pipeline.storage.outcome import Outcome, bring_up_to_date, failure_messages
 from tpm_pipeline.storage.records import MODEL_SCOPES, WHOLE_STUDY, Partition, Record
-from tpm_pipeline.storage.snapshot import THREADS
 from tpm_pipeline.storage.state import State
 from tpm_pipeline.storage.step import Step
 from tpm_pipeline.storage.work import Work
+from tpm_pipeline.storage.workers import MONTHS_AT_ONCE
 
 from . import dagster_internals
 from .events import Reporter, is_backfill
@@ -31,12 +31,12 @@ REFRESH_TAG = "tpm/part_of_refresh"
 def side_by_side(
     state: State, partitions: Sequence[Partition], steps: Sequence[Step], work_out: WorkOut
 ) -> Iterator[Outcome]:
-    """Threads are enough to use both cores, because the heavy work is in compiled code."""
+    """A thread for each month. The heavy work is in compiled code or in a worker process, so both cores are used."""
     if steps[0].scope in MODEL_SCOPES:
         # Training can take an hour, and only this thread hears Ctrl-C or a run's termination.
         yield from (bring_up_to_date(state, partition, steps, work_out) for partition in partitions)
         return
-    pool = ThreadPoolExecutor(THREADS if steps[0].scope == "month" else 1)
+    pool = ThreadPoolExecutor(MONTHS_AT_ONCE if steps[0].scope == "month" else 1)
     try:
         yield from pool.map(lambda partition: bring_up_to_date(state, partition, steps, work_out), partitions)
     finally:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import dagster as dg
 import polars as pl
@@ -12,21 +11,18 @@ from tpm_pipeline.assets.common.inputs import CASE_FILES
 from tpm_pipeline.assets.raw.grid import GRID, TRACED
 from tpm_pipeline.contracts.calendar import show
 from tpm_pipeline.contracts.market import (
-    BranchFlows,
-    Buses,
     Constraints,
     ConstraintWeights,
     Intervals,
     LossBlocks,
     MarketFiles,
-    NodeFlows,
     Nodes,
 )
 from tpm_pipeline.methods.sums import worst_gap
 from tpm_pipeline.settings import Market
 from tpm_pipeline.sources.market import CASE_KINDS, read_days, without_copies
 from tpm_pipeline.sources.market_file import MarketFile
-from tpm_pipeline.sources.sites import Sites
+from tpm_pipeline.storage.month_of_cases import MonthOfCases
 from tpm_pipeline.storage.step import Check, Skip
 from tpm_pipeline.storage.work import Work
 
@@ -36,15 +32,7 @@ BALANCED = Check(
 WEIGHED = Check("half_hours_weigh_half_an_hour", "The traced intervals of each half-hour sum to 0.5 hours.")
 
 
-class _WholeMonth(NamedTuple):
-    """The tables that can be stored only once all of the month's days have been read."""
-
-    intervals: pl.DataFrame
-    nodes: pl.DataFrame
-
-
-def _store_days(work: Work, files: Sequence[MarketFile]) -> _WholeMonth:
-    """Read the cases and store their large tables, a few days at a time so that any month fits in memory."""
+def _store_days(work: Work, files: Sequence[MarketFile]) -> MonthOfCases:
     market = work.settings(Market)
     read = partial(
         read_days,
@@ -52,25 +40,11 @@ def _store_days(work: Work, files: Sequence[MarketFile]) -> _WholeMonth:
         hvdc_patterns=market.hvdc_branches,
         plain_minutes=market.plain_minutes,
     )
-    intervals = []
-    sites = Sites()
-    traders: dict[str, str] = {}
-    for tables, parts in work.read_market(files, read):
-        if not parts:
-            continue
-        intervals.append(tables.pop(Intervals))
-        for part in parts:
-            work.note(part.notes)
-            traders |= part.traders
-        del parts, part  # frees the rows as each file gave them, before writing takes more memory
-        sites.add(tables[BranchFlows], tables[NodeFlows], tables[Buses])
-        for table, rows in tables.items():
-            work.write(table, rows)
-    if not intervals:
+    month = work.store_cases(files, read)
+    if not month.intervals:
         lacking = "readable cases" if work.record.unreadable else "cases"
         raise Skip(f"market/ has no {lacking} for this month")
-    trader = pl.col("node").replace_strict(traders, default=None, return_dtype=pl.String)
-    return _WholeMonth(pl.concat(intervals), sites.of_nodes().with_columns(trader=trader))
+    return month
 
 
 def _check_buses_balance(work: Work, intervals: pl.DataFrame) -> None:
@@ -121,8 +95,9 @@ def ingest(work: Work) -> None:
     distinct_files, notes = without_copies(files)
     work.note(notes)
     month = _store_days(work, distinct_files)
-    _check_buses_balance(work, month.intervals)
-    _check_half_hours_are_whole(work, month.intervals)
-    work.write(Intervals, month.intervals)
-    work.write(Nodes, month.nodes)
+    intervals = pl.concat(month.intervals)
+    _check_buses_balance(work, intervals)
+    _check_half_hours_are_whole(work, intervals)
+    work.write(Intervals, intervals)
+    work.write(Nodes, month.nodes())
     work.write(MarketFiles, _files_read(work, files))

@@ -16,8 +16,8 @@ from .references import References
 from .set_aside import SetAsideFile, by_file
 from .settings_file import parse_settings, read_settings_file
 from .study import Study
+from .workers import MONTHS_AT_ONCE
 
-THREADS = 2
 READER_VERSION = 3
 """Raised when a market file can be recognised or staged differently, so that every file is looked at again."""
 
@@ -68,7 +68,7 @@ class Snapshot:
         if self.look_only:
             return market_index.look(self.study)
         reader = f"{READER_VERSION} with gdx" if gdx.installed() else str(READER_VERSION)
-        return market_index.scan(self.study, reader, self.progress, THREADS)
+        return market_index.scan(self.study, reader, self.progress, MONTHS_AT_ONCE)
 
     def _list_unlisted_sources(self) -> None:
         unlisted = [

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 import polars as pl
 
-from tpm_pipeline.contracts.codes import AS_CATEGORIES, in_order
+from tpm_pipeline.contracts.codes import AS_CATEGORIES
 from tpm_pipeline.contracts.errors import TpmError, some
 from tpm_pipeline.contracts.market_model.book import BOOK_TABLES
 from tpm_pipeline.contracts.market_model.comparison import ComparedResults
 from tpm_pipeline.contracts.market_model.results import SIMULATION_TABLES
-from tpm_pipeline.contracts.table import Contract, IntervalTable, key_of, name_of, validate
+from tpm_pipeline.contracts.table import Contract, IntervalTable, name_of
 from tpm_pipeline.settings import Model, Period, Section, name_of_section
 from tpm_pipeline.sources.market import batches
 from tpm_pipeline.sources.market_file import MarketFile
@@ -25,11 +25,13 @@ from tpm_pipeline.sources.unreadable import CarefulReader, Rows, Unreadable, ref
 from . import archiving, frozen, model_files, records, warehouse
 from .checkpoints import Checkpoint
 from .files import InUse, digest
+from .month_of_cases import MonthOfCases, ReadDays, store_month
 from .records import Partition, Record, name_partitions
 from .references import SHIPPED_REGIONS
 from .state import State
 from .step import Check, Skip, Step
-from .tables import scan_rows, store_rows
+from .tables import scan_rows
+from .writer import Writer
 
 SomeSection = TypeVar("SomeSection", bound=Section)
 FAILURES = (Exception, pl.exceptions.PanicException)
@@ -262,23 +264,21 @@ class Work:
         """Validate and store rows, which are published when the asset ends well. Large tables come in batches."""
         name = name_of(table)
         assert table in self.step.makes and (issubclass(table, _IN_BATCHES) or name not in self.record.rows)
-        self.record.rows[name] = self.record.rows.get(name, 0) + rows.height
-        if rows.height:
-            rows = rows.with_columns(
-                pl.lit(value).alias(column) for column, value in self.partition.key.items()
-            )
-            try:
-                rows = validate(table, rows)
-            except TpmError as error:
-                self.record.checks[f"contract:{name}"] = {"passed": False, "detail": str(error)}
-                raise
-            rows = rows if issubclass(table, IntervalTable) else in_order(rows, key_of(table))
-            stored = store_rows(self.partition.folder(self.state.study), name, rows.rechunk())
-            self.record.files.setdefault(name, []).append(stored)
-        self.record.checks[f"contract:{name}"] = {
-            "passed": True,
-            "detail": f"{self.record.rows[name]:,} rows.",
-        }
+        self._writer.write(table, rows)
+
+    @property
+    def _writer(self) -> Writer:
+        return Writer(self.partition, self.partition.folder(self.state.study), self.record)
+
+    def store_cases(self, files: Sequence[MarketFile], read_days: ReadDays) -> MonthOfCases:
+        """Read the files, and write the tables that have rows for each interval."""
+        month = store_month(CarefulReader(files, self.state.sets_aside), read_days, self._writer)
+        self.record = month.record
+        self.note(month.notes)
+        if month.error:
+            raise month.error
+        self._set_aside(month.reader.unreadable)
+        return month
 
     def check(self, check: Check, passed: bool, detail: str, otherwise: str = "") -> None:
         """Record a check's result. `otherwise` is the error, for a failure that the user can mend."""
