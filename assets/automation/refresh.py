@@ -20,8 +20,10 @@ from tpm_pipeline.assets.investments.before_solving import check_models_suit_the
 from tpm_pipeline.assets.raw.downloads import download_months
 from tpm_pipeline.contracts.calendar import add_months, months_between
 from tpm_pipeline.fetch.run import Say
+from tpm_pipeline.sources.market import CASE_KINDS
 from tpm_pipeline.sources.unreadable import OFFER
 from tpm_pipeline.storage.frozen import record_publications
+from tpm_pipeline.storage.month_of_cases import is_for_a_worker, start_workers
 from tpm_pipeline.storage.outcome import Outcome, failure_messages
 from tpm_pipeline.storage.records import WHOLE_STUDY, Partition, name_partitions
 from tpm_pipeline.storage.state import State
@@ -98,10 +100,16 @@ class Refresh:
         if not result.success:
             _raise_unless_explained(result, self.session.outcomes[earlier:])
 
+    def _start_workers(self, unread: Sequence[Partition]) -> None:
+        """If these months will need them, so that they start while Dagster sets up the run."""
+        if any(is_for_a_worker(self.state.market.files_of(month.name, CASE_KINDS)) for month in unread):
+            start_workers()
+
     def _refresh_months(self, wanted: set[str] | None) -> None:
         """A run takes a range of months, so there is one for each unbroken spell of those out of date."""
         months = self.state.partitions("month")
         stale = {month: self.state.stale(month) for month in months if wanted is None or month.name in wanted}
+        self._start_workers([month for month, steps in stale.items() if "ingest" in (s.name for s in steps)])
         for is_stale, neighbours in groupby(months, lambda month: bool(stale.get(month))):
             spell = list(neighbours)
             if is_stale:

@@ -21,7 +21,7 @@ from .tables import Layout, open_table
 UNRECOGNISED = "unrecognised"
 UNREADABLE = "unreadable"
 _LARGE_DAY = 60_000  # rows
-_ROWS_IN_AN_INTERVAL = 1000  # about as many as the national grid has branches
+_ROWS_IN_AN_INTERVAL = 850  # nearly the national grid's branches; it makes three batches of a month of days
 LAYOUTS = [plain.BRANCHES, plain.NODES, *vspd.LAYOUTS, vspd.OFFERS, *emi.LAYOUTS]
 
 

@@ -20,7 +20,7 @@ from .records import Record
 from .writer import Writer
 
 ReadDays = Callable[[Sequence[MarketFile], Sequence[date]], tuple[dict[Contract, pl.DataFrame], list[Cases]]]
-_WORTH_A_WORKER = 500_000
+_WORTH_A_WORKER = 400_000
 """Rows of archives, which is about ten days. A worker takes about as long to start as those take to read."""
 
 
@@ -70,6 +70,10 @@ def _store(reader: CarefulReader, read_days: ReadDays, writer: Writer) -> MonthO
 def is_for_a_worker(files: Sequence[MarketFile]) -> bool:
     rows = sum(file.rows for file in files if file.is_archive)
     return rows > _WORTH_A_WORKER and workers.may_have_workers()
+
+
+def start_workers() -> None:
+    workers.start_for(_store)
 
 
 def store_month(reader: CarefulReader, read_days: ReadDays, writer: Writer) -> MonthOfCases:

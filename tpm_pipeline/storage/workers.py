@@ -60,6 +60,11 @@ def may_have_workers() -> bool:
     return not multiprocessing.current_process().daemon
 
 
+def start_for(work: Callable[..., object]) -> None:
+    """Have the workers import the function, without waiting for them."""
+    _pool(work).submit(int)
+
+
 def in_a_worker(work: Callable[..., Result], *arguments: object) -> Result:
     """The function's result or its error. It is given copies of the arguments."""
     try:
