@@ -39,7 +39,9 @@ test: test-packages
 test-all: test-packages
 	$(PYTEST)
 
+# Compiled as pip would, since many tests start `tpm` and Python may be set not to keep bytecode.
 test-packages: $(INSTALLED) $(OLD_DUCKDB)/.installed $(APART)
+	$(BIN)/python -m compileall -q tpm_pipeline assets
 
 # The methods, on frames and arrays.
 QUICK = $(addprefix tests/, \

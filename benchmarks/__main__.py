@@ -1,11 +1,15 @@
 """`make bench` runs all but the parts of five years, which need 30 GB of disk; `make bench ONLY="..."` picks."""
 
+import compileall
 import os
 import platform
 import sys
 import tempfile
 from datetime import date
 from pathlib import Path
+
+import tpm_pipeline
+from tpm_pipeline import assets
 
 from . import runs, whole_days
 from .archives import write_archives
@@ -32,6 +36,8 @@ PARTS = {
 
 def warm_up(folder: Path) -> None:
     """Compiling happens once for an installation, so it is left out of every figure."""
+    for package in (tpm_pipeline, assets):
+        compileall.compile_dir(package.__path__[0], quiet=1)
     study = new_study(folder, national_grid(), "2024-06", "2024-06")
     write_archives(study, national_grid(), date(2024, 6, 1), 30)
     tpm_run(study)

@@ -1,6 +1,6 @@
 """Several SPD archives read together: their intervals, numbered as cases, and their tables by case."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,7 @@ from tpm_pipeline.contracts.errors import TpmError, refuse, some
 from . import cells, repeated_hour
 from .spd_archive import SECOND_PASS_MARK, Archive
 from .spd_columns import Types
-from .spd_members import Member, Numbered, distinct, parse
+from .spd_members import Member, Numbered, parse, without_repeats
 from .spd_text import AGAIN
 from .tables import repeats
 
@@ -45,6 +45,7 @@ def untimed(
 def _with_times(rows: pl.DataFrame, archives: pl.Series) -> pl.DataFrame:
     """The rows with their archive, and with what their INTERVAL means or the `mend` for it."""
     written = rows["INTERVAL"]
+    assert isinstance(written.dtype, pl.Enum)
     times = cells.by_value(written.dtype.categories, "time")[written.to_physical().cast(pl.UInt32)]
     return rows.cast({"INTERVAL": pl.String}).with_columns(
         times["repeated"], times["mend"], interval_start=times["value"], archive=archives.gather(rows["part"])
@@ -60,28 +61,28 @@ class Batch:
     def __init__(self, archives: Sequence[Archive]) -> None:
         self.archives = archives
         self.solutions = [(i, member) for i, a in enumerate(archives) for member in a.all(".SPDSOLVED")]
-        self.equipment, equipment = distinct([a.equipment() for a in archives], "NODE", "BRANCHNODE")
+        self.equipment, equipment = without_repeats([a.equipment() for a in archives], "NODE", "BRANCHNODE")
         markets = [a.one(".MSSMKT") for a in archives]
-        self.markets, market = distinct(markets, "BRANCHPARAM", "BRANCHSEGMENT", "HVDCBRANCH")
+        self.markets, market = without_repeats(markets, "BRANCHPARAM", "BRANCHSEGMENT", "HVDCBRANCH")
         self.topologies, possible = self._number_topologies()
         self.notes = [note for archive in archives for note in archive.notes]
         self._begins = pl.Series([a.begins for a in archives], dtype=INSTANT)
         self._marks_second_pass = pl.Series([a.marks_second_pass for a in archives])
         rows = [
-            (
-                i,
-                equipment[i],
-                market[i],
-                each.start,
-                each.repeated,
-                each.text,
-                a.case_id,
-                a.case_type,
-                a.label,
-                a.begins,
-            )
-            for i, a in enumerate(archives)
-            for each in a.intervals
+            {
+                "archive": number,
+                "equipment": equipment[number],
+                "market": market[number],
+                "interval_start": interval.start,
+                "repeated": interval.repeated,
+                "INTERVAL": interval.text,
+                "case_id": archive.case_id,
+                "case_type": archive.case_type,
+                "source": archive.label,
+                "begins": archive.begins,
+            }
+            for number, archive in enumerate(archives)
+            for interval in archive.intervals
         ]
         schema: Types = {
             **dict.fromkeys(["archive", "equipment", "market"], pl.UInt32),
@@ -90,7 +91,7 @@ class Batch:
             **dict.fromkeys(["INTERVAL", "case_id", "case_type", "source"], pl.String),
             "begins": INSTANT,
         }
-        listed = pl.DataFrame(rows, schema, orient="row").with_columns(
+        listed = pl.DataFrame(rows, schema).with_columns(
             possible_topologies=pl.Series(possible, dtype=pl.List(pl.UInt32)),
             topology=pl.Series([numbers[0] for numbers in possible], dtype=pl.UInt32),
             naming=pl.struct("equipment", "market").rle_id(),
@@ -102,7 +103,7 @@ class Batch:
         """The distinct topologies, and the numbers of those that each interval may have."""
         possible = [members for archive in self.archives for members in archive.possible_topologies()]
         every = list(dict.fromkeys(member for members in possible for member in members))
-        topologies, numbers = distinct(every, "ENODEBUS", "BRANCHBUS")
+        topologies, numbers = without_repeats(every, "ENODEBUS", "BRANCHBUS")
         number_of = dict(zip(every, numbers, strict=True))
         return topologies, [
             list(dict.fromkeys(number_of[member] for member in members)) for members in possible
@@ -200,20 +201,22 @@ class Batch:
         """The rows with the numbers of their cases' topology, equipment or market members."""
         return rows.with_columns(self.cases[name].gather(rows["case"]) for name in names)
 
-    def members_with(self, members: Numbered, table: str, columns: Iterable[str], effect: str) -> Numbered:
+    def members_with(self, members: Numbered, table: str, columns: Sequence[str], effect: str) -> Numbered:
         """The members that have the table with all of these columns. A note gives the `effect` on the others."""
-        complete, columns = [], list(columns)
-        for number, member in members:
+        self.note_members_without(members, table, columns, effect)
+        return [(number, member) for number, member in members if not member.lacks(table, columns)]
+
+    def note_members_without(
+        self, members: Numbered, table: str, columns: Sequence[str], effect: str
+    ) -> None:
+        for _, member in members:
             if absent := member.lacks(table, columns):
                 self.note_absent(some(absent), effect)
-            else:
-                complete.append((number, member))
-        return complete
 
     def note_absent_columns(self, members: Numbered, table: str, effects: dict[str, str]) -> None:
         incomplete = [each for each in members if each[1].has(table) and each[1].lacks(table, effects)]
         for column, effect in effects.items():
-            self.members_with(incomplete, table, [column], effect)
+            self.note_members_without(incomplete, table, [column], effect)
 
     def note_absent(self, what: str, effect: str) -> None:
         """No archive is named, so that a year in an older layout gives one line and not hundreds."""

@@ -25,7 +25,7 @@ _NO_CATEGORY = np.iinfo(np.uint32).max
 _MOST_WHOLE = 2**53
 
 
-class Cells(NamedTuple):
+class SectionCells(NamedTuple):
     """Those of one section. The arrays have a row for each of these columns."""
 
     name_columns: list[str]
@@ -43,7 +43,7 @@ def _number(cell: str, whole: bool) -> float | None:
     return value if is_sound and not (whole and abs(value) >= _MOST_WHOLE) else None
 
 
-def _read_unusual_numbers(text: Text, section: Section, types: Types, cells: Cells, rows: int) -> None:
+def _read_unusual_numbers(text: Text, section: Section, types: Types, cells: SectionCells, rows: int) -> None:
     """Those that the compiled code left as NaN in the first rows: with an exponent, say, or not numbers at all."""
     for i in np.flatnonzero(np.isnan(cells.numbers[:, :rows]).any(axis=0)).tolist():
         row = section.first_row + i
@@ -72,11 +72,11 @@ class _Plan:
             cell_starts=np.empty(header.width + 1, np.uint64),
         )
         self.last_text = memoryview(b"")
-        self.last_cells: Cells | None = None
+        self.last_cells: SectionCells | None = None
 
-    def blank_cells(self, rows: int) -> Cells:
+    def blank_cells(self, rows: int) -> SectionCells:
         codes = np.empty((len(self.name_columns), rows), np.uint32)
-        return Cells(
+        return SectionCells(
             self.name_columns, codes, self.number_columns, np.empty((len(self.number_columns), rows))
         )
 
@@ -96,7 +96,7 @@ class CellReader:
 
         return no_names(_FIRST_ROOM, _FIRST_ROOM * _ROOM_FOR_A_NAME)
 
-    def read(self, text: Text, section: Section, types: Types) -> Cells:
+    def read(self, text: Text, section: Section, types: Types) -> SectionCells:
         """The columns that the section has. If it repeats the last of its kind, these are the very same cells."""
         header = section.header
         key = (header, *types)
@@ -111,7 +111,7 @@ class CellReader:
             plan.last_text = rows
         return plan.last_cells
 
-    def _split(self, text: Text, section: Section, types: Types, plan: _Plan) -> Cells:
+    def _split(self, text: Text, section: Section, types: Types, plan: _Plan) -> SectionCells:
         from .spd_splitting import split_rows
 
         cells, starts = plan.blank_cells(section.rows), text.starts_of(section)
@@ -128,7 +128,7 @@ class CellReader:
         """The names are read again, in order, as the rows of a table of one column."""
         from .spd_splitting import no_names, split_rows
 
-        old, count = self._names, self._names.count[0]
+        old, count = self._names, self._names.used[0]
         self._names = no_names(2 * len(old.start), 2 * len(old.text))
         plan = _Plan(Header("", 1, {"name": 0}), {"name": pl.String})
         cells, starts = plan.blank_cells(count), old.start[: count + 1].astype(np.int64)
@@ -136,7 +136,7 @@ class CellReader:
 
     def _decoded(self, codes: np.ndarray) -> pl.Series:
         """The text that each code stands for, without its padding."""
-        text, start = memoryview(self._names.text), self._names.start
+        text, start = self._names.text.data, self._names.start
         spans = zip(start[codes].tolist(), start[codes + 1].tolist(), strict=True)
         characters = b"".join([text[first:end] for first, end in spans])
         return pl.Series(
@@ -145,7 +145,7 @@ class CellReader:
 
     def names(self, codes: np.ndarray) -> pl.Series:
         """A column of codes as categories. Each name is decoded once, when it is first asked for."""
-        more = np.full(self._names.count[0] - len(self._category_of_code), _NO_CATEGORY, np.uint32)
+        more = np.full(self._names.used[0] - len(self._category_of_code), _NO_CATEGORY, np.uint32)
         self._category_of_code = np.append(self._category_of_code, more)
         used = occurring(codes)
         if len(new := used[self._category_of_code[used] == _NO_CATEGORY]):
@@ -158,6 +158,6 @@ class CellReader:
         used = occurring(codes)
         texts = self._decoded(used)
         times = texts.cast(pl.Enum(texts.unique(maintain_order=True)))
-        category_of_code = np.zeros(self._names.count[0], times.to_physical().to_numpy().dtype)
+        category_of_code = np.zeros(self._names.used[0], times.to_physical().to_numpy().dtype)
         category_of_code[used] = times.to_physical().to_numpy()
         return pl.Series(translated(codes, category_of_code)).cat.to(times.dtype)

@@ -14,11 +14,11 @@ import polars as pl
 
 from tpm_pipeline.contracts.errors import TpmError
 
-from .spd_cells import CellReader, Cells
+from .spd_cells import CellReader, SectionCells
 from .spd_columns import COLUMNS, SAMPLED, TEXT, TIME, Types
 from .spd_text import Section, Text, check_count, check_has_columns, lacks
 
-Table = list[tuple[Section, Cells]]
+Table = list[tuple[Section, SectionCells]]
 
 
 class Member:
@@ -58,7 +58,7 @@ class _Piece(NamedTuple):
     part: int
     member: Member
     section: Section
-    cells: Cells
+    cells: SectionCells
 
 
 def _column(pieces: Sequence[_Piece], name: str, dtype: Any) -> pl.Series:
@@ -128,7 +128,7 @@ def _content(member: Member, table: str) -> object:
     return [id(cells) for _, cells in member.tables[table]]
 
 
-def distinct(members: Sequence[Member], *tables: str) -> tuple[Numbered, list[int]]:
+def without_repeats(members: Sequence[Member], *tables: str) -> tuple[Numbered, list[int]]:
     """The members whose tables differ from the one before, numbered, and each member's number."""
     kept, numbers = [], []
     runs = groupby(members, lambda member: [_content(member, table) for table in tables])

@@ -15,8 +15,8 @@ from .tables import repeats
 class Nodes:
     """The solution's nodes, and the tables that lead from each to its buses.
 
-    Most cases have the factors and the topology of the one before. So each case has a `model`, the first of such
-    a run of cases, and only models' nodes are followed to their buses.
+    Most cases have the factors and the topology of the one before. So each case has an `exemplar`, the first of such
+    a run of cases, and only exemplars' nodes are followed to their buses.
     """
 
     def __init__(self, batch: Batch) -> None:
@@ -53,10 +53,10 @@ class Nodes:
     def on_buses(self) -> pl.DataFrame:
         """Each node's MW at each of its live buses. Control signals and dead nodes have a null bus."""
         cases = self.batch.cases.select("case", "topology", factors=self.factors_of_case)
-        cases = cases.with_columns(model=pl.col("case").min().over("topology", "factors"))
-        parts = self._parts_on_buses(cases.filter(pl.col("case") == pl.col("model")))
+        cases = cases.with_columns(exemplar=pl.col("case").min().over("topology", "factors"))
+        parts = self._parts_on_buses(cases.filter(pl.col("case") == pl.col("exemplar")))
         shares = _shares(parts)
-        nodes = _share_among_buses(self.solved, shares, cases["model"].gather(self.solved["case"]))
+        nodes = _share_among_buses(self.solved, shares, cases["exemplar"].gather(self.solved["case"]))
         unmatched = parts.filter(pl.col("ID_BUS").is_null(), pl.col("FACTOR") > 0)
         moved = shares.join(unmatched, on=["case", "PNODENAME"], how="semi")["PNODENAME"]
         self.batch.note_unmatched(
@@ -107,10 +107,12 @@ def _shares(parts: pl.DataFrame) -> pl.DataFrame:
     return factor.filter(pl.col("FACTOR") > 0).select("case", "PNODENAME", "bus", bus_share=share)
 
 
-def _share_among_buses(solved: pl.DataFrame, shares: pl.DataFrame, models: pl.Series) -> pl.DataFrame:
-    """`models` has, for each row of `solved`, the case whose shares it takes."""
+def _share_among_buses(solved: pl.DataFrame, shares: pl.DataFrame, exemplars: pl.Series) -> pl.DataFrame:
+    """`exemplars` has, for each row of `solved`, the case whose shares it takes."""
     rows = left_join(
-        solved.with_columns(model=models), shares.rename({"case": "model"}), ["model", "PNODENAME"]
+        solved.with_columns(exemplar=exemplars),
+        shares.rename({"case": "exemplar"}),
+        ["exemplar", "PNODENAME"],
     )
     return rows.with_columns(pl.col("bus_share").fill_null(1)).select(
         "case",

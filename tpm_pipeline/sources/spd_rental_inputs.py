@@ -117,12 +117,8 @@ def _solved_constraints(batch: Batch) -> tuple[pl.DataFrame, pl.Series]:
     members = batch.members_with(
         batch.solutions, "CONSTRAINT", ["INTERVAL", *keys, *numbers], NO_SHADOW_PRICES
     )
-    batch.members_with(
-        members,
-        "CONSTRAINT",
-        weight_columns,
-        "constraints made for a contingency have only MSSMOD's earlier weights, if any",
-    )
+    effect = "constraints made for a contingency have only MSSMOD's earlier weights, if any"
+    batch.note_members_without(members, "CONSTRAINT", weight_columns, effect)
     rows = batch.timed(members, "CONSTRAINT", keys, [*numbers, *weight_columns], weight_columns)
     complete = set(members)
     lacking = {archive for archive, member in batch.solutions if (archive, member) not in complete}

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import extending, njit, types
 
 from tpm_pipeline.contracts.compiling import cached_if_possible
 
 uint64: Any = numba.uint64
+intrinsic: Any = extending.intrinsic
 _COMMA, _SPACE, _MINUS, _POINT, _ZERO, _RETURN, _NEWLINE, _DATA = b", -.0\r\nD"
 # A float holds any number of so few digits, and these powers, exactly. So their quotient is correctly rounded.
 _MOST_DIGITS = 15
@@ -39,7 +39,11 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any)
 @intrinsic
 def _word_at(typing: Any, text: Any, position: Any) -> Any:
     """Eight characters as one number, in which the first is the lowest byte on any machine that numba supports."""
-    return types.uint64(text, types.uint64), lambda *call: _load(*call, ir.IntType(64))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _load(context, builder, signature, arguments, ir.IntType(64))
+
+    return types.uint64(text, types.uint64), generate
 
 
 @intrinsic
@@ -118,7 +122,7 @@ def find_runs(text: np.ndarray, starts: np.ndarray, first_rows: np.ndarray) -> i
 class Names(NamedTuple):
     """The distinct cells of text that have been met, numbered from 0."""
 
-    count: np.ndarray
+    used: np.ndarray
     """Its one item is how many there are."""
     text: np.ndarray
     """Their characters as they were written, each name followed by a newline."""
@@ -131,7 +135,7 @@ class Names(NamedTuple):
 def no_names(most_names: int, most_characters: int) -> Names:
     slots = 1 << (2 * most_names).bit_length()
     return Names(
-        count=np.zeros(1, np.uint32),
+        used=np.zeros(1, np.uint32),
         text=np.empty(most_characters, np.uint8),
         start=np.zeros(most_names + 1, np.uint32),
         slots=np.full(slots, -1, np.int32),
@@ -172,7 +176,7 @@ def _number_of_name(names: Names, text: np.ndarray, start: int, end: int) -> int
             return names.slots[slot]
         slot = (slot + uint64(1)) & last_slot
 
-    number = np.int32(names.count[0])
+    number: Any = np.int32(names.used[0])
     first = uint64(names.start[number])
     if number + 1 >= len(names.start) or first + length + uint64(_WORD) >= uint64(len(names.text)):
         return -1
@@ -181,7 +185,7 @@ def _number_of_name(names: Names, text: np.ndarray, start: int, end: int) -> int
     names.text[first + length] = _NEWLINE
     names.start[number + 1] = first + length + uint64(1)
     names.slots[slot] = number
-    names.count[0] += 1
+    names.used[0] += 1
     return number
 
 

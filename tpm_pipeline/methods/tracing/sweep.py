@@ -87,23 +87,32 @@ def group(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @compiled
+def _walk(origins: np.ndarray, start: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """The buses in breadth-first order. Each island is entered at the first of the origins that it has."""
+    order, seen = np.empty_like(origins), np.zeros(len(origins), np.bool_)
+    found = left = 0
+    for origin in origins:
+        if not seen[origin]:
+            order[found], seen[origin] = origin, True
+            found += 1
+        while left < found:
+            for bus in neighbours[start[order[left]] : start[order[left] + 1]]:
+                if not seen[bus]:
+                    order[found], seen[bus] = bus, True
+                    found += 1
+            left += 1
+    return order
+
+
+@compiled
 def places_on_the_grid(from_bus: np.ndarray, to_bus: np.ndarray, buses: int) -> np.ndarray:
-    """Each bus's place in a breadth-first walk of each island, which starts from one of its far ends."""
+    """Each bus's place in a walk from one end of its island to the other."""
     start, ends = group(np.concatenate((from_bus, to_bus)), buses)
     neighbours = np.concatenate((to_bus, from_bus))[ends]
-    order, place = np.arange(buses), np.empty(buses, np.int64)
-    for _ in range(2):  # the first walk ends at the far ends
-        origins, count = order[::-1].copy(), 0
-        place[:] = -1
-        for origin in origins:
-            if place[origin] >= 0:
-                continue
-            order[count], place[origin], walked, count = origin, count, count, count + 1
-            while walked < count:
-                for bus in neighbours[start[order[walked]] : start[order[walked] + 1]]:
-                    if place[bus] < 0:
-                        order[count], place[bus], count = bus, count, count + 1
-                walked += 1
+    furthest_first = _walk(np.arange(buses), start, neighbours)[::-1].copy()
+    place = np.empty(buses, np.int64)
+    for number, bus in enumerate(_walk(furthest_first, start, neighbours)):
+        place[bus] = number
     return place
 
 
