@@ -33,10 +33,11 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _prepare(module: str) -> None:
+def _prepare(module: str, parent: int) -> None:
     """In a new worker. Ctrl-C is left to its parent, which lets the months in hand finish."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
+    if os.name == "posix":  # on Windows a dead parent's id stays, and the worker ends when it is idle
+        threading.Thread(target=_end_with, args=[parent], daemon=True).start()
     gc.disable()  # what is imported is never garbage
     import_module(module)
     gc.freeze()
@@ -50,7 +51,7 @@ def _pool(work: Callable[..., object]) -> Executor:
         MONTHS_AT_ONCE,
         timeout=_IDLE_SECONDS,
         initializer=_prepare,
-        initargs=(work.__module__,),
+        initargs=(work.__module__, os.getpid()),
         env=_KEEPING_FREED_MEMORY,
     )
 
