@@ -74,7 +74,7 @@ class Sums:
         self.branches, branch_numbers = _extended(self.branches, net.branch_names)
         self.sites, site_numbers = _extended(self.sites, net.site_names)
         user_of_node = np.full(len(net.node_names), -1, np.int32)
-        self.users, user_of_node[users] = _extended(self.users, net.node_names.gather(users))
+        self.users, user_of_node[users] = _extended(self.users, net.node_names[users])
         self.on_branches = _enlarged(self.on_branches, len(self.users), len(self.branches))
         self.on_sites = _enlarged(self.on_sites, len(self.users), len(self.sites))
         arrays = net.arrays._replace(
