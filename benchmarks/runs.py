@@ -31,8 +31,8 @@ def _against(small: float, large: float) -> str:
     return f"{large:.1f} s against {small:.1f} s, {large / small:.1f} times"
 
 
-def _changes(study: Path, months: int) -> None:
-    start_up = process("-c", "import gc, tpm_pipeline.cli.run; gc.freeze()").seconds
+def small_changes(study: Path, months: int) -> None:
+    start_up = process("-c", "import gc; gc.disable(); import tpm_pipeline.cli.run; gc.freeze()").seconds
     for change, text in (
         ("nothing changed", ""),
         ("a changed threshold", "[deeper_connection]\nhhi_lower = 3000\n"),
@@ -46,6 +46,10 @@ def _changes(study: Path, months: int) -> None:
             "under 10 s",
             beyond < 10,
         )
+
+
+def _changes(study: Path, months: int) -> None:
+    small_changes(study, months)
     write_vspd(study, national_grid(), days_in(months_from(months + 1)[-1:]), "one_more")
     before = {path: path.stat().st_mtime_ns for path in study.glob("store/months/*/*.json")}
     seconds = tpm_run(study).seconds

@@ -23,6 +23,7 @@ from tpm_pipeline.sources.spd_archive import begins_by_name
 from . import varied_days
 from .inputs import REAL_SCHEDULE, days_in, has_the_real_schedule, months_from
 from .measure import Usage, report, report_memory, timed, tpm_run
+from .runs import small_changes
 
 _MEMBERS_READ = (".MDBCTRL", ".SPDSOLVED", ".MSSNET", ".MSSMKT", ".MSSMOD", ".DAILY")
 
@@ -83,7 +84,7 @@ def _cold_run(study: Path, count: int) -> Usage:
     """A run that rejected intervals would be quick for the wrong reason."""
     usage = tpm_run(study)
     with duckdb.connect(study / "warehouse.duckdb", read_only=True) as db:
-        traced = db.sql("SELECT count(*) FROM intervals WHERE status = 'traced'").fetchone()[0]
+        traced = db.sql("SELECT count(*) FROM intervals WHERE status = 'traced'").fetchall()[0][0]
     assert traced == sum(map(calendar.half_hours_in, months_from(count))), traced
     assert (study / "report/index.html").exists()
     return usage
@@ -121,3 +122,4 @@ def five_years(scratch: Path) -> None:
         five.seconds <= 5.5 * one.seconds,
     )
     report_memory("five years of varied days", five)
+    small_changes(study, 60)
