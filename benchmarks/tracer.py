@@ -50,10 +50,11 @@ def by_sparse_lu(a: Arrays, t: int) -> float:
 
 def compare(net: Network, name: str, target: int) -> None:
     count = net.intervals.height
+    repeats = max(3, 400 // count)  # the best of these is taken, and a short case needs more
     ours = sum(add_traces(Sums(direction), net).on_branches.mwh.sum() for direction in DIRECTIONS)
     np.testing.assert_allclose(ours, sum(by_sparse_lu(net.arrays, t) for t in range(count)), rtol=1e-6)
-    sweep = timed(lambda: [add_traces(Sums(direction), net) for direction in DIRECTIONS], 5) / count
-    lu = timed(lambda: [by_sparse_lu(net.arrays, t) for t in range(count)], 3) / count
+    sweep = timed(lambda: [add_traces(Sums(direction), net) for direction in DIRECTIONS], repeats) / count
+    lu = timed(lambda: [by_sparse_lu(net.arrays, t) for t in range(count)], repeats) / count
     figure = f"{sweep * 1e3:.3f} ms an interval against {lu * 1e3:.2f} ms, {lu / sweep:.0f} times"
     report(f"Tracer, {name}", figure, f"at least {target} times", lu / sweep >= target)
 
