@@ -8,11 +8,11 @@ import polars as pl
 from tests.helpers import CHECKOUT, SHARED, add_settings
 from tpm_pipeline import open_study
 
-from .measure import process, report, tpm_run
+from .measure import process, report, report_memory, tpm_run
 
 EXAMPLES = CHECKOUT / "docs/examples"
 DATA = SHARED / "data"
-MOST_MINUTES, MOST_GB = 15, 2
+MOST_MINUTES = 15
 
 
 def tutorial_study(study: Path, model: str) -> None:
@@ -41,7 +41,7 @@ def investment(study: Path, model: str = "hvdc") -> None:
     usage = tpm_run(study)
     minutes, most = usage.seconds / 60, f"at most {MOST_MINUTES} minutes"
     report(f"The {model} example, to its charges", f"{minutes:.1f} minutes", most, minutes <= MOST_MINUTES)
-    report("Its peak memory", f"{usage.peak_gb:.2f} GB", f"under {MOST_GB} GB", usage.peak_gb < MOST_GB)
+    report_memory(f"the {model} example", usage)
     for policy in open_study(study).table("model_policies").iter_rows(named=True):
         outcome = "{iterations} iterations, a gap of {gap:.1%}; converged: {converged}"
         report(f"Its {policy['case']} policy", outcome.format(**policy))

@@ -25,7 +25,7 @@ from tpm_pipeline.methods.market_model.training import Training, train
 from tpm_pipeline.methods.market_model.units import DOLLARS
 from tpm_pipeline.sources.jade import read_jade
 
-from .measure import process, report, timed
+from .measure import process, report, report_memory, timed
 
 NZ_2024 = SHARED / "data/market-model/jade/nz-2024"
 NZ_2024_RUN = {
@@ -36,7 +36,6 @@ NZ_2024_RUN = {
     "under_flow_penalty": 500.0,
     "over_flow_penalty": 50.0,
 }
-MOST_GB = 2
 
 
 def _read(folder: Path) -> Tables:
@@ -131,7 +130,7 @@ def _to_convergence(name: str, jade: Path, outcome: Path) -> None:
     """In a process of its own, for the sake of its memory."""
     usage = process("-m", __name__, jade, outcome)
     report(f"{name}, trained and simulated", f"{usage.seconds:.0f} s; {outcome.read_text(encoding='utf-8')}")
-    report(f"{name}, peak memory", f"{usage.peak_gb:.2f} GB", f"under {MOST_GB} GB", usage.peak_gb < MOST_GB)
+    report_memory(name, usage)
 
 
 def market_model(folder: Path) -> None:

@@ -63,6 +63,10 @@ def test_shares_that_do_not_sum_to_1_leave_earlier_results_intact(tmp_path):
         ('[periods.q]\nfrom = "2024-13"\nto = "2025-01"', "row 7: periods.q.from: write a month"),
         ('[periods."../q"]\nfrom = "2024-01"\nto = "2025-01"', "use only letters"),
         ("[periods.q]\nfrom = 2024-01", "line 7"),
+        ("[market]\n[market]", "tpm.toml, row 7: [market] is already above. Move these settings there"),
+        ("[periods.p]\nfrozen = true", "tpm.toml, row 6: [periods.p] is already above."),
+        ("min_coverage = 1", "That setting is given twice"),
+        ("regions = north", 'names need "quotes"'),
     ],
 )
 def test_mistakes_in_the_settings_are_named(tmp_path, text, message):

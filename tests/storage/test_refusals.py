@@ -56,20 +56,6 @@ def test_brackets_and_dots_in_text_are_not_nesting(tmp_path):
     assert "Period p" in tpm("status", tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("added", "message"),
-    [
-        ("[market]\n[market]", "tpm.toml, row 7: [market] is already above. Move these settings there"),
-        ("[periods.p]\nfrozen = true", "tpm.toml, row 6: [periods.p] is already above."),
-        ("min_coverage = 1", "That setting is given twice"),
-        ("regions = north", 'names need "quotes"'),
-    ],
-)
-def test_settings_that_are_not_toml_are_told_their_own_mend(tmp_path, added, message):
-    add_settings(make_study(tmp_path), added)
-    assert message in tpm("status", tmp_path, fails=True)
-
-
 def test_a_first_run_never_says_that_it_was_already_up_to_date(tmp_path):
     (tmp_path / "tpm.toml").touch()
     assert "nothing to work out yet" in tpm("run", tmp_path)

@@ -5,9 +5,7 @@ Import this where it is used: numba is slow to import, and most commands meet no
 
 import numpy as np
 
-from .compiling import cached_if_possible
-
-compiled = cached_if_possible(nogil=True)
+from .compiling import compiled
 
 
 @compiled

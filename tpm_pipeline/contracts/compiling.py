@@ -20,3 +20,6 @@ def cached_if_possible(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             return njit(**options)(function)
 
     return compile_function
+
+
+compiled = cached_if_possible(nogil=True)

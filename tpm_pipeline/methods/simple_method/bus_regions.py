@@ -8,8 +8,9 @@ The HVDC link is never crossed. Regions are positions in their sorted names, and
 import numpy as np
 import polars as pl
 
+from tpm_pipeline.contracts.compiling import compiled
 from tpm_pipeline.methods.network import Arrays, Network
-from tpm_pipeline.methods.tracing.sweep import compiled, group
+from tpm_pipeline.methods.tracing.sweep import group
 
 NONE = -1
 _TRANSFORMER_NAME = r"^[A-Z]{3}_(T\d|TG\.|MXT|\d)"

@@ -14,10 +14,9 @@ import numba
 import numpy as np
 from numba import njit
 
-from tpm_pipeline.contracts.compiling import cached_if_possible
+from tpm_pipeline.contracts.compiling import cached_if_possible, compiled
 from tpm_pipeline.methods.network import Arrays
 
-compiled = cached_if_possible(nogil=True)
 # The inner loops allocate nothing, so they can do without reference counting. They index with unsigned
 # numbers, which spares numba's test for a negative index. Together these halve the time.
 inner = cached_if_possible(nogil=True, _nrt=False)
