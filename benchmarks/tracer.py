@@ -9,10 +9,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from tpm_pipeline.contracts.market import BranchFlows, Buses, Intervals, NodeFlows
-from tpm_pipeline.contracts.table import DIRECTIONS
 from tpm_pipeline.demo.market import solve
 from tpm_pipeline.methods.network import Arrays, Network, network
-from tpm_pipeline.methods.tracing.proportional_sharing import Sums, add_traces
+from tpm_pipeline.methods.tracing.proportional_sharing import Sums, trace
 from tpm_pipeline.sources import spd
 from tpm_pipeline.sources.cases import settle
 
@@ -50,11 +49,14 @@ def by_sparse_lu(a: Arrays, t: int) -> float:
 
 def compare(net: Network, name: str, target: int) -> None:
     count = net.intervals.height
-    repeats = max(3, 400 // count)  # the best of these is taken, and a short case needs more
-    ours = sum(add_traces(Sums(direction), net).on_branches.mwh.sum() for direction in DIRECTIONS)
+    ours = trace(net).filter(asset_kind="branch")["mwh"].sum()
     np.testing.assert_allclose(ours, sum(by_sparse_lu(net.arrays, t) for t in range(count)), rtol=1e-6)
-    sweep = timed(lambda: [add_traces(Sums(direction), net) for direction in DIRECTIONS], repeats) / count
-    lu = timed(lambda: [by_sparse_lu(net.arrays, t) for t in range(count)], repeats) / count
+    # The machine's speed drifts, so the two take turns. The best of each is taken, and a short case needs more turns.
+    sweeps, lus = [], []
+    for _ in range(max(1, 240 // count)):
+        sweeps.append(timed(lambda: Sums().add(net), 5))
+        lus.append(timed(lambda: [by_sparse_lu(net.arrays, t) for t in range(count)], 5))
+    sweep, lu = min(sweeps) / count, min(lus) / count
     figure = f"{sweep * 1e3:.3f} ms an interval against {lu * 1e3:.2f} ms, {lu / sweep:.0f} times"
     report(f"Tracer, {name}", figure, f"at least {target} times", lu / sweep >= target)
 

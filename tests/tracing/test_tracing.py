@@ -7,6 +7,7 @@ from tests.helpers import lookup, table
 from tests.tracing import dense
 from tests.tracing.grids import grid, random_grid
 from tpm_pipeline.methods.network import INJECTION, OFFTAKE, network
+from tpm_pipeline.methods.tracing import sweep
 from tpm_pipeline.methods.tracing.measures import DEFAULT, measure_all
 from tpm_pipeline.methods.tracing.measures.options import Options
 from tpm_pipeline.methods.tracing.proportional_sharing import trace
@@ -142,6 +143,28 @@ def test_the_sweep_agrees_with_the_dense_reference(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_so_does_a_grid_with_several_blocks_of_users(seed):
     assert_same_as_dense(random_grid(seed, cycles=seed % 2, buses=(200, 240)), count_once=seed > 1)
+
+
+@pytest.mark.parametrize("cycles", [False, True])
+def test_and_a_grid_with_more_users_than_one_band_holds(cycles):
+    """A chain of substations, in which each bus has a generator and a load and sends to the next."""
+    count = sweep.BAND * sweep.BLOCK + 20
+    flows = np.random.default_rng(1).uniform(1, 9, count) * (np.arange(1, count + 1) % 30 > 0)
+    flows[-1] = 0
+    branches = [(f"x{i}", f"b{i}", f"b{i + 1}", flows[i], flows[i] / 50) for i in range(count - 1)]
+    branches += [("back", "b2", "b0", 0.5)] * cycles
+    nodes = [(f"G{i}", f"b{i}", 10 + flows[i], 0) for i in range(count)]
+    nodes += [(f"D{i}", f"b{i}", 0, 10 + 0.98 * flows[i - 1]) for i in range(count)]
+    assert_same_as_dense(grid(branches, nodes, {f"b{i}": f"S{i // 4}" for i in range(count)}))
+
+
+def test_a_grid_with_no_power_or_no_intervals_has_no_traces():
+    net = grid([("a", "1", "2", 1), ("b", "2", "1", 1)], [("G", "1", 0, 0)])
+    no_intervals = network(*(rows.clear() for rows in (net.intervals, net.branches, net.nodes, net.buses)))
+    columns = trace(random_grid(0)).schema
+    for rows in (trace(net), trace(no_intervals), measure_all(DEFAULT, [], Options())):
+        assert rows.is_empty()
+        assert rows.schema == columns
 
 
 def test_later_batches_may_bring_more_users_and_assets():

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tpm_pipeline.methods.tracing.sweep import Feeds
+from tpm_pipeline.methods.network import Arrays
+from tpm_pipeline.methods.tracing import sweep
+from tpm_pipeline.methods.tracing.sweep import BAND, BLOCK, Direction, Feeds, Held
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -19,7 +21,32 @@ _MOST_GROSS_RATIO = 100
 _MARGIN = 1 + 1e-9
 
 
-def solve(feeds: Feeds, users: int) -> tuple[Feeds, np.ndarray]:
+def trace(arrays: Arrays, t: int, direction: Direction, count_once: bool) -> None:
+    """Solve for each user's MW at each bus, and then share those over the branches and sites as the sweep does."""
+    flows = sweep.flows_of(arrays, t)
+    feeds = sweep.feeds_of(arrays, t, flows, np.arange(len(flows.sent), dtype=np.uint32), direction)
+    if not len(feeds.user):
+        return
+    buses = len(feeds.through)
+    sites, blocks = direction.on_sites.row.shape
+    feeds, mw = _solve(feeds, blocks * BLOCK)
+    mw_by_block = mw.reshape(buses, blocks, BLOCK)
+    space = sweep.workspace_for(buses, sites, blocks)
+    for first_block in range(0, blocks, BAND):
+        sweep.start_band(feeds, first_block, count_once, space)
+        _hold(space.at_buses, mw_by_block[:, first_block : first_block + BAND])
+        sweep.pass_along_feeds(feeds, first_block, True, count_once, space, direction.on_branches)
+        sweep.tally_sites(feeds.hours, first_block, space, direction.on_sites)
+
+
+def _hold(at_buses: Held, mw: np.ndarray) -> None:
+    """Have the buses hold these MW, which are by bus, block and user."""
+    buses, blocks, _ = mw.shape
+    at_buses.mw[1:].reshape(buses, at_buses.width, BLOCK)[:, :blocks] = mw
+    at_buses.blocks[:] = mw.any(axis=2) @ (1 << np.arange(blocks, dtype=np.int64))
+
+
+def _solve(feeds: Feeds, users: int) -> tuple[Feeds, np.ndarray]:
     """Each user's MW at each bus, and the feeds to share them over. This succeeds for any flows."""
     mw = _users_at_buses(feeds, users)
     if mw is None or mw.min() < -1e-6 or not _is_plausible(mw.sum(axis=1), _arriving(feeds)):
@@ -34,9 +61,7 @@ def _matrix(feeds: Feeds) -> "csc_array":
     from scipy.sparse import csc_array
 
     buses = len(feeds.through)
-    matrix = csc_array((feeds.part, feeds.fed, feeds.start), shape=(buses, buses), copy=True)
-    matrix.sum_duplicates()  # parallel branches
-    return matrix
+    return csc_array((feeds.part, (feeds.fed, feeds.feeder)), shape=(buses, buses))  # adds up parallel branches
 
 
 def _steady_state(matrix: "csc_array", sources: np.ndarray) -> np.ndarray | None:
@@ -69,14 +94,9 @@ def _users_at_buses(feeds: Feeds, users: int) -> np.ndarray | None:
     return mw
 
 
-def _feeders(feeds: Feeds) -> np.ndarray:
-    """The bus that each feed comes from."""
-    return np.repeat(np.arange(len(feeds.through)), np.diff(feeds.start))
-
-
 def _arriving(feeds: Feeds, counted: np.ndarray | bool = True) -> np.ndarray:
     """The MW of each bus's own users, plus the actual flows of the counted feeds into it."""
-    buses, flows = len(feeds.through), feeds.part * feeds.through[_feeders(feeds)]
+    buses, flows = len(feeds.through), feeds.part * feeds.through[feeds.feeder]
     from_feeds = np.bincount(feeds.fed, np.where(counted, flows, 0), buses)
     return np.bincount(feeds.user_bus, feeds.user_mw, buses) + from_feeds
 
@@ -92,7 +112,7 @@ def _in_closed_loop(feeds: Feeds) -> np.ndarray:
     matrix = _matrix(feeds)
     loop_of = connected_components(matrix, connection="strong")[1]
     actual_mw = _arriving(feeds)
-    entering_mw = _arriving(feeds, counted=loop_of[feeds.fed] != loop_of[_feeders(feeds)])
+    entering_mw = _arriving(feeds, counted=loop_of[feeds.fed] != loop_of[feeds.feeder])
     closed = np.zeros(len(loop_of), bool)
     for loop in np.flatnonzero(np.bincount(loop_of) > 1):
         buses = np.flatnonzero(loop_of == loop)
@@ -106,8 +126,7 @@ def _with_closed_loops_shared(feeds: Feeds) -> Feeds:
 
     Each of its buses divides by all that arrives there, so that none passes on more than it was given.
     """
-    feeders = _feeders(feeds)
-    through = feeds.through[feeders]
-    divisor = np.maximum(through, _arriving(feeds)[feeders]) * _MARGIN
-    part = np.where(_in_closed_loop(feeds)[feeders], feeds.part * through / divisor, feeds.part)
+    through = feeds.through[feeds.feeder]
+    divisor = np.maximum(through, _arriving(feeds)[feeds.feeder]) * _MARGIN
+    part = np.where(_in_closed_loop(feeds)[feeds.feeder], feeds.part * through / divisor, feeds.part)
     return feeds._replace(part=part)

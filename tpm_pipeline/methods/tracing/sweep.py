@@ -1,44 +1,60 @@
-"""The compiled core of flow tracing: passes over the buses in flow order, for each direction.
+"""The compiled core of flow tracing: one pass over the branches in flow order, for each direction.
 
 Both directions are the same problem. Each bus holds the MW of each user (generator or load) at that bus: its own
 users' MW, plus a part of what each bus that *feeds* it holds. Upstream a bus feeds the buses that it sends to, and
 downstream those that send to it.
 
-Users are traced a block at a time, over only the buses that the block reaches. A block's sums fit the processor's
-cache however large the grid is, and its users are added side by side.
+Users are added up a *block* at a time, and a bus holds only the blocks that reach it: one bit of an integer
+stands for each. An integer has bits for one *band* of blocks, so a grid with more users takes a pass for each band.
+
+All that `sweep` calls is in this file, since numba compiles a function afresh only when its own file changes.
 """
 
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import njit
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
 from tpm_pipeline.contracts.compiling import cached_if_possible, compiled
 from tpm_pipeline.methods.network import Arrays
 
 # The inner loops allocate nothing, so they can do without reference counting. They index with unsigned
 # numbers, which spares numba's test for a negative index. Together these halve the time.
-inner = cached_if_possible(nogil=True, _nrt=False)
+inner = cached_if_possible(nogil=True, _nrt=False, error_model="numpy")
 uint64: Any = numba.uint64
-BLOCK = 32  # users that are traced side by side
-_INTERVALS_TOGETHER = 48  # intervals that a block is traced through before the next block's turn
+BLOCK = 8  # users
+BAND = 63  # blocks
+_INTERVALS_TOGETHER = 24  # that a band is traced through before the next, while its sums are in the cache
+
+
+class Flows(NamedTuple):
+    """One interval. The first five have an item for each branch, turned the way that its power flows."""
+
+    branch: np.ndarray
+    sender: np.ndarray
+    receiver: np.ndarray
+    sent: np.ndarray
+    received: np.ndarray
+    # The MW through each bus.
+    through: np.ndarray
 
 
 class Feeds(NamedTuple):
     """One interval in one direction."""
 
     hours: float
-    # For each bus: its site, the MW through it, and the position of its first feed.
+    # For each bus: its site, and the MW through it.
     site: np.ndarray
     through: np.ndarray
-    start: np.ndarray
-    # For each feed: the bus that it feeds, the part of its feeder's MW that it carries, and its branch.
+    # For each feed: the bus that feeds, the bus that is fed, the part of the feeder's MW, and the branch.
+    feeder: np.ndarray
     fed: np.ndarray
     part: np.ndarray
     branch: np.ndarray
-    # For each block: the position of its first user.
-    user_start: np.ndarray
     # For each user at each of its buses: the bus, the user's number, and its MW there.
     user_bus: np.ndarray
     user: np.ndarray
@@ -46,263 +62,299 @@ class Feeds(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """A block's MWh on an asset are mwh[row[block, asset]]. Rows from 1 to used[0] are given out as needed."""
+    """A block's MWh on an asset are mwh[row[asset, block]]. Rows from 1 to used[0] are given out as needed."""
 
     row: np.ndarray
     mwh: np.ndarray
     used: np.ndarray
 
 
-class Workspace(NamedTuple):
-    """Working space for a block. It is all zero between uses, except for `order`, `path` and `next_feed`."""
+class Direction(NamedTuple):
+    """The sums of one direction, and each node's number as one of its users, or -1."""
 
-    # The MW of each of the block's users.
-    at_buses: np.ndarray
-    at_sites: np.ndarray
-    most_at_a_site: np.ndarray
-    # The state of the search in `_reached`, and the sites that it came to.
-    seen: np.ndarray
-    seen_site: np.ndarray
-    order: np.ndarray
-    path: np.ndarray
-    next_feed: np.ndarray
+    upstream: bool
+    user_of: np.ndarray
+    on_branches: Tally
+    on_sites: Tally
 
 
-@compiled
-def group(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """A counting sort: the positions of key k are order[start[k]:start[k + 1]]. Negative keys are left out."""
-    start = np.zeros(count + 2, np.int32)
-    for k in keys:
-        if k >= 0:
-            start[k + 2] += 1
-    for k in range(count):
-        start[k + 2] += start[k + 1]
-    order = np.empty(start[count + 1], np.int32)
-    for i in range(len(keys)):
-        if keys[i] >= 0:
-            order[start[keys[i] + 1]] = i
-            start[keys[i] + 1] += 1
-    return start[: count + 1], order
+class Held(NamedTuple):
+    """A band's MW at some places, which are buses or sites.
 
-
-@compiled
-def _walk(origins: np.ndarray, start: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
-    """The buses in breadth-first order. Each island is entered at the first of the origins that it has."""
-    order, seen = np.empty_like(origins), np.zeros(len(origins), np.bool_)
-    found = left = 0
-    for origin in origins:
-        if not seen[origin]:
-            order[found], seen[origin] = origin, True
-            found += 1
-        while left < found:
-            for bus in neighbours[start[order[left]] : start[order[left] + 1]]:
-                if not seen[bus]:
-                    order[found], seen[bus] = bus, True
-                    found += 1
-            left += 1
-    return order
-
-
-@compiled
-def places_on_the_grid(from_bus: np.ndarray, to_bus: np.ndarray, buses: int) -> np.ndarray:
-    """Each bus's place in a walk from one end of its island to the other."""
-    start, ends = group(np.concatenate((from_bus, to_bus)), buses)
-    neighbours = np.concatenate((to_bus, from_bus))[ends]
-    furthest_first = _walk(np.arange(buses), start, neighbours)[::-1].copy()
-    place = np.empty(buses, np.int64)
-    for number, bus in enumerate(_walk(furthest_first, start, neighbours)):
-        place[bus] = number
-    return place
-
-
-@compiled
-def feeds_of(arrays: Arrays, t: int, upstream: bool, user_of: np.ndarray, blocks: int) -> Feeds:
-    """Orient interval t's branches by their flow, and find the part of its feeder that each one carries."""
-    buses, first, first_node = (
-        arrays.bus_start[t + 1] - arrays.bus_start[t],
-        arrays.branch_start[t],
-        arrays.node_start[t],
-    )
-    branches, nodes = arrays.branch_start[t + 1] - first, arrays.node_start[t + 1] - first_node
-
-    # A bus's through-flow starts as its deficit and its generation. A node that is no user has block -1.
-    through = np.empty(buses)
-    for b in range(buses):
-        through[b] = max(arrays.deficit[arrays.bus_start[t] + b], 0.0)
-    node_mw = arrays.injection if upstream else arrays.offtake
-    block = np.empty(nodes, np.int32)
-    for i in range(nodes):
-        through[arrays.node_bus[first_node + i]] += arrays.injection[first_node + i]
-        block[i] = user_of[arrays.node[first_node + i]] // BLOCK if node_mw[first_node + i] > 0 else -1
-
-    # Each branch adds what it delivers to its receiver's through-flow, and is a feed one way or the other.
-    fed, feeding, carried = np.empty(branches, np.int32), np.empty(branches, np.int32), np.empty(branches)
-    for i in range(branches):
-        flow, sender, receiver = arrays.flow[first + i], arrays.from_bus[first + i], arrays.to_bus[first + i]
-        if flow < 0:
-            sender, receiver = receiver, sender
-        sent = abs(flow) if sender != receiver else 0.0
-        received = max(sent - arrays.loss[first + i], 0.0) if sent > 0 else 0.0
-        through[receiver] += received
-        fed[i], feeding[i] = (receiver, sender) if upstream else (sender, receiver)
-        carried[i] = sent if upstream else received
-
-    # List the feeds that carry power, by feeder.
-    for i in range(branches):
-        if carried[i] <= 0 or through[feeding[i]] <= 0:
-            feeding[i] = -1
-    start, order = group(feeding, buses)
-    to, part, branch = np.empty_like(order), np.empty(len(order)), np.empty_like(order)
-    for j, i in enumerate(order):
-        to[j], part[j], branch[j] = fed[i], carried[i] / through[feeding[i]], arrays.branch[first + i]
-
-    # List the users, by block.
-    user_start, order = group(block, blocks)
-    bus, user, mw = np.empty_like(order), np.empty_like(order), np.empty(len(order))
-    for j, i in enumerate(order):
-        bus[j], user[j], mw[j] = (
-            arrays.node_bus[first_node + i],
-            user_of[arrays.node[first_node + i]],
-            node_mw[first_node + i],
-        )
-    site = arrays.site[arrays.bus_start[t] : arrays.bus_start[t + 1]]
-    return Feeds(arrays.hours[t], site, through, start, to, part, branch, user_start, bus, user, mw)
-
-
-@compiled
-def workspace_for(buses: int, sites: int) -> Workspace:
-    # Bus numbers are unsigned, as the inner loops want them.
-    lists = np.empty((3, buses), np.uint32)
-    mw = np.zeros((buses, BLOCK)), np.zeros((sites, BLOCK)), np.zeros(BLOCK)
-    return Workspace(*mw, np.zeros(buses, np.bool_), np.zeros(sites, np.bool_), lists[0], lists[1], lists[2])
-
-
-@inner
-def _reached(feeds: Feeds, sources: np.ndarray, space: Workspace) -> int:
-    """List in space.order, from the place returned, the buses that the sources reach.
-
-    The search is depth first, so that without a cycle each is after all that feed it.
+    Where bit k of blocks[place] is set, block k's MW are mw[1 + place * width + k]. Row 0 is zero, and any
+    other row is not to be read.
     """
-    first = len(space.order)
-    for source in sources:
-        bus, depth = uint64(source), 0
-        if space.seen[bus]:
-            continue
-        space.seen[bus], j = True, uint64(feeds.start[bus])
-        while True:
-            if j < uint64(feeds.start[bus + uint64(1)]):
-                to, j = uint64(feeds.fed[j]), j + uint64(1)
-                if not space.seen[to]:
-                    space.path[uint64(depth)], space.next_feed[uint64(depth)], space.seen[to] = bus, j, True
-                    bus, j, depth = to, uint64(feeds.start[to]), depth + 1
-            else:
-                first, depth = first - 1, depth - 1
-                space.order[uint64(first)] = bus
-                if depth < 0:
-                    break
-                bus, j = uint64(space.path[uint64(depth)]), uint64(space.next_feed[uint64(depth)])
-    for b in space.order[first:]:
-        space.seen[b] = False
-    return first
+
+    blocks: np.ndarray
+    mw: np.ndarray
+    width: int
+
+
+class Workspace(NamedTuple):
+    at_buses: Held
+    at_sites: Held
+    most_at_a_site: np.ndarray
 
 
 @compiled
-def _has_cycle(feeds: Feeds, space: Workspace) -> bool:
-    """Whether, among the buses that any user reaches, one feeds a bus that is before it in flow order."""
-    order, rank = space.order[_reached(feeds, feeds.user_bus, space) :], np.empty(len(feeds.site), np.int32)
-    for place, bus in enumerate(order):
-        rank[bus] = place
-    for bus in order:
-        for j in range(feeds.start[bus], feeds.start[bus + 1]):
-            if rank[feeds.fed[j]] < rank[bus]:
-                return True
-    return False
+def flows_of(arrays: Arrays, t: int) -> Flows:
+    """A bus's through-flow is its deficit, its generation, and what its branches deliver."""
+    deficit = arrays.deficit[arrays.bus_start[t] : arrays.bus_start[t + 1]]
+    through = np.empty(len(deficit))
+    for bus in range(len(deficit)):
+        through[bus] = max(deficit[bus], 0.0)
+    for row in range(uint64(arrays.node_start[t]), uint64(arrays.node_start[t + 1])):
+        through[uint64(arrays.node_bus[row])] += arrays.injection[row]
+
+    rows = slice(arrays.branch_start[t], arrays.branch_start[t + 1])
+    from_bus, to_bus, flow, loss = arrays.from_bus[rows], arrays.to_bus[rows], arrays.flow[rows], arrays.loss[rows]
+    sender, receiver = np.empty(len(flow), np.uint32), np.empty(len(flow), np.uint32)
+    sent, received = np.empty(len(flow)), np.empty(len(flow))
+    for i in range(len(flow)):
+        start, end, mw, lost = from_bus[i], to_bus[i], flow[i], loss[i]
+        sender[i], receiver[i] = (end, start) if mw < 0 else (start, end)
+        mw = abs(mw) if start != end else 0.0
+        sent[i], received[i] = mw, max(mw - lost, 0.0) if mw > 0 else 0.0
+        through[receiver[i]] += received[i]
+    return Flows(arrays.branch[rows], sender, receiver, sent, received, through)
+
+
+@compiled
+def in_flow_order(flows: Flows) -> tuple[np.ndarray, bool]:
+    """The branches that carry power, each after all that deliver to its sender; and whether flows go round a loop.
+
+    If they do, the branches on the loop and beyond it are left out.
+    """
+    buses, branches = len(flows.through), len(flows.sent)
+    # Each bus has a chain of the branches that leave it, and a count of those that have yet to arrive.
+    first_out, next_out = np.full(buses, -1, np.int32), np.empty(branches, np.int32)
+    awaited = np.zeros(buses, np.int32)
+    for i in range(branches):
+        if flows.sent[i] > 0:
+            next_out[i], first_out[flows.sender[i]] = first_out[flows.sender[i]], i
+            awaited[flows.receiver[i]] += 1
+
+    # The buses that await nothing. Each is written before it is known to count, which spares the processor a guess.
+    ready, count = np.empty(buses + 1, np.uint32), 0
+    for bus in range(buses):
+        ready[uint64(count)] = bus
+        count += awaited[bus] == 0
+
+    order, placed = np.empty(branches, np.uint32), 0
+    while count:
+        count -= 1
+        i = first_out[ready[uint64(count)]]
+        while i >= 0:
+            receiver = flows.receiver[uint64(i)]
+            order[uint64(placed)], placed = i, placed + 1
+            awaited[receiver] -= 1
+            ready[uint64(count)] = receiver
+            count += awaited[receiver] == 0
+            i = next_out[uint64(i)]
+    return order[:placed], awaited.any()
+
+
+@compiled
+def _users_of(arrays: Arrays, t: int, direction: Direction) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The bus, the number and the MW of each user that has power."""
+    rows = slice(arrays.node_start[t], arrays.node_start[t + 1])
+    node, node_bus = arrays.node[rows], arrays.node_bus[rows]
+    node_mw = arrays.injection[rows] if direction.upstream else arrays.offtake[rows]
+    bus, user, mw = np.empty(len(node), np.uint32), np.empty(len(node), np.uint32), np.empty(len(node))
+    count = 0
+    for i in range(len(node)):
+        j = uint64(count)
+        bus[j], user[j], mw[j] = node_bus[i], direction.user_of[uint64(node[i])], node_mw[i]
+        count += node_mw[i] > 0
+    return bus[:count], user[:count], mw[:count]
+
+
+@compiled
+def feeds_of(arrays: Arrays, t: int, flows: Flows, order: np.ndarray, direction: Direction) -> Feeds:
+    """A feed for each branch in `order` that carries a part of its feeder's MW. Downstream, the order is reversed."""
+    if direction.upstream:
+        feeders, feds, carried = flows.sender, flows.receiver, flows.sent
+    else:
+        feeders, feds, carried = flows.receiver, flows.sender, flows.received
+    feeder, fed, branch = np.empty_like(order), np.empty_like(order), np.empty_like(order)
+    part, count = np.empty(len(order)), 0
+    for place in range(len(order)):
+        i = order[uint64(place if direction.upstream else len(order) - 1 - place)]
+        through = flows.through[feeders[i]]
+        if carried[i] > 0 and through > 0:
+            j, count = uint64(count), count + 1
+            feeder[j], fed[j], part[j], branch[j] = feeders[i], feds[i], carried[i] / through, flows.branch[i]
+    site = arrays.site[arrays.bus_start[t] : arrays.bus_start[t + 1]]
+    each_feed = feeder[:count], fed[:count], part[:count], branch[:count]
+    return Feeds(arrays.hours[t], site, flows.through, *each_feed, *_users_of(arrays, t, direction))
+
+
+@compiled
+def rows_of_blocks(count: int) -> np.ndarray:
+    """Row 0 is zero and the rest are not set, so only those that are written ever take up memory."""
+    # A row is quicker to add to if it starts where a line of the processor's cache does.
+    values = np.empty((count + 2) * BLOCK)
+    first = np.int64(-values.ctypes.data % 64) // 8
+    rows = values[first : first + (count + 1) * BLOCK].reshape(-1, BLOCK)
+    rows[0] = 0.0
+    return rows
+
+
+@compiled
+def workspace_for(buses: int, sites: int, blocks: int) -> Workspace:
+    width = min(blocks, BAND)
+    at_buses = Held(np.empty(buses, np.int64), rows_of_blocks(buses * width), width)
+    at_sites = Held(np.empty(sites, np.int64), rows_of_blocks(sites * width), width)
+    return Workspace(at_buses, at_sites, np.empty((width, BLOCK)))
+
+
+# numba makes vectors only of loops that are much longer than a block, so two steps are written in LLVM's terms.
+_VECTOR = ir.VectorType(ir.DoubleType(), BLOCK)
+_ROWS = numba.float64[:, ::1]
+
+
+def _address(context: Any, builder: Any, rows: Any, row: Any) -> Any:
+    first_row = context.make_array(_ROWS)(context, builder, rows).data
+    return builder.gep(builder.bitcast(first_row, _VECTOR.as_pointer()), [row])
+
+
+@intrinsic
+def _add_part(typing: Any, into: Any, row: Any, before: Any, part: Any, mw: Any, source: Any) -> Any:
+    """into[row] = into[before] + part * mw[source]"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        into, row, before, part, mw, source = arguments
+        parts = ir.Constant(_VECTOR, None)
+        for user in range(BLOCK):
+            parts = builder.insert_element(parts, part, ir.IntType(32)(user))
+        added = builder.fmul(parts, builder.load(_address(context, builder, mw, source), align=8))
+        total = builder.fadd(builder.load(_address(context, builder, into, before), align=8), added)
+        builder.store(total, _address(context, builder, into, row), align=8)
+
+    return numba.void(_ROWS, numba.int64, numba.int64, numba.float64, _ROWS, numba.int64), generate
+
+
+@intrinsic
+def _cap(typing: Any, mw: Any, row: Any, caps: Any, cap_row: Any) -> Any:
+    """mw[row] = minimum(mw[row], caps[cap_row])"""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        mw, row, caps, cap_row = arguments
+        held = builder.load(_address(context, builder, mw, row), align=8)
+        most = builder.load(_address(context, builder, caps, cap_row), align=8)
+        capped = builder.select(builder.fcmp_ordered("<", most, held), most, held)
+        builder.store(capped, _address(context, builder, mw, row), align=8)
+
+    return numba.void(_ROWS, numba.int64, _ROWS, numba.int64), generate
 
 
 @njit(inline="always")
-def _add(into: np.ndarray, row: int, part: float, mw: np.ndarray, bus: int) -> None:
-    """Add a part of each user's MW at the bus into the row."""
-    for k in range(mw.shape[1]):  # not BLOCK: a loop of constant length is unrolled, and then not vectorised
-        into[uint64(row), k] += part * mw[uint64(bus), k]
+def _row_at(held: Held, place: int, k: int) -> int:
+    return 1 + place * held.width + k
 
 
 @njit(inline="always")
-def _row(tally: Tally, block: int, asset: int) -> int:
-    """The tally's row for a block on an asset, which is given out on first use."""
-    row = tally.row[uint64(block), uint64(asset)]
+def _add_held(held: Held, place: int, had: int, k: int, part: float, mw: np.ndarray, source: int) -> None:
+    """Add a part of mw[source] to block k at a place which held the blocks `had`."""
+    row = _row_at(held, place, k)
+    _add_part(held.mw, row, row * (had >> k & 1), part, mw, source)
+
+
+@njit(inline="always")
+def _add_to_tally(tally: Tally, asset: int, block: int, part: float, mw: np.ndarray, source: int) -> None:
+    row = before = tally.row[uint64(asset), uint64(block)]
     if not row:
         tally.used[0] += 1
-        row = tally.row[uint64(block), uint64(asset)] = tally.used[0]
-    return row
+        row = tally.row[uint64(asset), uint64(block)] = tally.used[0]
+    _add_part(tally.mwh, row, before, part, mw, source)
+
+
+@njit(inline="always")
+def _add_user(held: Held, place: int, k: int, user_in_block: int, mw: float) -> None:
+    _add_held(held, place, held.blocks[place], k, 0.0, held.mw, 0)
+    held.blocks[place] |= 1 << k
+    held.mw[_row_at(held, place, k), user_in_block] += mw
 
 
 @inner
-def trace_block(
-    feeds: Feeds,
-    block: int,
-    solved: bool,
-    count_once: bool,
-    space: Workspace,
-    on_branches: Tally,
-    on_sites: Tally,
+def start_band(feeds: Feeds, first_block: int, count_once: bool, space: Workspace) -> None:
+    """Put each user's MW at its own bus and site. Counted once, a site carries no more of a user than that."""
+    space.at_buses.blocks[:] = 0
+    space.at_sites.blocks[:] = 0
+    space.most_at_a_site[:] = 0.0 if count_once else np.inf
+    for i in range(len(feeds.user)):
+        k, user_in_block = feeds.user[i] // BLOCK - first_block, feeds.user[i] % BLOCK
+        if 0 <= k < BAND:
+            bus, mw = feeds.user_bus[i], feeds.user_mw[i]
+            _add_user(space.at_buses, bus, k, user_in_block, mw)
+            _add_user(space.at_sites, feeds.site[bus], k, user_in_block, mw)
+            space.most_at_a_site[k, user_in_block] += mw
+
+
+@inner
+def pass_along_feeds(
+    feeds: Feeds, first_block: int, solved: bool, count_once: bool, space: Workspace, on_branches: Tally
 ) -> None:
-    """Add a block's MWh into the tallies. If `solved`, space.at_buses has its MW at each bus already."""
-    first, last, mw = feeds.user_start[block], feeds.user_start[block + 1], space.at_buses
-
-    # Put each user's MW at its own bus and site. Counted once, a site carries no more of a user than that.
-    for i in range(first, last):
-        bus, k = feeds.user_bus[i], feeds.user[i] % BLOCK
-        mw[bus, k] += 0.0 if solved else feeds.user_mw[i]
-        space.at_sites[feeds.site[bus], k] += feeds.user_mw[i]
-        space.most_at_a_site[k] += feeds.user_mw[i] if count_once else np.inf
-
-    # In flow order, pass each bus's MW along its feeds, and clear the bus for the next block.
-    order = space.order[_reached(feeds, feeds.user_bus[first:last], space) :]
-    for b in order:
-        space.seen_site[uint64(feeds.site[b])] = True
-        for j in range(uint64(feeds.start[b]), uint64(feeds.start[b + uint64(1)])):
-            to, part = uint64(feeds.fed[j]), feeds.part[j]
-            _add(on_branches.mwh, _row(on_branches, block, feeds.branch[j]), feeds.hours * part, mw, b)
+    """Pass each feeder's MW to the branch, the bus and the site. If `solved`, the buses have all theirs already."""
+    at_buses, at_sites, mw = space.at_buses, space.at_sites, space.at_buses.mw
+    for j in range(len(feeds.feeder)):
+        feeder, fed, part, branch = feeds.feeder[j], feeds.fed[j], feeds.part[j], feeds.branch[j]
+        blocks = at_buses.blocks[feeder]
+        if not blocks:
+            continue
+        site = uint64(feeds.site[fed])
+        enters_site = feeds.site[fed] != feeds.site[feeder] or not count_once
+        bus_had, site_had = at_buses.blocks[fed], at_sites.blocks[site]
+        at_buses.blocks[fed] |= 0 if solved else blocks
+        at_sites.blocks[site] |= blocks if enters_site else 0
+        while blocks:
+            k = trailing_zeros(blocks)
+            blocks &= blocks - 1
+            source = _row_at(at_buses, feeder, k)
+            _add_to_tally(on_branches, branch, first_block + k, feeds.hours * part, mw, source)
             if not solved:
-                _add(mw, to, part, mw, b)
-            if feeds.site[to] != feeds.site[b] or not count_once:
-                _add(space.at_sites, feeds.site[to], part, mw, b)
-        for k in range(len(space.most_at_a_site)):
-            mw[b, k] = 0.0
+                _add_held(at_buses, fed, bus_had, k, part, mw, source)
+            if enters_site:
+                _add_held(at_sites, np.int64(site), site_had, k, part, mw, source)
 
-    # Tally each site that was reached, once, and clear it too.
-    for b in order:
-        site = uint64(feeds.site[b])
-        if space.seen_site[site]:
-            space.seen_site[site], row = False, uint64(_row(on_sites, block, site))
-            for k in range(len(space.most_at_a_site)):
-                on_sites.mwh[row, k] += feeds.hours * min(space.at_sites[site, k], space.most_at_a_site[k])
-                space.at_sites[site, k] = 0.0
-    for k in range(len(space.most_at_a_site)):
-        space.most_at_a_site[k] = 0.0
+
+@inner
+def tally_sites(hours: float, first_block: int, space: Workspace, on_sites: Tally) -> None:
+    at_sites, mw = space.at_sites, space.at_sites.mw
+    for site in range(len(at_sites.blocks)):
+        blocks = at_sites.blocks[site]
+        while blocks:
+            k = trailing_zeros(blocks)
+            blocks &= blocks - 1
+            row = _row_at(at_sites, site, k)
+            _cap(mw, row, space.most_at_a_site, k)
+            _add_to_tally(on_sites, site, first_block + k, hours, mw, row)
 
 
 @compiled
-def sweep(
-    arrays: Arrays,
-    upstream: bool,
-    user_of: np.ndarray,
-    count_once: bool,
-    space: Workspace,
-    on_branches: Tally,
-    on_sites: Tally,
-) -> np.ndarray:
-    """Trace every interval into the tallies, except those with cycles, which are flagged."""
-    count, blocks = len(arrays.hours), len(on_branches.row)
-    cyclic = np.zeros(count, np.bool_)
+def _trace(intervals: list[Feeds], direction: Direction, count_once: bool, space: Workspace) -> None:
+    for first_block in range(0, direction.on_branches.row.shape[1], BAND):
+        for feeds in intervals:
+            start_band(feeds, first_block, count_once, space)
+            pass_along_feeds(feeds, first_block, False, count_once, space, direction.on_branches)
+            tally_sites(feeds.hours, first_block, space, direction.on_sites)
+
+
+@compiled
+def sweep(arrays: Arrays, directions: tuple[Direction, ...], count_once: bool) -> np.ndarray:
+    """Trace every interval into the tallies, except those with loops, which are flagged."""
+    count = len(arrays.hours)
+    has_loops = np.zeros(count, np.bool_)
     for first in range(0, count, _INTERVALS_TOGETHER):
-        without_cycles = []
+        without_loops, most_buses = [], 0
         for t in range(first, min(first + _INTERVALS_TOGETHER, count)):
-            feeds = feeds_of(arrays, t, upstream, user_of, blocks)
-            cyclic[t] = _has_cycle(feeds, space)
-            if not cyclic[t]:
-                without_cycles.append(feeds)
-        for block in range(blocks):
-            for feeds in without_cycles:
-                trace_block(feeds, block, False, count_once, space, on_branches, on_sites)
-    return cyclic
+            flows = flows_of(arrays, t)
+            order, has_loops[t] = in_flow_order(flows)
+            if not has_loops[t]:
+                without_loops.append((t, flows, order))
+                most_buses = max(most_buses, len(flows.through))
+        for direction in directions:
+            space = workspace_for(most_buses, *direction.on_sites.row.shape)
+            intervals = [feeds_of(arrays, t, flows, order, direction) for t, flows, order in without_loops]
+            _trace(intervals, direction, count_once, space)
+    return has_loops

@@ -17,7 +17,6 @@ import polars as pl
 
 from tpm_pipeline.contracts.codes import AS_TEXT
 from tpm_pipeline.contracts.errors import TpmError, nearest
-from tpm_pipeline.contracts.table import DIRECTIONS
 from tpm_pipeline.methods.network import Network
 from tpm_pipeline.methods.sums import totals
 from tpm_pipeline.methods.tracing import proportional_sharing
@@ -82,20 +81,19 @@ class Usage:
     def __init__(self, name: str, options: Options) -> None:
         self._options = options
         self._measure = None if name == DEFAULT else find(name)
-        self._traced = [proportional_sharing.Sums(direction) for direction in DIRECTIONS]
+        self._traced = proportional_sharing.Sums()
         self._measured: list[pl.DataFrame] = []
 
     def add(self, net: Network) -> None:
         if self._measure:
             self._measured.append(self._measure(net, self._options))
         else:  # the tracer keeps running sums, which spares a table for each batch
-            for sums in self._traced:
-                proportional_sharing.add_traces(sums, net, self._options.substations)
+            self._traced.add(net, self._options.substations)
 
     def rows(self) -> pl.DataFrame:
         if self._measure:
             return totals(pl.concat(self._measured), ["asset", "asset_kind", "direction", "node"], "mwh")
-        return pl.concat(sums.rows() for sums in self._traced)
+        return self._traced.rows()
 
 
 def measure_all(name: str, networks: Iterable[Network], options: Options) -> pl.DataFrame:

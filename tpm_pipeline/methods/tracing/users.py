@@ -1,0 +1,68 @@
+"""Numbering the users of one direction, so that those who share a route are in one block.
+
+Such a block reaches few buses, so it is quick to trace. Any numbering gives the same results.
+"""
+
+import numpy as np
+
+from tpm_pipeline.contracts.compiling import compiled
+from tpm_pipeline.methods.network import Arrays
+from tpm_pipeline.methods.tracing.sweep import Flows, flows_of, in_flow_order
+
+
+@compiled
+def _has_power(arrays: Arrays, nodes: int, upstream: bool) -> np.ndarray:
+    """Whether each node ever injects (upstream) or takes power (downstream)."""
+    mw = arrays.injection if upstream else arrays.offtake
+    has_power = np.zeros(nodes, np.bool_)
+    for row in range(len(mw)):
+        has_power[np.uint32(arrays.node[row])] |= mw[row] > 0
+    return has_power
+
+
+@compiled
+def _places_of_sites(arrays: Arrays, sites: int, upstream: bool) -> np.ndarray:
+    """Each site's last step in a walk along the first interval's flows, or 0 if the walk misses it.
+
+    The walk goes towards the users, and follows each route to its end before it takes another.
+    """
+    flows = flows_of(arrays, 0)
+    if upstream:
+        flows = Flows(flows.branch, flows.receiver, flows.sender, flows.sent, flows.received, flows.through)
+    places = np.zeros(sites, np.int64)
+    for step, branch in enumerate(in_flow_order(flows)[0]):
+        places[arrays.site[flows.sender[branch]]] = step + 1
+        places[arrays.site[flows.receiver[branch]]] = step + 1
+    return places
+
+
+@compiled
+def _places_of_nodes(arrays: Arrays, nodes: int, sites: int, upstream: bool) -> np.ndarray:
+    place_of_site = _places_of_sites(arrays, sites, upstream)
+    places = np.zeros(nodes, np.int64)
+    for row in range(arrays.node_start[1]):
+        places[arrays.node[row]] = place_of_site[arrays.site[arrays.node_bus[row]]]
+    return places
+
+
+@compiled
+def number_users(so_far: np.ndarray, arrays: Arrays, nodes: int, sites: int, upstream: bool) -> tuple[np.ndarray, int]:
+    """Each node's number as a user, or -1; and how many users there are. The numbers given so far are kept."""
+    user_of, users = np.full(nodes, -1, np.int32), 0
+    for node in range(len(so_far)):
+        user_of[node] = so_far[node]
+        users += so_far[node] >= 0
+
+    # New users are numbered place by place: count those at each place, and so find each place's first number.
+    has_power, places = _has_power(arrays, nodes, upstream), _places_of_nodes(arrays, nodes, sites, upstream)
+    new = [node for node in range(nodes) if has_power[node] and user_of[node] < 0]
+    next_number = np.zeros(arrays.branch_start[1] + 1, np.int32)
+    for node in new:
+        next_number[places[node]] += 1
+    for place, count in enumerate(next_number):
+        next_number[place] = users
+        users += count
+    for node in new:
+        user_of[node] = next_number[places[node]]
+        next_number[places[node]] += 1
+    return user_of, users
