@@ -4,7 +4,7 @@ It only chooses what is out of date, and launches the asset jobs for months, per
 then the study. Within each run, Dagster orders the steps.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
@@ -19,7 +19,6 @@ from tpm_pipeline.assets.graph import ASSETS, SOURCE_ASSETS, check_references
 from tpm_pipeline.assets.investments.before_solving import check_models_suit_the_register
 from tpm_pipeline.assets.raw.downloads import download_months
 from tpm_pipeline.contracts.calendar import add_months, months_between
-from tpm_pipeline.fetch.run import Say
 from tpm_pipeline.sources.market import CASE_KINDS
 from tpm_pipeline.sources.unreadable import OFFER
 from tpm_pipeline.storage.frozen import record_publications
@@ -177,7 +176,7 @@ class Refresh:
         if not self.failures:  # what was frozen before it had results is frozen from now on
             self.notices += record_publications(state)
 
-    def take_in(self, month: str, log: Say) -> None:
+    def take_in(self, month: str, log: Callable[[str], object]) -> None:
         """A month, anything late for those before it, and the periods that contain them."""
         recent = months_between(add_months(month, -LATE_MONTHS), month)
         download_months(self.state.study, recent, log)

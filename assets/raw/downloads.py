@@ -1,6 +1,6 @@
 """Downloading as a Dagster asset. It stays off the network unless tpm.toml turns it on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import dagster as dg
@@ -12,7 +12,6 @@ from tpm_pipeline.assets.common.events import is_backfill
 from tpm_pipeline.assets.common.session import Session
 from tpm_pipeline.contracts.calendar import name_months
 from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.fetch.run import Say, fetch
 from tpm_pipeline.storage.settings_file import load_settings
 from tpm_pipeline.storage.study import Study
 
@@ -27,12 +26,14 @@ def _completes_another_tenth(done: int, total: int) -> bool:
     return total >= 10 and 10 * done // total != 10 * (done - 1) // total
 
 
-def download_months(study: Study, months: Sequence[str], log: Say) -> dict[str, Any]:
+def download_months(study: Study, months: Sequence[str], log: Callable[[str], object]) -> dict[str, Any]:
     """Download what the months need, if downloading is on. Returns what happened, as metadata."""
     settings = load_settings(study)
     if not settings.fetch.enabled:
         log(_OFF)
         return {"enabled": False, "notes": _OFF}
+
+    from tpm_pipeline.fetch.run import fetch  # Azure's client is slow to import, and most runs do without it
 
     def progress(task: str, done: int, total: int, detail: str = "") -> None:
         if _completes_another_tenth(done, total):

@@ -9,6 +9,7 @@ import click
 
 from tpm_pipeline import __version__
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.storage.allocators import keep_freed_memory
 
 from .terminal import complain
 
@@ -91,6 +92,7 @@ def _fetch(study: Path, period: str | None, one_case_a_half_hour: bool, dry_run:
 @click.option("--period", help="Only this period and its months.")
 def _run(study: Path, period: str | None) -> None:
     """Materialise whatever is out of date."""
+    keep_freed_memory()
     # What Dagster and numba import is never garbage, and every thread waits while the collector walks it.
     gc.disable()
     from .run import run_and_report

@@ -16,15 +16,11 @@ from typing import TypeVar
 
 from tpm_pipeline.contracts.errors import TpmError
 
+from . import allocators
+
 Result = TypeVar("Result")
 MONTHS_AT_ONCE = 2
 _IDLE_SECONDS = 10  # after which a worker ends, and gives back its memory
-_KEEPING_FREED_MEMORY = {
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
-    "_RJEM_MALLOC_CONF": "dirty_decay_ms:10000",
-}
-"""For glibc's allocator and Polars'. Each batch needs as much again, and fresh pages cost a tenth of the time."""
 
 
 def _end_with(parent: int) -> None:
@@ -52,7 +48,7 @@ def _pool(work: Callable[..., object]) -> Executor:
         timeout=_IDLE_SECONDS,
         initializer=_prepare,
         initargs=(work.__module__, os.getpid()),
-        env=_KEEPING_FREED_MEMORY,
+        env=allocators.FOR_A_NEW_PROCESS,
     )
 
 

@@ -43,14 +43,18 @@ class Passes:
     def __init__(self, system: System, threads: int = SOLVERS, loss_cost_per_mwh: float = 0.0) -> None:
         self.system = system
         self.stages = stages_of(system, loss_cost_per_mwh)
-        self.solvers = [StageSolver() for _ in range(SOLVERS)]
-        self._pool = ThreadPoolExecutor(threads)  # HiGHS lets other threads run while it solves
+        # HiGHS lets other threads run while it solves. Each solver is made in one thread and stays there:
+        # passed between threads, their memory is mixed up, and the cores slow each other by a third.
+        pools = [ThreadPoolExecutor(1) for _ in range(min(threads, SOLVERS))]
+        self._threads = [pools[number % len(pools)] for number in range(SOLVERS)]
+        self.solvers = [thread.submit(StageSolver).result() for thread in self._threads]
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        self._pool.shutdown()
+        for thread in self._threads:
+            thread.shutdown()
 
     def start_afresh(self) -> None:
         for solver in self.solvers:
@@ -60,8 +64,8 @@ class Passes:
         """The starts are dealt out in turn, so that each solver has its share of the hard ones."""
         dealt = [np.arange(first, len(starts), SOLVERS) for first in range(SOLVERS)]
         solving = [
-            self._pool.submit(solver.solve, stage, cuts, starts[share], in_full)
-            for solver, share in zip(self.solvers, dealt, strict=True)
+            thread.submit(solver.solve, stage, cuts, starts[share], in_full)
+            for thread, solver, share in zip(self._threads, self.solvers, dealt, strict=True)
         ]
         parts = [part.result() for part in solving]
         as_given = np.argsort(np.concatenate(dealt))

@@ -31,7 +31,7 @@ def trace(arrays: Arrays, t: int, direction: Direction, count_once: bool) -> Non
     sites, blocks = direction.on_sites.row.shape
     feeds, mw = _solve(feeds, blocks * BLOCK)
     mw_by_block = mw.reshape(buses, blocks, BLOCK)
-    space = sweep.workspace_for(buses, sites, blocks)
+    space = sweep.workspace_for(buses, sites)
     for first_block in range(0, blocks, BAND):
         sweep.start_band(feeds, first_block, count_once, space)
         _hold(space.at_buses, mw_by_block[:, first_block : first_block + BAND])
@@ -42,7 +42,7 @@ def trace(arrays: Arrays, t: int, direction: Direction, count_once: bool) -> Non
 def _hold(at_buses: Held, mw: np.ndarray) -> None:
     """Have the buses hold these MW, which are by bus, block and user."""
     buses, blocks, _ = mw.shape
-    at_buses.mw[1:].reshape(buses, at_buses.width, BLOCK)[:, :blocks] = mw
+    at_buses.mw[1:].reshape(buses, BAND, BLOCK)[:, :blocks] = mw
     at_buses.blocks[:] = mw.any(axis=2) @ (1 << np.arange(blocks, dtype=np.int64))
 
 

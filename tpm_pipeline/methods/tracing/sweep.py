@@ -5,7 +5,7 @@ users' MW, plus a part of what each bus that *feeds* it holds. Upstream a bus fe
 downstream those that send to it.
 
 Users are added up a *block* at a time, and a bus holds only the blocks that reach it: one bit of an integer
-stands for each. An integer has bits for one *band* of blocks, so a grid with more users takes a pass for each band.
+stands for each. A pass takes one *band* of blocks, so that its sums stay in the processor's cache on any grid.
 
 All that `sweep` calls is in this file, since numba compiles a function afresh only when its own file changes.
 """
@@ -27,8 +27,8 @@ from tpm_pipeline.methods.network import Arrays
 inner = cached_if_possible(nogil=True, _nrt=False, error_model="numpy")
 uint64: Any = numba.uint64
 BLOCK = 8  # users
-BAND = 63  # blocks
-_INTERVALS_TOGETHER = 24  # that a band is traced through before the next, while its sums are in the cache
+BAND = 31  # blocks
+_INTERVALS_TOGETHER = 24  # intervals that a band is traced through before the next band's turn
 
 
 class Flows(NamedTuple):
@@ -81,13 +81,12 @@ class Direction(NamedTuple):
 class Held(NamedTuple):
     """A band's MW at some places, which are buses or sites.
 
-    Where bit k of blocks[place] is set, block k's MW are mw[1 + place * width + k]. Row 0 is zero, and any
+    Where bit k of blocks[place] is set, block k's MW are mw[1 + place * BAND + k]. Row 0 is zero, and any
     other row is not to be read.
     """
 
     blocks: np.ndarray
     mw: np.ndarray
-    width: int
 
 
 class Workspace(NamedTuple):
@@ -201,11 +200,10 @@ def rows_of_blocks(count: int) -> np.ndarray:
 
 
 @compiled
-def workspace_for(buses: int, sites: int, blocks: int) -> Workspace:
-    width = min(blocks, BAND)
-    at_buses = Held(np.empty(buses, np.int64), rows_of_blocks(buses * width), width)
-    at_sites = Held(np.empty(sites, np.int64), rows_of_blocks(sites * width), width)
-    return Workspace(at_buses, at_sites, np.empty((width, BLOCK)))
+def workspace_for(buses: int, sites: int) -> Workspace:
+    at_buses = Held(np.empty(buses, np.int64), rows_of_blocks(buses * BAND))
+    at_sites = Held(np.empty(sites, np.int64), rows_of_blocks(sites * BAND))
+    return Workspace(at_buses, at_sites, np.empty((BAND, BLOCK)))
 
 
 # numba makes vectors only of loops that are much longer than a block, so two steps are written in LLVM's terms.
@@ -249,14 +247,14 @@ def _cap(typing: Any, mw: Any, row: Any, caps: Any, cap_row: Any) -> Any:
 
 
 @njit(inline="always")
-def _row_at(held: Held, place: int, k: int) -> int:
-    return 1 + place * held.width + k
+def _row_at(place: int, k: int) -> int:
+    return 1 + place * BAND + k
 
 
 @njit(inline="always")
 def _add_held(held: Held, place: int, had: int, k: int, part: float, mw: np.ndarray, source: int) -> None:
     """Add a part of mw[source] to block k at a place which held the blocks `had`."""
-    row = _row_at(held, place, k)
+    row = _row_at(place, k)
     _add_part(held.mw, row, row * (had >> k & 1), part, mw, source)
 
 
@@ -273,7 +271,7 @@ def _add_to_tally(tally: Tally, asset: int, block: int, part: float, mw: np.ndar
 def _add_user(held: Held, place: int, k: int, user_in_block: int, mw: float) -> None:
     _add_held(held, place, held.blocks[place], k, 0.0, held.mw, 0)
     held.blocks[place] |= 1 << k
-    held.mw[_row_at(held, place, k), user_in_block] += mw
+    held.mw[_row_at(place, k), user_in_block] += mw
 
 
 @inner
@@ -310,7 +308,7 @@ def pass_along_feeds(
         while blocks:
             k = trailing_zeros(blocks)
             blocks &= blocks - 1
-            source = _row_at(at_buses, feeder, k)
+            source = _row_at(feeder, k)
             _add_to_tally(on_branches, branch, first_block + k, feeds.hours * part, mw, source)
             if not solved:
                 _add_held(at_buses, fed, bus_had, k, part, mw, source)
@@ -326,7 +324,7 @@ def tally_sites(hours: float, first_block: int, space: Workspace, on_sites: Tall
         while blocks:
             k = trailing_zeros(blocks)
             blocks &= blocks - 1
-            row = _row_at(at_sites, site, k)
+            row = _row_at(site, k)
             _cap(mw, row, space.most_at_a_site, k)
             _add_to_tally(on_sites, site, first_block + k, hours, mw, row)
 
@@ -343,18 +341,19 @@ def _trace(intervals: list[Feeds], direction: Direction, count_once: bool, space
 @compiled
 def sweep(arrays: Arrays, directions: tuple[Direction, ...], count_once: bool) -> np.ndarray:
     """Trace every interval into the tallies, except those with loops, which are flagged."""
-    count = len(arrays.hours)
+    count, most_buses = len(arrays.hours), 0
+    for t in range(count):
+        most_buses = max(most_buses, arrays.bus_start[t + 1] - arrays.bus_start[t])
+    space = workspace_for(most_buses, len(directions[0].on_sites.row))
     has_loops = np.zeros(count, np.bool_)
     for first in range(0, count, _INTERVALS_TOGETHER):
-        without_loops, most_buses = [], 0
+        without_loops = []
         for t in range(first, min(first + _INTERVALS_TOGETHER, count)):
             flows = flows_of(arrays, t)
             order, has_loops[t] = in_flow_order(flows)
             if not has_loops[t]:
                 without_loops.append((t, flows, order))
-                most_buses = max(most_buses, len(flows.through))
         for direction in directions:
-            space = workspace_for(most_buses, *direction.on_sites.row.shape)
             intervals = [feeds_of(arrays, t, flows, order, direction) for t, flows, order in without_loops]
             _trace(intervals, direction, count_once, space)
     return has_loops
