@@ -1,6 +1,7 @@
 """The market model's solver, on a synthetic system of national size and on JADE's nz-2024 where it is present."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
@@ -42,10 +43,10 @@ def _read(folder: Path) -> Tables:
     return read_jade(folder, folder.name, None, NZ_2024_RUN if folder == NZ_2024 else {}).tables
 
 
-def _trained(tables: Tables, iterations: int, threads: int = 2) -> tuple[Training, float]:
+def _trained(tables: Tables, iterations: int) -> tuple[Training, float]:
     """With the seconds that an iteration took."""
     system = System(tables)
-    with Passes(system, threads) as passes:
+    with Passes(system) as passes:
         training = Training(passes, Learnt.nothing(system))
         began = perf_counter()
         policy = training.fresh_policy()
@@ -92,10 +93,24 @@ def _warm_against_linprog(name: str, training: Training) -> None:
     report(f"{name}, a stage re-solved warm", figure, "at least 4 times", theirs >= 4 * ours)
 
 
+def _trained_in_turns(tables: Tables, iterations: int) -> tuple[Training, float, float]:
+    """A training on one core, and the seconds that an iteration took on one and on two.
+
+    The machine's speed drifts, so the two take turns.
+    """
+    system = System(tables)
+    with Passes(system, threads=1) as on_one, Passes(system, threads=2) as on_two:
+        alone, shared = Training(on_one, Learnt.nothing(system)), Training(on_two, Learnt.nothing(system))
+        iterate_alone = partial(alone.iterate, alone.fresh_policy())
+        iterate_shared = partial(shared.iterate, shared.fresh_policy())
+        seconds = [(timed(iterate_alone), timed(iterate_shared)) for _ in range(iterations)]
+    one_core, two_cores = np.mean(seconds, axis=0)
+    return alone, one_core, two_cores
+
+
 def _speed(name: str, tables: Tables) -> None:
     iterations = 5
-    alone, one_core = _trained(tables, iterations, threads=1)
-    _, two_cores = _trained(tables, iterations)
+    alone, one_core, two_cores = _trained_in_turns(tables, iterations)
     _warm_against_linprog(name, alone)
     share = sum(solver.seconds_in_highs for solver in alone.passes.solvers) / (one_core * iterations)
     report(f"{name}, training time inside HiGHS", f"{share:.0%}", "at least 75%", share >= 0.75)

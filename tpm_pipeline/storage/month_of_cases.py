@@ -1,6 +1,7 @@
 """Reading a month's cases and storing their large tables, a few days at a time so that any month fits in memory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -19,7 +20,8 @@ from . import workers
 from .records import Record
 from .writer import Writer
 
-ReadDays = Callable[[Sequence[MarketFile], Sequence[date]], tuple[dict[Contract, pl.DataFrame], list[Cases]]]
+Tables = dict[Contract, pl.DataFrame]
+ReadDays = Callable[[Sequence[MarketFile], Sequence[date]], tuple[Tables, list[Cases]]]
 _WORTH_A_WORKER = 400_000
 """Rows of archives, which is about ten days. A worker takes about as long to start as those take to read."""
 
@@ -42,7 +44,13 @@ class MonthOfCases:
         return self.sites.of_nodes().with_columns(trader=trader)
 
 
-def _store_days(month: MonthOfCases, days: Sequence[date], read_days: ReadDays, writer: Writer) -> None:
+def _large_tables(month: MonthOfCases, read_days: ReadDays, name: str) -> Iterator[Tables]:
+    """A few days at a time. What else the days have is kept in `month`."""
+    for days in batches(name, month.reader.files):
+        yield from _read_days(month, days, read_days)
+
+
+def _read_days(month: MonthOfCases, days: Sequence[date], read_days: ReadDays) -> Iterator[Tables]:
     for tables, parts in month.reader.read(days, read_days):
         if not parts:
             continue
@@ -53,15 +61,31 @@ def _store_days(month: MonthOfCases, days: Sequence[date], read_days: ReadDays, 
         parts.clear()  # frees the rows as each file gave them, before writing takes more memory
         del part
         month.sites.add(tables[BranchFlows], tables[NodeFlows], tables[Buses])
-        for table, rows in tables.items():
-            writer.write(table, rows)
+        yield tables
+
+
+def _write(tables: Tables, writer: Writer) -> None:
+    """Each table is let go once it is written."""
+    for table in list(tables):
+        writer.write(table, tables.pop(table))
+
+
+def _write_while_reading(some_days: Iterator[Tables], writer: Writer) -> None:
+    """Each batch is written while the next is read, so that no core waits for the disk."""
+    with ThreadPoolExecutor(1) as thread:
+        writing = thread.submit(_write, {}, writer)
+        try:
+            for tables in some_days:
+                writing.result()
+                writing = thread.submit(_write, tables, writer)
+        finally:
+            writing.result()  # a fault in earlier days is the one to tell of
 
 
 def _store(reader: CarefulReader, read_days: ReadDays, writer: Writer) -> MonthOfCases:
     month = MonthOfCases(writer.record, reader)
     try:
-        for days in batches(writer.partition.name, reader.files):
-            _store_days(month, days, read_days, writer)
+        _write_while_reading(_large_tables(month, read_days, writer.partition.name), writer)
     except TpmError as error:
         month.error = error
     return month

@@ -43,8 +43,7 @@ class Passes:
     def __init__(self, system: System, threads: int = SOLVERS, loss_cost_per_mwh: float = 0.0) -> None:
         self.system = system
         self.stages = stages_of(system, loss_cost_per_mwh)
-        # HiGHS lets other threads run while it solves. Each solver is made in one thread and stays there:
-        # passed between threads, their memory is mixed up, and the cores slow each other by a third.
+        # HiGHS lets other threads run while it solves. Each solver keeps to one thread, and so to one core's cache.
         pools = [ThreadPoolExecutor(1) for _ in range(min(threads, SOLVERS))]
         self._threads = [pools[number % len(pools)] for number in range(SOLVERS)]
         self.solvers = [thread.submit(StageSolver).result() for thread in self._threads]

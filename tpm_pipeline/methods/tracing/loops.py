@@ -61,7 +61,9 @@ def _matrix(feeds: Feeds) -> "csc_array":
     from scipy.sparse import csc_array
 
     buses = len(feeds.through)
-    return csc_array((feeds.part, (feeds.fed, feeds.feeder)), shape=(buses, buses))  # adds up parallel branches
+    return csc_array(
+        (feeds.part, (feeds.fed, feeds.feeder)), shape=(buses, buses)
+    )  # adds up parallel branches
 
 
 def _steady_state(matrix: "csc_array", sources: np.ndarray) -> np.ndarray | None:

@@ -102,7 +102,9 @@ class Sums:
         on_sites = _enlarged(so_far.on_sites, sites, users)
         self._directions[name] = sweep.Direction(upstream, user_of, on_branches, on_sites)
 
-    def _rows_of_tally(self, kind: str, direction: str, assets: pl.Series, tally: sweep.Tally) -> pl.DataFrame:
+    def _rows_of_tally(
+        self, kind: str, direction: str, assets: pl.Series, tally: sweep.Tally
+    ) -> pl.DataFrame:
         asset, block = np.nonzero(tally.row)
         mwh = tally.mwh[tally.row[asset, block]]
         row, user_in_block = np.nonzero(mwh)

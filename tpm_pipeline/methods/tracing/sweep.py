@@ -12,20 +12,19 @@ All that `sweep` calls is in this file, since numba compiles a function afresh o
 
 from typing import Any, NamedTuple
 
-import numba
+import numba.extending
 import numpy as np
 from llvmlite import ir
 from numba import njit
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
 from tpm_pipeline.contracts.compiling import cached_if_possible, compiled
 from tpm_pipeline.methods.network import Arrays
 
 # The inner loops allocate nothing, so they can do without reference counting. They index with unsigned
-# numbers, which spares numba's test for a negative index. Together these halve the time.
+# numbers, which spares numba's test for a negative index.
 inner = cached_if_possible(nogil=True, _nrt=False, error_model="numpy")
 uint64: Any = numba.uint64
+intrinsic: Any = numba.extending.intrinsic
 BLOCK = 8  # users
 BAND = 31  # blocks
 _INTERVALS_TOGETHER = 24  # intervals that a band is traced through before the next band's turn
@@ -106,7 +105,12 @@ def flows_of(arrays: Arrays, t: int) -> Flows:
         through[uint64(arrays.node_bus[row])] += arrays.injection[row]
 
     rows = slice(arrays.branch_start[t], arrays.branch_start[t + 1])
-    from_bus, to_bus, flow, loss = arrays.from_bus[rows], arrays.to_bus[rows], arrays.flow[rows], arrays.loss[rows]
+    from_bus, to_bus, flow, loss = (
+        arrays.from_bus[rows],
+        arrays.to_bus[rows],
+        arrays.flow[rows],
+        arrays.loss[rows],
+    )
     sender, receiver = np.empty(len(flow), np.uint32), np.empty(len(flow), np.uint32)
     sent, received = np.empty(len(flow)), np.empty(len(flow))
     for i in range(len(flow)):
@@ -150,7 +154,7 @@ def in_flow_order(flows: Flows) -> tuple[np.ndarray, bool]:
             ready[uint64(count)] = receiver
             count += awaited[receiver] == 0
             i = next_out[uint64(i)]
-    return order[:placed], awaited.any()
+    return order[:placed], bool(awaited.any())
 
 
 @compiled
@@ -162,7 +166,7 @@ def _users_of(arrays: Arrays, t: int, direction: Direction) -> tuple[np.ndarray,
     bus, user, mw = np.empty(len(node), np.uint32), np.empty(len(node), np.uint32), np.empty(len(node))
     count = 0
     for i in range(len(node)):
-        j = uint64(count)
+        j = uint64(count)  # a node with no power is written too, and then written over
         bus[j], user[j], mw[j] = node_bus[i], direction.user_of[uint64(node[i])], node_mw[i]
         count += node_mw[i] > 0
     return bus[:count], user[:count], mw[:count]
@@ -172,17 +176,22 @@ def _users_of(arrays: Arrays, t: int, direction: Direction) -> tuple[np.ndarray,
 def feeds_of(arrays: Arrays, t: int, flows: Flows, order: np.ndarray, direction: Direction) -> Feeds:
     """A feed for each branch in `order` that carries a part of its feeder's MW. Downstream, the order is reversed."""
     if direction.upstream:
-        feeders, feds, carried = flows.sender, flows.receiver, flows.sent
+        feeder_buses, fed_buses, carried = flows.sender, flows.receiver, flows.sent
     else:
-        feeders, feds, carried = flows.receiver, flows.sender, flows.received
+        feeder_buses, fed_buses, carried = flows.receiver, flows.sender, flows.received
     feeder, fed, branch = np.empty_like(order), np.empty_like(order), np.empty_like(order)
     part, count = np.empty(len(order)), 0
     for place in range(len(order)):
         i = order[uint64(place if direction.upstream else len(order) - 1 - place)]
-        through = flows.through[feeders[i]]
+        through = flows.through[feeder_buses[i]]
         if carried[i] > 0 and through > 0:
             j, count = uint64(count), count + 1
-            feeder[j], fed[j], part[j], branch[j] = feeders[i], feds[i], carried[i] / through, flows.branch[i]
+            feeder[j], fed[j], part[j], branch[j] = (
+                feeder_buses[i],
+                fed_buses[i],
+                carried[i] / through,
+                flows.branch[i],
+            )
     site = arrays.site[arrays.bus_start[t] : arrays.bus_start[t + 1]]
     each_feed = feeder[:count], fed[:count], part[:count], branch[:count]
     return Feeds(arrays.hours[t], site, flows.through, *each_feed, *_users_of(arrays, t, direction))
@@ -206,7 +215,8 @@ def workspace_for(buses: int, sites: int) -> Workspace:
     return Workspace(at_buses, at_sites, np.empty((BAND, BLOCK)))
 
 
-# numba makes vectors only of loops that are much longer than a block, so two steps are written in LLVM's terms.
+# numba makes vectors only of loops that are much longer than a block, and cannot find a bit, so those steps are
+# written in LLVM's terms.
 _VECTOR = ir.VectorType(ir.DoubleType(), BLOCK)
 _ROWS = numba.float64[:, ::1]
 
@@ -244,6 +254,16 @@ def _cap(typing: Any, mw: Any, row: Any, caps: Any, cap_row: Any) -> Any:
         builder.store(capped, _address(context, builder, mw, row), align=8)
 
     return numba.void(_ROWS, numba.int64, _ROWS, numba.int64), generate
+
+
+@intrinsic
+def _lowest_bit(typing: Any, bits: Any) -> Any:
+    """The position of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return numba.int64(numba.int64), generate
 
 
 @njit(inline="always")
@@ -300,20 +320,20 @@ def pass_along_feeds(
         blocks = at_buses.blocks[feeder]
         if not blocks:
             continue
-        site = uint64(feeds.site[fed])
-        enters_site = feeds.site[fed] != feeds.site[feeder] or not count_once
-        bus_had, site_had = at_buses.blocks[fed], at_sites.blocks[site]
+        site = feeds.site[fed]
+        enters_site = site != feeds.site[feeder] or not count_once
+        bus_had, site_had = at_buses.blocks[fed], at_sites.blocks[uint64(site)]
         at_buses.blocks[fed] |= 0 if solved else blocks
-        at_sites.blocks[site] |= blocks if enters_site else 0
+        at_sites.blocks[uint64(site)] |= blocks if enters_site else 0
         while blocks:
-            k = trailing_zeros(blocks)
-            blocks &= blocks - 1
+            k = _lowest_bit(blocks)
+            blocks &= blocks - 1  # without that bit
             source = _row_at(feeder, k)
             _add_to_tally(on_branches, branch, first_block + k, feeds.hours * part, mw, source)
             if not solved:
                 _add_held(at_buses, fed, bus_had, k, part, mw, source)
             if enters_site:
-                _add_held(at_sites, np.int64(site), site_had, k, part, mw, source)
+                _add_held(at_sites, site, site_had, k, part, mw, source)
 
 
 @inner
@@ -322,7 +342,7 @@ def tally_sites(hours: float, first_block: int, space: Workspace, on_sites: Tall
     for site in range(len(at_sites.blocks)):
         blocks = at_sites.blocks[site]
         while blocks:
-            k = trailing_zeros(blocks)
+            k = _lowest_bit(blocks)
             blocks &= blocks - 1
             row = _row_at(site, k)
             _cap(mw, row, space.most_at_a_site, k)

@@ -46,7 +46,9 @@ def _places_of_nodes(arrays: Arrays, nodes: int, sites: int, upstream: bool) -> 
 
 
 @compiled
-def number_users(so_far: np.ndarray, arrays: Arrays, nodes: int, sites: int, upstream: bool) -> tuple[np.ndarray, int]:
+def number_users(
+    so_far: np.ndarray, arrays: Arrays, nodes: int, sites: int, upstream: bool
+) -> tuple[np.ndarray, int]:
     """Each node's number as a user, or -1; and how many users there are. The numbers given so far are kept."""
     user_of, users = np.full(nodes, -1, np.int32), 0
     for node in range(len(so_far)):
