@@ -122,3 +122,10 @@ def test_compare_periods_and_studies(study, tmp_path):
 def test_the_report_is_self_contained(study):
     page = (study / "report/index.html").read_text(encoding="utf-8")
     assert "</script><img" not in page and "default-src 'none'" in page and len(page) < 15e6
+
+
+def test_explain_gives_a_flow_the_way_that_it_goes(tmp_path):
+    study = radial(make_study(tmp_path), [(NOON, 100)])
+    edit(study / "market/branch_flows.csv", "x,A,B,100", "x,B,A,-100")
+    build(study)
+    assert "\n100.000 MW from bus A to B" in tpm("explain", study, "x", "--interval", NOON)

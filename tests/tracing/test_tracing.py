@@ -152,7 +152,8 @@ def test_and_a_grid_with_more_users_than_one_band_holds(cycles):
     flows = np.random.default_rng(1).uniform(1, 9, count) * (np.arange(1, count + 1) % 30 > 0)
     flows[-1] = 0
     branches = [(f"x{i}", f"b{i}", f"b{i + 1}", flows[i], flows[i] / 50) for i in range(count - 1)]
-    branches += [("back", "b2", "b0", 0.5)] * cycles
+    if cycles:
+        branches.append(("back", "b2", "b0", 0.5))
     nodes = [(f"G{i}", f"b{i}", 10 + flows[i], 0) for i in range(count)]
     nodes += [(f"D{i}", f"b{i}", 0, 10 + 0.98 * flows[i - 1]) for i in range(count)]
     assert_same_as_dense(grid(branches, nodes, {f"b{i}": f"S{i // 4}" for i in range(count)}))

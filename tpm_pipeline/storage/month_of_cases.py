@@ -78,8 +78,10 @@ def _write_while_reading(some_days: Iterator[Tables], writer: Writer) -> None:
             for tables in some_days:
                 writing.result()
                 writing = thread.submit(_write, tables, writer)
-        finally:
+        except TpmError:
             writing.result()  # a fault in earlier days is the one to tell of
+            raise
+        writing.result()
 
 
 def _store(reader: CarefulReader, read_days: ReadDays, writer: Writer) -> MonthOfCases:

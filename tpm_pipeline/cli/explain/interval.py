@@ -91,9 +91,14 @@ def _by_customer(state: State, month: Partition, used: pl.DataFrame) -> pl.DataF
 
 
 def _show_flow(flow: dict[str, Any]) -> None:
-    mw, loss, fixed_loss = (Digits().of(flow[name], 3) for name in ("flow_mw", "loss_mw", "fixed_loss_mw"))
+    """The way that the power goes, whichever way the branch is named."""
+    sender, receiver = flow["from_bus"], flow["to_bus"]
+    if flow["flow_mw"] < 0:
+        sender, receiver = receiver, sender
+    mw = Digits().of(abs(flow["flow_mw"]), 3)
+    loss, fixed_loss = (Digits().of(flow[name], 3) for name in ("loss_mw", "fixed_loss_mw"))
     besides = f", and a fixed {fixed_loss} MW" if flow["fixed_loss_mw"] else ""
-    say(f"{mw} MW from bus {flow['from_bus']} to {flow['to_bus']}, losing {loss} MW{besides}.")
+    say(f"{mw} MW from bus {sender} to {receiver}, losing {loss} MW{besides}.")
 
 
 def explain(state: State, asset: str, when: str, customer: str | None) -> None:

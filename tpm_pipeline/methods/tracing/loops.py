@@ -9,7 +9,7 @@ import numpy as np
 
 from tpm_pipeline.methods.network import Arrays
 from tpm_pipeline.methods.tracing import sweep
-from tpm_pipeline.methods.tracing.sweep import BAND, BLOCK, Direction, Feeds, Held
+from tpm_pipeline.methods.tracing.sweep import BAND, BLOCK, AtPlaces, Direction, Feeds
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_array
@@ -39,7 +39,7 @@ def trace(arrays: Arrays, t: int, direction: Direction, count_once: bool) -> Non
         sweep.tally_sites(feeds.hours, first_block, space, direction.on_sites)
 
 
-def _hold(at_buses: Held, mw: np.ndarray) -> None:
+def _hold(at_buses: AtPlaces, mw: np.ndarray) -> None:
     """Have the buses hold these MW, which are by bus, block and user."""
     buses, blocks, _ = mw.shape
     at_buses.mw[1:].reshape(buses, BAND, BLOCK)[:, :blocks] = mw

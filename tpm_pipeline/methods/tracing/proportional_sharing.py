@@ -31,7 +31,7 @@ def usage_rows(
 
 
 def _extended(names: pl.Series, more: pl.Series, numbers: np.ndarray) -> tuple[pl.Series, np.ndarray]:
-    """The names, followed by those of `more` that are new; and `numbers`, which count in `more`, counted there."""
+    """The names, followed by those of `more` that are new; and `numbers`, from positions in `more` to positions there."""
     if names.is_empty() or names.equals(more):
         return more, numbers
     positions = codes(more, names)
@@ -109,8 +109,8 @@ class Sums:
         mwh = tally.mwh[tally.row[asset, block]]
         row, user_in_block = np.nonzero(mwh)
         user_of = self._directions[direction].user_of
-        users = np.argsort(user_of)[(user_of < 0).sum() :]
-        nodes = self._nodes.gather(users[block[row] * sweep.BLOCK + user_in_block])
+        node_of_user = np.argsort(user_of)[(user_of < 0).sum() :]  # the nodes that are no users sort first
+        nodes = self._nodes.gather(node_of_user[block[row] * sweep.BLOCK + user_in_block])
         return usage_rows(kind, direction, assets.gather(asset[row]), nodes, mwh[row, user_in_block])
 
 

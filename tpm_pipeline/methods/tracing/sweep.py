@@ -26,7 +26,7 @@ inner = cached_if_possible(nogil=True, _nrt=False, error_model="numpy")
 uint64: Any = numba.uint64
 intrinsic: Any = numba.extending.intrinsic
 BLOCK = 8  # users
-BAND = 31  # blocks
+BAND = 31  # blocks: at most 63, for an integer's bits. An odd number spreads the buses' rows over the cache
 _INTERVALS_TOGETHER = 24  # intervals that a band is traced through before the next band's turn
 
 
@@ -77,7 +77,7 @@ class Direction(NamedTuple):
     on_sites: Tally
 
 
-class Held(NamedTuple):
+class AtPlaces(NamedTuple):
     """A band's MW at some places, which are buses or sites.
 
     Where bit k of blocks[place] is set, block k's MW are mw[1 + place * BAND + k]. Row 0 is zero, and any
@@ -89,8 +89,8 @@ class Held(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    at_buses: Held
-    at_sites: Held
+    at_buses: AtPlaces
+    at_sites: AtPlaces
     most_at_a_site: np.ndarray
 
 
@@ -105,19 +105,16 @@ def flows_of(arrays: Arrays, t: int) -> Flows:
         through[uint64(arrays.node_bus[row])] += arrays.injection[row]
 
     rows = slice(arrays.branch_start[t], arrays.branch_start[t + 1])
-    from_bus, to_bus, flow, loss = (
-        arrays.from_bus[rows],
-        arrays.to_bus[rows],
-        arrays.flow[rows],
-        arrays.loss[rows],
-    )
+    from_bus, to_bus = arrays.from_bus[rows], arrays.to_bus[rows]
+    flow, loss = arrays.flow[rows], arrays.loss[rows]
     sender, receiver = np.empty(len(flow), np.uint32), np.empty(len(flow), np.uint32)
     sent, received = np.empty(len(flow)), np.empty(len(flow))
     for i in range(len(flow)):
         start, end, mw, lost = from_bus[i], to_bus[i], flow[i], loss[i]
         sender[i], receiver[i] = (end, start) if mw < 0 else (start, end)
         mw = abs(mw) if start != end else 0.0
-        sent[i], received[i] = mw, max(mw - lost, 0.0) if mw > 0 else 0.0
+        sent[i] = mw
+        received[i] = max(mw - lost, 0.0) if mw > 0 else 0.0
         through[receiver[i]] += received[i]
     return Flows(arrays.branch[rows], sender, receiver, sent, received, through)
 
@@ -134,7 +131,8 @@ def in_flow_order(flows: Flows) -> tuple[np.ndarray, bool]:
     awaited = np.zeros(buses, np.int32)
     for i in range(branches):
         if flows.sent[i] > 0:
-            next_out[i], first_out[flows.sender[i]] = first_out[flows.sender[i]], i
+            next_out[i] = first_out[flows.sender[i]]
+            first_out[flows.sender[i]] = i
             awaited[flows.receiver[i]] += 1
 
     # The buses that await nothing. Each is written before it is known to count, which spares the processor a guess.
@@ -149,7 +147,8 @@ def in_flow_order(flows: Flows) -> tuple[np.ndarray, bool]:
         i = first_out[ready[uint64(count)]]
         while i >= 0:
             receiver = flows.receiver[uint64(i)]
-            order[uint64(placed)], placed = i, placed + 1
+            order[uint64(placed)] = i
+            placed += 1
             awaited[receiver] -= 1
             ready[uint64(count)] = receiver
             count += awaited[receiver] == 0
@@ -174,7 +173,10 @@ def _users_of(arrays: Arrays, t: int, direction: Direction) -> tuple[np.ndarray,
 
 @compiled
 def feeds_of(arrays: Arrays, t: int, flows: Flows, order: np.ndarray, direction: Direction) -> Feeds:
-    """A feed for each branch in `order` that carries a part of its feeder's MW. Downstream, the order is reversed."""
+    """A feed for each branch in `order` that carries a part of its feeder's MW. Downstream, the order is reversed.
+
+    Any order serves for an interval whose MW at the buses are solved for separately.
+    """
     if direction.upstream:
         feeder_buses, fed_buses, carried = flows.sender, flows.receiver, flows.sent
     else:
@@ -210,8 +212,8 @@ def rows_of_blocks(count: int) -> np.ndarray:
 
 @compiled
 def workspace_for(buses: int, sites: int) -> Workspace:
-    at_buses = Held(np.empty(buses, np.int64), rows_of_blocks(buses * BAND))
-    at_sites = Held(np.empty(sites, np.int64), rows_of_blocks(sites * BAND))
+    at_buses = AtPlaces(np.empty(buses, np.int64), rows_of_blocks(buses * BAND))
+    at_sites = AtPlaces(np.empty(sites, np.int64), rows_of_blocks(sites * BAND))
     return Workspace(at_buses, at_sites, np.empty((BAND, BLOCK)))
 
 
@@ -248,9 +250,9 @@ def _cap(typing: Any, mw: Any, row: Any, caps: Any, cap_row: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         mw, row, caps, cap_row = arguments
-        held = builder.load(_address(context, builder, mw, row), align=8)
+        present = builder.load(_address(context, builder, mw, row), align=8)
         most = builder.load(_address(context, builder, caps, cap_row), align=8)
-        capped = builder.select(builder.fcmp_ordered("<", most, held), most, held)
+        capped = builder.select(builder.fcmp_ordered("<", most, present), most, present)
         builder.store(capped, _address(context, builder, mw, row), align=8)
 
     return numba.void(_ROWS, numba.int64, _ROWS, numba.int64), generate
@@ -272,10 +274,13 @@ def _row_at(place: int, k: int) -> int:
 
 
 @njit(inline="always")
-def _add_held(held: Held, place: int, had: int, k: int, part: float, mw: np.ndarray, source: int) -> None:
-    """Add a part of mw[source] to block k at a place which held the blocks `had`."""
+def _add_at_place(
+    at: AtPlaces, place: int, blocks: int, k: int, part: float, mw: np.ndarray, source: int
+) -> None:
+    """Add a part of mw[source] to block k at a place that has these blocks so far."""
     row = _row_at(place, k)
-    _add_part(held.mw, row, row * (had >> k & 1), part, mw, source)
+    before = row if blocks >> k & 1 else 0  # a block that is new here starts from row 0, which is zero
+    _add_part(at.mw, row, before, part, mw, source)
 
 
 @njit(inline="always")
@@ -288,10 +293,10 @@ def _add_to_tally(tally: Tally, asset: int, block: int, part: float, mw: np.ndar
 
 
 @njit(inline="always")
-def _add_user(held: Held, place: int, k: int, user_in_block: int, mw: float) -> None:
-    _add_held(held, place, held.blocks[place], k, 0.0, held.mw, 0)
-    held.blocks[place] |= 1 << k
-    held.mw[_row_at(place, k), user_in_block] += mw
+def _add_user(at: AtPlaces, place: int, k: int, user_in_block: int, mw: float) -> None:
+    _add_at_place(at, place, at.blocks[place], k, 0.0, at.mw, 0)  # which zeroes a block that is new here
+    at.blocks[place] |= 1 << k
+    at.mw[_row_at(place, k), user_in_block] += mw
 
 
 @inner
@@ -322,18 +327,20 @@ def pass_along_feeds(
             continue
         site = feeds.site[fed]
         enters_site = site != feeds.site[feeder] or not count_once
-        bus_had, site_had = at_buses.blocks[fed], at_sites.blocks[uint64(site)]
-        at_buses.blocks[fed] |= 0 if solved else blocks
-        at_sites.blocks[uint64(site)] |= blocks if enters_site else 0
+        bus_blocks, site_blocks = at_buses.blocks[fed], at_sites.blocks[uint64(site)]
+        if not solved:
+            at_buses.blocks[fed] |= blocks
+        if enters_site:
+            at_sites.blocks[uint64(site)] |= blocks
         while blocks:
             k = _lowest_bit(blocks)
             blocks &= blocks - 1  # without that bit
             source = _row_at(feeder, k)
             _add_to_tally(on_branches, branch, first_block + k, feeds.hours * part, mw, source)
             if not solved:
-                _add_held(at_buses, fed, bus_had, k, part, mw, source)
+                _add_at_place(at_buses, fed, bus_blocks, k, part, mw, source)
             if enters_site:
-                _add_held(at_sites, site, site_had, k, part, mw, source)
+                _add_at_place(at_sites, site, site_blocks, k, part, mw, source)
 
 
 @inner

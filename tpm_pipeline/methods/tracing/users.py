@@ -1,6 +1,7 @@
 """Numbering the users of one direction, so that those who share a route are in one block.
 
-Such a block reaches few buses, so it is quick to trace. Any numbering gives the same results.
+Such a block reaches few buses, so it is quick to trace. Any numbering gives the same results, so no harm
+is done when numba, after a change to sweep.py alone, keeps its earlier copies of the functions called from here.
 """
 
 import numpy as np
@@ -21,7 +22,7 @@ def _has_power(arrays: Arrays, nodes: int, upstream: bool) -> np.ndarray:
 
 
 @compiled
-def _places_of_sites(arrays: Arrays, sites: int, upstream: bool) -> np.ndarray:
+def _steps_of_sites(arrays: Arrays, sites: int, upstream: bool) -> np.ndarray:
     """Each site's last step in a walk along the first interval's flows, or 0 if the walk misses it.
 
     The walk goes towards the users, and follows each route to its end before it takes another.
@@ -29,20 +30,20 @@ def _places_of_sites(arrays: Arrays, sites: int, upstream: bool) -> np.ndarray:
     flows = flows_of(arrays, 0)
     if upstream:
         flows = Flows(flows.branch, flows.receiver, flows.sender, flows.sent, flows.received, flows.through)
-    places = np.zeros(sites, np.int64)
+    steps = np.zeros(sites, np.int64)
     for step, branch in enumerate(in_flow_order(flows)[0]):
-        places[arrays.site[flows.sender[branch]]] = step + 1
-        places[arrays.site[flows.receiver[branch]]] = step + 1
-    return places
+        steps[arrays.site[flows.sender[branch]]] = step + 1
+        steps[arrays.site[flows.receiver[branch]]] = step + 1
+    return steps
 
 
 @compiled
-def _places_of_nodes(arrays: Arrays, nodes: int, sites: int, upstream: bool) -> np.ndarray:
-    place_of_site = _places_of_sites(arrays, sites, upstream)
-    places = np.zeros(nodes, np.int64)
+def _steps_of_nodes(arrays: Arrays, nodes: int, sites: int, upstream: bool) -> np.ndarray:
+    step_of_site = _steps_of_sites(arrays, sites, upstream)
+    steps = np.zeros(nodes, np.int64)
     for row in range(arrays.node_start[1]):
-        places[arrays.node[row]] = place_of_site[arrays.site[arrays.node_bus[row]]]
-    return places
+        steps[arrays.node[row]] = step_of_site[arrays.site[arrays.node_bus[row]]]
+    return steps
 
 
 @compiled
@@ -55,16 +56,18 @@ def number_users(
         user_of[node] = so_far[node]
         users += so_far[node] >= 0
 
-    # New users are numbered place by place: count those at each place, and so find each place's first number.
-    has_power, places = _has_power(arrays, nodes, upstream), _places_of_nodes(arrays, nodes, sites, upstream)
+    # New users are numbered step by step: count those at each step, and so find each step's first number.
+    has_power, steps = _has_power(arrays, nodes, upstream), _steps_of_nodes(arrays, nodes, sites, upstream)
     new = [node for node in range(nodes) if has_power[node] and user_of[node] < 0]
-    next_number = np.zeros(arrays.branch_start[1] + 1, np.int32)
+    next_number = np.zeros(
+        arrays.branch_start[1] + 1, np.int32
+    )  # the walk has at most a step for each branch
     for node in new:
-        next_number[places[node]] += 1
-    for place, count in enumerate(next_number):
-        next_number[place] = users
+        next_number[steps[node]] += 1
+    for step, count in enumerate(next_number):
+        next_number[step] = users
         users += count
     for node in new:
-        user_of[node] = next_number[places[node]]
-        next_number[places[node]] += 1
+        user_of[node] = next_number[steps[node]]
+        next_number[steps[node]] += 1
     return user_of, users
