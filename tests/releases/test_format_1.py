@@ -14,7 +14,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from tests.helpers import CHECKOUT, build, tpm
+from tests.helpers import CHECKOUT, build, slow, tpm
 from tests.releases.studies import steps_with_tables, unpack_format_1
 from tpm_pipeline import open_study
 from tpm_pipeline.assets.graph import STEPS
@@ -132,7 +132,7 @@ def check_all_reading(study, folder):
     assert "All is sound" in tpm("verify", study)
 
 
-@pytest.mark.parametrize("archived", [False, True])
+@pytest.mark.parametrize("archived", [False, *slow(True)])
 def test_it_is_read_without_being_upgraded(study, tmp_path, archived):
     if archived:
         archive(study)

@@ -3,7 +3,18 @@
 import pytest
 from polars.testing import assert_frame_equal
 
-from tests.helpers import BRANCH_HEADER, NODE_HEADER, add_settings, build, edit, make_study, table, tpm, write
+from tests.helpers import (
+    BRANCH_HEADER,
+    NODE_HEADER,
+    add_settings,
+    build,
+    edit,
+    make_study,
+    slow,
+    table,
+    tpm,
+    write,
+)
 from tests.raw.test_datasets import METER_HEADER, meter
 
 FEEDERS = {"2024-05-03 12:00": "a", "2024-06-03 12:00": "b", "2024-06-04 12:00": "b"}
@@ -51,7 +62,7 @@ def assert_same_results(study, given, names=RESULTS):
         assert_frame_equal(table(study, name), table(given, name), check_exact=True)
 
 
-@pytest.mark.parametrize("source", ["cases", "metered"])
+@pytest.mark.parametrize("source", ["cases", *slow("metered")])
 def test_months_that_disagree_give_the_results_of_the_row(tmp_path, source):
     build(study := switched(tmp_path / "settled", source=source))
     build(given := switched(tmp_path / "given", rows=["X,B"], source=source))

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from tests.helpers import add_settings, build, edit, lookup, table, tpm, write
+from tests.helpers import add_settings, build, edit, lookup, slow, table, tpm, write
 from tests.storage.conftest import write_day
 from tpm_pipeline.contracts.errors import TpmError
 
@@ -22,7 +22,7 @@ def peak(study):
     return table(study, "node_peaks", node="D")["amd_mw"].item()
 
 
-@pytest.mark.parametrize("whole_folder", [False, True])
+@pytest.mark.parametrize("whole_folder", [True, *slow(False)])
 def test_archived_months_still_serve(invoiced, whole_folder):
     archive(invoiced, "*")
     if whole_folder:

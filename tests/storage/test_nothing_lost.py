@@ -101,7 +101,7 @@ def test_runs_at_once_neither_collide_nor_corrupt(tmp_path, undisturbed):
     assert figures(study) == undisturbed and "Everything is up to date" in tpm("status", study)
 
 
-@pytest.mark.parametrize("fails_at", [2, 5, *slow(1, 3, 4, 6, 7)])
+@pytest.mark.parametrize("fails_at", [5, *slow(1, 2, 3, 4, 6, 7)])
 def test_a_full_disk_leaves_the_last_good_results(small, monkeypatch, fails_at):
     writes, fsync = iter(range(1, 1000)), os.fsync
 
