@@ -31,7 +31,7 @@ def usage_rows(
 
 
 def _extended(names: pl.Series, more: pl.Series, numbers: np.ndarray) -> tuple[pl.Series, np.ndarray]:
-    """The names, followed by those of `more` that are new; and `numbers`, from positions in `more` to positions there."""
+    """The names, then those of `more` that are new; and `numbers`, from positions in `more` to positions there."""
     if names.is_empty() or names.equals(more):
         return more, numbers
     positions = codes(more, names)
