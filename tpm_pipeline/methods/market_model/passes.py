@@ -43,17 +43,14 @@ class Passes:
     def __init__(self, system: System, threads: int = SOLVERS, loss_cost_per_mwh: float = 0.0) -> None:
         self.system = system
         self.stages = stages_of(system, loss_cost_per_mwh)
-        # HiGHS lets other threads run while it solves. Each solver keeps to one thread, and so to one core's cache.
-        pools = [ThreadPoolExecutor(1) for _ in range(min(threads, SOLVERS))]
-        self._threads = [pools[number % len(pools)] for number in range(SOLVERS)]
-        self.solvers = [thread.submit(StageSolver).result() for thread in self._threads]
+        self.solvers = [StageSolver() for _ in range(SOLVERS)]
+        self._pool = ThreadPoolExecutor(threads)  # HiGHS lets other threads run while it solves
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
-        for thread in self._threads:
-            thread.shutdown()
+        self._pool.shutdown()
 
     def start_afresh(self) -> None:
         for solver in self.solvers:
@@ -63,8 +60,8 @@ class Passes:
         """The starts are dealt out in turn, so that each solver has its share of the hard ones."""
         dealt = [np.arange(first, len(starts), SOLVERS) for first in range(SOLVERS)]
         solving = [
-            thread.submit(solver.solve, stage, cuts, starts[share], in_full)
-            for thread, solver, share in zip(self._threads, self.solvers, dealt, strict=True)
+            self._pool.submit(solver.solve, stage, cuts, starts[share], in_full)
+            for solver, share in zip(self.solvers, dealt, strict=True)
         ]
         parts = [part.result() for part in solving]
         as_given = np.argsort(np.concatenate(dealt))
