@@ -1,4 +1,4 @@
-"""The loops behind `codes`. NumPy would first widen each column to 64 bits, and take several passes over it.
+"""The loops behind `codes`, and a sort by code. NumPy would widen each column to 64 bits, and take several passes.
 
 Import this where it is used: numba is slow to import, and most commands meet no large table.
 """
@@ -38,3 +38,20 @@ def count_up_to_two(cells: np.ndarray, counts: np.ndarray) -> bool:
         is_repeated |= counts[cell] > 0
         counts[cell] = min(counts[cell] + 1, 2)
     return is_repeated
+
+
+@compiled
+def group(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """A counting sort: the positions of key k are order[start[k]:start[k + 1]]. Negative keys are left out."""
+    start = np.zeros(count + 2, np.int32)
+    for k in keys:
+        if k >= 0:
+            start[k + 2] += 1
+    for k in range(count):
+        start[k + 2] += start[k + 1]
+    order = np.empty(start[count + 1], np.int32)
+    for i in range(len(keys)):
+        if keys[i] >= 0:
+            order[start[keys[i] + 1]] = i
+            start[keys[i] + 1] += 1
+    return start[: count + 1], order

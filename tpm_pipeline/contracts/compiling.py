@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from numba import njit
+from llvmlite import ir
+from numba import extending, njit
 
 
 def cached_if_possible(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -23,3 +24,14 @@ def cached_if_possible(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 compiled = cached_if_possible(nogil=True)
+intrinsic: Any = extending.intrinsic
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The place of an integer's lowest bit that is set, or its number of bits if none is."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return bits(bits), generate

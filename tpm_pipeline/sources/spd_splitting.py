@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 from llvmlite import ir
-from numba import extending, njit, types
+from numba import njit, types
 
-from tpm_pipeline.contracts.compiling import cached_if_possible
+from tpm_pipeline.contracts.compiling import cached_if_possible, intrinsic, lowest_bit
 
 uint64: Any = numba.uint64
-intrinsic: Any = extending.intrinsic
 _COMMA, _SPACE, _MINUS, _POINT, _ZERO, _RETURN, _NEWLINE, _DATA = b", -.0\r\nD"
 # A float holds any number of so few digits, and these powers, exactly. So their quotient is correctly rounded.
 _MOST_DIGITS = 15
@@ -26,7 +25,7 @@ _SPACES = np.uint64(int.from_bytes(b" " * 8))
 _WORD, _STRETCH = 8, 64  # characters that are loaded together, and that are searched together
 
 
-# Numba has no way to say these three things, so they are written for LLVM, which suits them to the processor.
+# Numba has no way to say these two things, so they are written for LLVM, which suits them to the processor.
 
 
 def _load(context: Any, builder: Any, signature: Any, arguments: Any, kind: Any) -> Any:
@@ -60,16 +59,6 @@ def _matches_at(typing: Any, text: Any, position: Any, character: Any) -> Any:
     return types.uint64(text, types.uint64, types.uint8), generate
 
 
-@intrinsic
-def _lowest_bit(typing: Any, bits: Any) -> Any:
-    """The place of the lowest bit that is set, or 64 if none is."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], ir.IntType(1)(0))
-
-    return types.uint64(types.uint64), generate
-
-
 @njit(inline="always")
 def _matches(text: np.ndarray, start: int, end: int, character: int) -> int:
     """A bit for each of up to 64 characters from `start`. Nothing beyond the array is touched."""
@@ -93,7 +82,7 @@ def _find_starts(text: np.ndarray, start: int, end: int, separator: int, starts:
         bits = _matches(text, start, end, separator)
         while bits:
             if count < uint64(len(starts)):
-                starts[count] = start + _lowest_bit(bits) + one
+                starts[count] = start + lowest_bit(bits) + one
             count += one
             bits &= bits - one
         start += uint64(_STRETCH)
@@ -195,7 +184,7 @@ def _plain_number(text: np.ndarray, start: int, end: int, whole: bool) -> float:
     one = uint64(1)
     while start + uint64(_WORD) < end and _word_at(text, start) == _SPACES:
         start += uint64(_WORD)
-    start += _lowest_bit(_word_at(text, start) ^ _SPACES) >> uint64(3)  # the padding that is left
+    start += lowest_bit(_word_at(text, start) ^ _SPACES) >> uint64(3)  # the padding that is left
     while start < end and (text[end - one] == _SPACE or text[end - one] == _RETURN):
         end -= one
     negative = start < end and text[start] == _MINUS

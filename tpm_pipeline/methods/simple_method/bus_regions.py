@@ -8,6 +8,7 @@ The HVDC link is never crossed. Regions are positions in their sorted names, and
 import numpy as np
 import polars as pl
 
+from tpm_pipeline.contracts.code_loops import group
 from tpm_pipeline.contracts.compiling import compiled
 from tpm_pipeline.methods.network import Arrays, Network
 
@@ -30,23 +31,6 @@ def buses_of_branches(net: Network) -> tuple[np.ndarray, np.ndarray]:
 
 
 @compiled
-def _group(keys: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """A counting sort: the positions of key k are order[start[k]:start[k + 1]]. Negative keys are left out."""
-    start = np.zeros(count + 2, np.int32)
-    for k in keys:
-        if k >= 0:
-            start[k + 2] += 1
-    for k in range(count):
-        start[k + 2] += start[k + 1]
-    order = np.empty(start[count + 1], np.int32)
-    for i in range(len(keys)):
-        if keys[i] >= 0:
-            order[start[keys[i] + 1]] = i
-            start[keys[i] + 1] += 1
-    return start[: count + 1], order
-
-
-@compiled
 def _from_nearest(arrays: Arrays, known: np.ndarray, is_ac: np.ndarray, passable: np.ndarray) -> np.ndarray:
     """Give each bus without a value that of the nearest bus with one, counted in passable branches.
 
@@ -63,7 +47,7 @@ def _from_nearest(arrays: Arrays, known: np.ndarray, is_ac: np.ndarray, passable
             if is_ac[first + i]:
                 here[2 * i] = there[2 * i + 1] = arrays.from_bus[first + i]
                 here[2 * i + 1] = there[2 * i] = arrays.to_bus[first + i]
-        start, ends = _group(here, len(value))
+        start, ends = group(here, len(value))
         distance, queue = np.zeros(len(value), np.int32), np.empty(len(value), np.int32)
         source_branch_count = np.zeros(len(value), np.int32)
         # A breadth-first search, outwards from all of the buses that have a value at once.
@@ -137,7 +121,7 @@ def _from_own_site_and_voltage(
     regions = mapped.copy()
     for t in range(len(arrays.hours)):
         first, last = arrays.bus_start[t], arrays.bus_start[t + 1]
-        start, members = _group(arrays.site[first:last], sites)
+        start, members = group(arrays.site[first:last], sites)
         for bus in range(first, last):
             if mapped[bus] >= 0 or volts[bus] < 0 or arrays.site[bus] < 0:
                 continue

@@ -61,9 +61,8 @@ def _matrix(feeds: Feeds) -> "csc_array":
     from scipy.sparse import csc_array
 
     buses = len(feeds.through)
-    return csc_array(
-        (feeds.part, (feeds.fed, feeds.feeder)), shape=(buses, buses)
-    )  # adds up parallel branches
+    # The parts of parallel branches are added up.
+    return csc_array((feeds.part, (feeds.fed, feeds.feeder)), shape=(buses, buses))
 
 
 def _steady_state(matrix: "csc_array", sources: np.ndarray) -> np.ndarray | None:

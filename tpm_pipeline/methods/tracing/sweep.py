@@ -7,24 +7,23 @@ downstream those that send to it.
 Users are added up a *block* at a time, and a bus holds only the blocks that reach it: one bit of an integer
 stands for each. A pass takes one *band* of blocks, so that its sums stay in the processor's cache on any grid.
 
-All that `sweep` calls is in this file, since numba compiles a function afresh only when its own file changes.
+Every step of the method is in this file, since numba compiles a function afresh only when its own file changes.
 """
 
 from typing import Any, NamedTuple
 
-import numba.extending
+import numba
 import numpy as np
 from llvmlite import ir
 from numba import njit
 
-from tpm_pipeline.contracts.compiling import cached_if_possible, compiled
+from tpm_pipeline.contracts.compiling import cached_if_possible, compiled, intrinsic, lowest_bit
 from tpm_pipeline.methods.network import Arrays
 
 # The inner loops allocate nothing, so they can do without reference counting. They index with unsigned
 # numbers, which spares numba's test for a negative index.
 inner = cached_if_possible(nogil=True, _nrt=False, error_model="numpy")
 uint64: Any = numba.uint64
-intrinsic: Any = numba.extending.intrinsic
 BLOCK = 8  # users
 BAND = 31  # blocks: at most 63, for an integer's bits. An odd number spreads the buses' rows over the cache
 _INTERVALS_TOGETHER = 24  # intervals that a band is traced through before the next band's turn
@@ -217,8 +216,7 @@ def workspace_for(buses: int, sites: int) -> Workspace:
     return Workspace(at_buses, at_sites, np.empty((BAND, BLOCK)))
 
 
-# numba makes vectors only of loops that are much longer than a block, and cannot find a bit, so those steps are
-# written in LLVM's terms.
+# numba makes vectors only of loops that are much longer than a block, so two steps are written in LLVM's terms.
 _VECTOR = ir.VectorType(ir.DoubleType(), BLOCK)
 _ROWS = numba.float64[:, ::1]
 
@@ -256,16 +254,6 @@ def _cap(typing: Any, mw: Any, row: Any, caps: Any, cap_row: Any) -> Any:
         builder.store(capped, _address(context, builder, mw, row), align=8)
 
     return numba.void(_ROWS, numba.int64, _ROWS, numba.int64), generate
-
-
-@intrinsic
-def _lowest_bit(typing: Any, bits: Any) -> Any:
-    """The position of the lowest bit that is set."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.cttz(arguments[0], ir.IntType(1)(0))
-
-    return numba.int64(numba.int64), generate
 
 
 @njit(inline="always")
@@ -333,7 +321,7 @@ def pass_along_feeds(
         if enters_site:
             at_sites.blocks[uint64(site)] |= blocks
         while blocks:
-            k = _lowest_bit(blocks)
+            k = lowest_bit(blocks)
             blocks &= blocks - 1  # without that bit
             source = _row_at(feeder, k)
             _add_to_tally(on_branches, branch, first_block + k, feeds.hours * part, mw, source)
@@ -349,7 +337,7 @@ def tally_sites(hours: float, first_block: int, space: Workspace, on_sites: Tall
     for site in range(len(at_sites.blocks)):
         blocks = at_sites.blocks[site]
         while blocks:
-            k = _lowest_bit(blocks)
+            k = lowest_bit(blocks)
             blocks &= blocks - 1
             row = _row_at(site, k)
             _cap(mw, row, space.most_at_a_site, k)

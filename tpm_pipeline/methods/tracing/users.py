@@ -6,6 +6,7 @@ is done when numba, after a change to sweep.py alone, keeps its earlier copies o
 
 import numpy as np
 
+from tpm_pipeline.contracts.code_loops import group
 from tpm_pipeline.contracts.compiling import compiled
 from tpm_pipeline.methods.network import Arrays
 from tpm_pipeline.methods.tracing.sweep import Flows, flows_of, in_flow_order
@@ -56,18 +57,13 @@ def number_users(
         user_of[node] = so_far[node]
         users += so_far[node] >= 0
 
-    # New users are numbered step by step: count those at each step, and so find each step's first number.
     has_power, steps = _has_power(arrays, nodes, upstream), _steps_of_nodes(arrays, nodes, sites, upstream)
-    new = [node for node in range(nodes) if has_power[node] and user_of[node] < 0]
-    next_number = np.zeros(
-        arrays.branch_start[1] + 1, np.int32
-    )  # the walk has at most a step for each branch
-    for node in new:
-        next_number[steps[node]] += 1
-    for step, count in enumerate(next_number):
-        next_number[step] = users
-        users += count
-    for node in new:
-        user_of[node] = next_number[steps[node]]
-        next_number[steps[node]] += 1
+    for node in range(nodes):
+        if user_of[node] >= 0 or not has_power[node]:
+            steps[node] = -1  # which leaves it out of the sort
+    most_steps = arrays.branch_start[1]  # one for each branch
+    _, new_in_order = group(steps, most_steps + 1)
+    for node in new_in_order:
+        user_of[node] = users
+        users += 1
     return user_of, users
