@@ -87,19 +87,24 @@ def decimal_mark(values: pl.Series) -> DecimalMark:
     return "unknown" if points == commas == 0 else "comma" if commas > points else "point"
 
 
+def _read_both_ways(text: pl.Series) -> pl.DataFrame:
+    """Each `cell`, its `bare` number, and that number read `as_point` and `as_comma`."""
+    bare = pl.col("bare")
+    with_point = bare.str.replace_all("[, ']", "").cast(pl.Float64, strict=False)
+    with_comma = bare.str.replace_all("[. ']", "").str.replace(",", ".").cast(pl.Float64, strict=False)
+    cells = text.to_frame("cell").with_columns(bare=_bare(pl.col("cell")))
+    return cells.with_columns(
+        as_point=pl.when(bare.str.contains(_POINT)).then(with_point),
+        as_comma=pl.when(bare.str.contains(_COMMA)).then(with_comma),
+    )
+
+
 def numbers(text: pl.Series, mark: DecimalMark, separator: str, share: bool) -> tuple[pl.Series, pl.Series]:
     """The values, and what is wrong with each that has none."""
-    cell = pl.col("cell")
-    bare, percent = _bare(cell), cell.str.ends_with("%")
-    as_point, as_comma = (
-        pl.when(bare.str.contains(pattern)).then(digits.cast(pl.Float64, strict=False))
-        for pattern, digits in (
-            (_POINT, bare.str.replace_all("[, ']", "")),
-            (_COMMA, bare.str.replace_all("[. ']", "").str.replace(",", ".")),
-        )
-    )
+    cell, as_point, as_comma = pl.col("cell"), pl.col("as_point"), pl.col("as_comma")
+    percent = cell.str.ends_with("%")
     # 1,234 and 1.234 can each be read two ways. The file's other numbers decide, or else its separator.
-    has_comma = bare.str.contains(",")
+    has_comma = pl.col("bare").str.contains(",", literal=True)
     doubt = {
         "point": pl.lit(False),
         "comma": ~has_comma & (separator != ";"),
@@ -116,7 +121,7 @@ def numbers(text: pl.Series, mark: DecimalMark, separator: str, share: bool) -> 
         .when(value.is_null() | ~value.is_finite() | (percent & (not share)))
         .then(pl.lit("is not a number. Write it like 1234.5"))
     )
-    parsed = text.to_frame("cell").select(
+    parsed = _read_both_ways(text).select(
         value=pl.when(mend.is_null()).then(pl.when(percent).then(value / 100).otherwise(value)), mend=mend
     )
     return parsed["value"], parsed["mend"]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import polars as pl
 
@@ -26,7 +26,7 @@ class Field:
     suggested: bool = True
     """Whether an unknown column with a similar name is taken for a misspelling of this one."""
 
-    @property
+    @cached_property
     def spellings(self) -> list[str]:
         return [folded(header) for header in self.headers or (self.name,)]
 
@@ -48,8 +48,9 @@ class Layout:
 
     def find(self, header: Sequence[str]) -> dict[Field, list[int]]:
         plain = [folded(cell) for cell in header]
-        found = {f: [i for i, cell in enumerate(plain) if cell in f.spellings] for f in self.fields}
-        return {f: positions for f, positions in found.items() if positions}
+        distinct = set(plain)
+        present = [f for f in self.fields if not distinct.isdisjoint(f.spellings)]
+        return {f: [i for i, cell in enumerate(plain) if cell in f.spellings] for f in present}
 
     def missing(self, header: Sequence[str]) -> list[Field]:
         found = self.find(header)
