@@ -1,6 +1,6 @@
 """What an asset tells Dagster of each partition: that it was materialised or skipped, and its checks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 
 import dagster as dg
@@ -36,20 +36,26 @@ class Reporter:
         self._provenance = cache(self._look_up_provenance)
         self._looks_materialised = cache(self._look_up_materialised)
 
-    def _latest_event(self, key: dg.AssetKey) -> dg.EventLogRecord | None:
+    def _latest_events(self, keys: Sequence[dg.AssetKey]) -> dict[dg.AssetKey, dg.EventLogRecord | None]:
+        """Each input's last observation, and each asset's last materialisation. The assets take one query."""
         instance = self.context.instance
-        fetch = instance.fetch_observations if input_of(key) else instance.fetch_materializations
-        return next(iter(fetch(key, limit=1).records), None)
+        latest: dict[dg.AssetKey, dg.EventLogRecord | None] = dict.fromkeys(keys)
+        for key in filter(input_of, keys):
+            latest[key] = next(iter(instance.fetch_observations(key, limit=1).records), None)
+        if assets := [key for key in keys if not input_of(key)]:
+            for record in instance.get_asset_records(assets):
+                latest[record.asset_entry.asset_key] = record.asset_entry.last_materialization_record
+        return latest
 
     def _look_up_provenance(self, step: Step) -> dict[str, str]:
         spec = self.context.assets_def.specs_by_key.get(dg.AssetKey(step.assets[0]))
-        parents = {dep.asset_key: self._latest_event(dep.asset_key) for dep in (spec.deps if spec else [])}
+        parents = self._latest_events([dep.asset_key for dep in (spec.deps if spec else [])])
         return dagster_internals.provenance_tags(str(step.version), parents)
 
     def _look_up_materialised(self, step: Step) -> set[str]:
         key = dg.AssetKey(step.assets[0])
         if step.scope == "study":
-            return {""} if self._latest_event(key) else set()
+            return {""} if self._latest_events([key])[key] else set()
         return self.context.instance.get_materialized_partitions(key)
 
     def _latest_materialisation(self, asset: str, partition: Partition) -> dg.EventLogRecord | None:

@@ -99,6 +99,8 @@ class MarketIndex:
         return MarketFile(path, row["path"], row["kind"], row["sha256"], row["days"], row["rows"], staging)
 
     def _problems(self, month: str | None, kinds: Sequence[str]) -> Iterator[tuple[str, str]]:
+        if self.files["problems"].count() == 0:  # as is usual, and every step asks
+            return
         files = self.rows_of(month, kinds) if month else self.files.filter(pl.col("days").list.len() == 0)
         for path, problems in files.drop_nulls("problems").select("path", "problems").iter_rows():
             for spoilt_month, problem in json.loads(problems):

@@ -103,11 +103,13 @@ def stored_partitions(study: Study, scope: Scope) -> list[str]:
     )
 
 
+_BLANK = asdict(Record())
+
+
 def _is_record(content: Any) -> bool:
-    blank = asdict(Record())
-    if not isinstance(content, dict) or "files" not in content or not content.keys() <= blank.keys():
+    if not isinstance(content, dict) or "files" not in content or not content.keys() <= _BLANK.keys():
         return False
-    return all(blank[name] is None or type(value) is type(blank[name]) for name, value in content.items())
+    return all(_BLANK[name] is None or type(value) is type(_BLANK[name]) for name, value in content.items())
 
 
 def read_records(study: Study, partition: Partition) -> dict[str, Record]:

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from importlib.resources import files
 from pathlib import Path
 from typing import NamedTuple
@@ -81,6 +81,12 @@ def _is_of_a_vspd_run(name: str) -> bool:
     return "factual_" in name
 
 
+@lru_cache(maxsize=64)
+def _read_copy(table: Contract, copy: Path, label: str) -> Reference:
+    """A copy is named by its hash, so a notebook's next query or a sensor's next tick need not read it again."""
+    return read_reference(table, copy, label)
+
+
 class References:
     """The reference files as they were when first looked at."""
 
@@ -135,7 +141,7 @@ class References:
 
     def _own_or_shipped(self, table: Contract, name: str) -> Reference:
         kept = self.kept(name)
-        own = read_reference(table, *kept) if kept else None
+        own = _read_copy(table, *kept) if kept else None
         if name in SHIPPED and SHIPPED[name].applies(own):
             return SHIPPED[name].reference
         if own is not None:
