@@ -1,5 +1,5 @@
 // The map's drawing surface: which part is showing, and moving about by pointer, button or key.
-import { chart, redrawChart } from "../charts.js";
+import { chart, INK, redrawChart } from "../charts.js";
 import { allRows } from "../data.js";
 import { element } from "../elements.js";
 import { mapTraces } from "./map_traces.js";
@@ -43,7 +43,7 @@ function layoutOf({ x, y, unitsPerPixel, width, height }) {
     dragmode: "pan",
     hovermode: "closest",
     hoverdistance: 12,
-    hoverlabel: { bgcolor: "#fff", bordercolor: "#5a6876", font: { color: "#1b2733" }, align: "left" },
+    hoverlabel: { bgcolor: "#fff", bordercolor: "#5a6876", font: { color: INK }, align: "left" },
   };
 }
 

@@ -1,5 +1,6 @@
 // The ways of colouring the map. Each gives `classes`, in the legend's order, and `classOf(asset)`.
 // A class differs from the others in its line's width or dash, and its site's symbol or size, as well as in colour.
+import { INK } from "../charts.js";
 import { briefMoney, role, wholeNumber } from "../formats.js";
 import { grouped, valuesOf } from "../lists.js";
 import { state } from "../state.js";
@@ -53,7 +54,7 @@ function regionNames(assets) {
 
 function byRegion(assets) {
   const regions = new Map(regionNames(assets).map((name, position) => [name, regionStyle(name, position)]));
-  regions.set(BETWEEN_REGIONS, style(BETWEEN_REGIONS, "#1b2733", 1, "solid", "circle", 5, 2));
+  regions.set(BETWEEN_REGIONS, style(BETWEEN_REGIONS, INK, 1, "solid", "circle", 5, 2));
   const none = faint("In no region");
   return { classes: [...regions.values(), none], classOf: (asset) => regions.get(asset.region) ?? none };
 }

@@ -1,7 +1,7 @@
 // What is said beside the map about the chosen asset or customer.
 import { address, linkTo } from "../address.js";
 import { element, softNote, subheading } from "../elements.js";
-import { money, oneDecimal, percent, role, wholeNumber } from "../formats.js";
+import { counted, money, oneDecimal, percent, role, wholeNumber } from "../formats.js";
 import { largestFirst, sum } from "../lists.js";
 import { TOTALLED, table } from "../tables.js";
 import { usesAndCharges } from "./map_grid.js";
@@ -112,8 +112,8 @@ export function customerDetails(customer, stakes, assetButton) {
   return [
     element("h3", {}, customer),
     softNote(
-      `It pays ${money(sum(rows, "charge"))} a year in deeper connection charges, for ${wholeNumber(paidFor)} ` +
-        `${paidFor === 1 ? "asset" : "assets"}. Its share of an asset's flow is as generator or load, whichever is larger.`,
+      `It pays ${money(sum(rows, "charge"))} a year in deeper connection charges, for ${counted(paidFor, "asset")}. ` +
+        "Its share of an asset's flow is as generator or load, whichever is larger.",
     ),
     element("a", { href: address("Customers", customer) }, "Open the customer's page"),
     table(largestFirst(largestFirst(rows, "share"), "charge"), columns, MOST_ROWS),

@@ -1,4 +1,5 @@
 // The map's legend.
+import { INK } from "../charts.js";
 import { element } from "../elements.js";
 import { wholeNumber } from "../formats.js";
 import { DASH_LENGTHS } from "./map_traces.js";
@@ -42,7 +43,7 @@ function classEntry({ name, colour, width, dash, symbol, size }, count) {
 }
 
 function ringEntry(radius, text) {
-  return entry([shape("circle", { cx: 38, cy: 9, r: radius, fill: "#fff", stroke: "#1b2733" })], text);
+  return entry([shape("circle", { cx: 38, cy: 9, r: radius, fill: "#fff", stroke: INK })], text);
 }
 
 /** The classes that the scene has, with how many assets are in each. */

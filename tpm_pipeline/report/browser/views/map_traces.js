@@ -1,6 +1,6 @@
 // The map as a few Plotly traces: one for each class of line, and one for each kind of mark.
 // A `frame` is the part that is showing: its centre `x` and `y`, `unitsPerPixel`, and `width` and `height` in pixels.
-import { chartText } from "../charts.js";
+import { chartText, INK } from "../charts.js";
 import { allRows } from "../data.js";
 import { distinct, valuesOf } from "../lists.js";
 
@@ -112,7 +112,7 @@ function chosenTraces(scene, frame) {
   if (chosen.kind === "line") {
     const routes = [route(chosen, frame)];
     return [
-      linesTrace(routes, { color: "#1b2733", width: 10 }),
+      linesTrace(routes, { color: INK, width: 10 }),
       linesTrace(routes, { color: HIGHLIGHT, width: 8 }),
       lineTrace([chosen], colouring.classOf(chosen), frame),
     ];
@@ -120,7 +120,7 @@ function chosenTraces(scene, frame) {
   const halo = {
     color: HIGHLIGHT,
     size: chosen.kind === "site" ? 22 : 16,
-    line: { color: "#1b2733", width: 1 },
+    line: { color: INK, width: 1 },
   };
   return [
     trace([markPosition(chosen, frame)], { mode: "markers", marker: halo }),
@@ -149,7 +149,7 @@ function namesTrace(sites, { chosen, ownSites }, frame) {
     mode: "text",
     text: named.map((site) => `\u00a0\u00a0${chartText(site.name)}`),
     textposition: "top right",
-    textfont: { size: 11, color: "#1b2733", shadow: "0 0 2px #fff, 0 0 2px #fff, 0 0 3px #fff" },
+    textfont: { size: 11, color: INK, shadow: "0 0 2px #fff, 0 0 2px #fff, 0 0 3px #fff" },
   });
 }
 
@@ -208,7 +208,7 @@ export function mapTraces(scene, frame) {
   const rings = {
     symbol: "circle-open",
     size: frame.isClose ? 22 : 16,
-    color: "#1b2733",
+    color: INK,
     line: { width: 1.5 },
   };
   const marks = [...transformers, ...sites];
