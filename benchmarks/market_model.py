@@ -109,7 +109,7 @@ def _trained_in_turns(tables: Tables, iterations: int) -> tuple[Training, float,
 
 
 def _speed(name: str, tables: Tables) -> None:
-    iterations = 5
+    iterations = 15  # a few seconds of a busy neighbour can halve the gain from a second core
     alone, one_core, two_cores = _trained_in_turns(tables, iterations)
     _warm_against_linprog(name, alone)
     share = sum(solver.seconds_in_highs for solver in alone.passes.solvers) / (one_core * iterations)
@@ -125,9 +125,11 @@ def _report_growth(work: str, small: float, large: float) -> None:
 
 def _ten_times_the_stages(folder: Path, tables: Tables) -> None:
     write_jade_folder(folder, **NATIONAL_SIZE | {"weeks": 10 * NATIONAL_SIZE["weeks"]})
-    # The machine's speed drifts, so the small system is timed on both sides of the large one.
-    before, large, after = (_trained(each, 2)[1] for each in (tables, _read(folder), tables))
-    _report_growth("Ten times the stages, an iteration", (before + after) / 2, large)
+    # The machine's speed drifts, so the small system is timed for as long in all, on both sides of the large one.
+    before = [_trained(tables, 2)[1] for _ in range(5)]
+    _, large = _trained(_read(folder), 2)
+    after = [_trained(tables, 2)[1] for _ in range(5)]
+    _report_growth("Ten times the stages, an iteration", float(np.mean(before + after)), large)
 
 
 def _ten_times_the_sequences(tables: Tables) -> None:
