@@ -6,6 +6,11 @@ import pytest
 from tests.helpers import FEBRUARY_CASE, SHARED, build, make_study
 
 
+def pytest_collection_modifyitems(items):
+    """The wheel's test takes minutes. If it came last, one core would have nothing to do meanwhile."""
+    items.sort(key=lambda item: item.path.name != "test_wheel.py")
+
+
 def pytest_collection_finish():
     """As `tpm` does: the garbage collector need not walk everything that was imported, again and again."""
     gc.freeze()

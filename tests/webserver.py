@@ -38,15 +38,19 @@ class Ui:
         ) as response:
             return next(iter(json.load(response)["data"].values()))
 
-    def finished(self, tag, value=None):
-        """The statuses of the runs with a tag, once there are some and all have ended."""
+    def statuses(self, tag, value=None):
+        """Of the runs with a tag."""
         runs = self.ask("{runsOrError {... on Runs {results {status tags {key value}}}}}")["results"]
-        statuses = {
+        return {
             run["status"]
             for run in runs
             for each in run["tags"]
             if each["key"] == tag and value in (None, each["value"])
         }
+
+    def finished(self, tag, value=None):
+        """The statuses of the runs with a tag, once there are some and all have ended."""
+        statuses = self.statuses(tag, value)
         return statuses <= {"SUCCESS", "FAILURE"} and statuses
 
     def backfill(self, months):

@@ -59,9 +59,11 @@ def test_a_backfill_the_schedule_and_the_sensor(served):
     assert {each["name"] for each in page["targetingInstigators"]} == {"monthly", "inputs_changed"}
 
     add_settings(study, "[periods.rolling]\nlast_months = 1\nmin_coverage = 0")
-    ui.ask(
-        f'mutation {{startSchedule(scheduleSelector: {{{REPOSITORY}, scheduleName: "monthly"}}) {{__typename}}}}'
-    )
+    schedule = f'scheduleSelector: {{{REPOSITORY}, scheduleName: "monthly"}}'
+    ui.ask(f"mutation {{startSchedule({schedule}) {{__typename}}}}")
+    wait_for(lambda: ui.statuses("dagster/schedule_name"))
+    stopped = ui.ask(f"mutation {{resetSchedule({schedule}) {{__typename}}}}")  # or it would run every minute
+    assert stopped["__typename"] == "ScheduleStateResult"
     assert wait_for(lambda: ui.finished("dagster/schedule_name")) == {"SUCCESS"}
     assert table(study, "node_peaks", measurement_period="rolling", node="D")["amd_mw"].item() == 70
     assert table(study, "coverage", measurement_period="rolling")["month"].item() == last

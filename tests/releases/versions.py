@@ -15,7 +15,9 @@ from pathlib import Path
 from tests.helpers import CHECKOUT, add_settings, build, edit
 from tests.releases.fingerprints import agree, fingerprint
 from tests.releases.studies import steps_with_tables, unpack_format_1
-from tpm_pipeline import open_study
+from tpm_pipeline.assets.graph import state_of
+from tpm_pipeline.contracts.table import name_of
+from tpm_pipeline.storage.study import Study
 
 PINS = CHECKOUT / "tests/versions.json"
 INPUTS = Path(__file__).parent / "inputs"
@@ -41,8 +43,8 @@ def work_out(folder):
     results = {}
     for study in studies:
         build(study)
-        stored = open_study(study)
-        tables = {name: stored.table(name) for name in stored.tables}
+        state = state_of(Study.open(study))
+        tables = {name_of(table): state.read(table) for table in sorted(state.maker, key=name_of)}
         results[study.name] = {name: fingerprint(rows) for name, rows in tables.items() if rows.height}
     return steps_with_tables(studies[0]), results
 
