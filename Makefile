@@ -10,9 +10,11 @@ APART = $(foreach name,jupyter pandapower pypsa,$(VENV)/apart/$(name)/.installed
 
 .PHONY: demo test test-all test-quick test-packages lint lint-python lint-browser format docs pins bench test-cluster bench-cluster
 
+# pip would compile on one core, and libraries' own tests too. Some ship files that are not meant to compile.
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ $(VENV)/lib
 	touch $@
 
 # The oldest DuckDB that the warehouse must open in. It has no wheel after Python 3.12, and then its tests skip.

@@ -5,9 +5,10 @@ from datetime import UTC, datetime
 import dagster as dg
 import pytest
 
-from tests.helpers import add_settings, edit, make_study, radial, table, tpm, write
+from tests.helpers import NOON, add_settings, edit, make_study, radial, table, tpm, write
 from tests.webserver import serving, wait_for
 from tpm_pipeline.assets.automation.schedule import monthly
+from tpm_pipeline.assets.automation.sensors import inputs_changed
 from tpm_pipeline.assets.definitions import defs
 from tpm_pipeline.contracts.calendar import add_months, this_month
 
@@ -19,6 +20,25 @@ def test_the_schedule_goes_by_new_zealand_time():
         tick = datetime(2025, 12, 31, 17, tzinfo=UTC)  # 06:00 on 1 January there
         context = dg.build_schedule_context(instance, tick, repository_def=defs.get_repository_def())
         assert monthly.evaluate_tick(context).run_requests[0].partition_key == "2025-12"
+
+
+def test_the_sensor_asks_for_one_run_once_an_edit_has_stood_still(tmp_path, monkeypatch):
+    study = radial(make_study(tmp_path), [(NOON, 30)])
+    monkeypatch.setenv("TPM_STUDY", str(study))
+    cursor = None
+
+    def tick():
+        nonlocal cursor
+        context = dg.build_sensor_context(cursor=cursor, repository_def=defs.get_repository_def())
+        result = inputs_changed.evaluate_tick(context)
+        cursor = result.cursor
+        return [request.job_name for request in result.run_requests]
+
+    assert [tick(), tick(), tick()] == [[], ["run_everything"], []]
+    write(study / "reference/grid_assets.csv", "asset,annual_revenue", "x,100")
+    assert tick() == []
+    edit(study / "reference/grid_assets.csv", "100", "3000")
+    assert [tick(), tick(), tick()] == [[], ["run_everything"], []]
 
 
 @pytest.fixture
@@ -34,8 +54,8 @@ def served(tmp_path):
         yield study, ui, last
 
 
-def test_a_backfill_the_schedule_and_the_sensor(served):
-    study, ui, last = served
+def test_a_backfill_and_a_re_execution(served):
+    study, ui, _ = served
     assert wait_for(ui.backfill(["2024-05", "2024-06"])) == "COMPLETED_SUCCESS"
     assert table(study, "mean_flow_allocations", asset="x")["mw"].to_list() == [20, 20]
 
@@ -58,6 +78,10 @@ def test_a_backfill_the_schedule_and_the_sensor(served):
     )
     assert {each["name"] for each in page["targetingInstigators"]} == {"monthly", "inputs_changed"}
 
+
+@pytest.mark.slow
+def test_the_daemon_runs_the_schedule_and_the_sensor(served):
+    study, ui, last = served
     add_settings(study, "[periods.rolling]\nlast_months = 1\nmin_coverage = 0")
     schedule = f'scheduleSelector: {{{REPOSITORY}, scheduleName: "monthly"}}'
     ui.ask(f"mutation {{startSchedule({schedule}) {{__typename}}}}")
@@ -73,5 +97,5 @@ def test_a_backfill_the_schedule_and_the_sensor(served):
         f'mutation {{startSensor(sensorSelector: {{{REPOSITORY}, sensorName: "inputs_changed"}}) {{__typename}}}}'
     )
     assert wait_for(lambda: ui.finished("dagster/sensor_name", "inputs_changed")) == {"SUCCESS"}
-    assert table(study, "asset_recovery")["charged"].to_list() == [300, 300, 300]
+    assert table(study, "asset_recovery")["charged"].to_list() == [300, 300]
     assert "already up to date" in tpm("run", study)  # beside the daemon
