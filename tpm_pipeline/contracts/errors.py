@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 MOST_PROBLEMS = 50
 # A site (BHL), a node (BHL0331, HLY2201 HLY5) or a branch (BPE_HAY1.1, ABY_T2.T2).
@@ -22,6 +23,7 @@ def refuse(problems: Sequence[str]) -> None:
         raise TpmError("\n".join(lines))
 
 
+@lru_cache(maxsize=8192)  # each unknown name is compared with every name in the grid
 def _bare(name: str) -> str:
     """Without case, spacing or punctuation, and with the letter O read as zero."""
     return re.sub(r"[\W_]", "", name.casefold()).replace("o", "0")
@@ -32,14 +34,19 @@ def _one_character_apart(one: str, other: str) -> bool:
     return any(longer[:i] + longer[i + 1 :] == shorter for i in range(len(longer)))
 
 
+@lru_cache(maxsize=8192)
+def _is_a_grid_name(name: str) -> bool:
+    return bool(_GRID_NAME.fullmatch(name))
+
+
 def _could_be_a_slip_for(name: str, candidate: str) -> bool:
     """Grid names are so dense that one other letter or digit names another real site, node or circuit."""
-    if not _GRID_NAME.fullmatch(candidate):
+    if not _is_a_grid_name(candidate):
         differs_only_in_numbers = re.sub(r"\d+", "#", name.casefold()) == re.sub(
             r"\d+", "#", candidate.casefold()
         )
         return not differs_only_in_numbers
-    if _GRID_NAME.fullmatch(name.strip().upper()):
+    if _is_a_grid_name(name.strip().upper()):
         return False
     if "." in candidate:
         circuit = candidate.partition(".")[0]
