@@ -14,7 +14,7 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """As `tpm` does: the garbage collector need not walk everything that was imported, again and again."""
     gc.freeze()
-    gc.set_threshold(20_000)
+    gc.set_threshold(20_000)  # at the default, collecting takes about a twentieth of a test's time
 
 
 @pytest.fixture(scope="session")
