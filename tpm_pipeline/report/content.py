@@ -54,6 +54,10 @@ def _packed(column: pl.Series) -> Any:
     return column.to_list()
 
 
+def packed_tables(tables: Mapping[str, pl.DataFrame]) -> dict[str, dict[str, Any]]:
+    return {name: {column.name: _packed(column) for column in rows} for name, rows in tables.items()}
+
+
 def _deeper_charges(scan: Scan) -> pl.DataFrame:
     charges = scan(tracing.DeeperConnectionCharges).collect()
     return totals(charges, [_PERIOD, "asset", "direction", "node", "customer"], "charge")
@@ -98,7 +102,6 @@ def content(
     periods: Sequence[Mapping[str, Any]],
     out_of_date: Sequence[str],
     set_aside: Sequence[Mapping[str, str]],
-    more_tables: Mapping[str, pl.DataFrame] | None = None,
 ) -> dict[str, Any]:
     tables = {name_of(table): scan(table).collect() for table in _WHOLE}
     flows, owners = scan(tracing.MeanFlowAllocations).collect(), tables["node_customers"]
@@ -106,7 +109,6 @@ def content(
     tables["cliff_edges"] = _largest_cliff_edges(scan)
     tables["days"] = _days(scan)
     tables["rejected"] = _first_rejected(scan)
-    tables |= more_tables or {}
     for topic in _TOPICS:
         tables |= topic.tables(scan)
     tables |= grid_map.tables(scan, periods)
@@ -117,5 +119,5 @@ def content(
         "out_of_date": out_of_date,
         "set_aside": set_aside,
         "periods": [_provenance(period) for period in periods],
-        "tables": {name: {column.name: _packed(column) for column in rows} for name, rows in tables.items()},
+        "tables": packed_tables(tables),
     }

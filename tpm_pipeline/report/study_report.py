@@ -1,6 +1,7 @@
 """A study's report, from whatever its store holds."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -16,7 +17,7 @@ from tpm_pipeline.storage.tables import scan_rows
 
 from . import page
 from .bills import bills
-from .content import content
+from .content import content, packed_tables
 
 
 def _scan_undamaged(state: State, table: Contract) -> pl.LazyFrame:
@@ -55,8 +56,10 @@ def report_html(
     periods = [
         _about_period(state, period) for period in state.partitions("period") if not state.damage(period)
     ]
-    about_bills, bill_tables = bills(state)
-    data = content(partial(_scan_undamaged, state), periods, out_of_date, set_aside, bill_tables)
-    data["bills"] = about_bills
+    with ThreadPoolExecutor(1) as other_core:  # the bills take about as long as all the rest
+        pending_bills = other_core.submit(bills, state)
+        data = content(partial(_scan_undamaged, state), periods, out_of_date, set_aside)
+        data["bills"], bill_tables = pending_bills.result()
+    data["tables"] |= packed_tables(bill_tables)
     data["cautions"] = _cautions(state, faults)
     return page.render(state.settings.title or state.study.root.name, data)

@@ -80,7 +80,7 @@ class Facts(StoredResults):
             case "undated":
                 return {file.label: file.sha256 for file in self.market.files_of_kind(which)}
             case "table" if which in self._tables:
-                return digest([path.name for path in self._paths(self._tables[which], partition)])
+                return digest([name for _, name in self._file_names(self._tables[which], partition)])
             case "step" if which in self._steps:
                 made = self.made(self._steps[which], partition)
                 return digest(

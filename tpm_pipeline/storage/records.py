@@ -97,9 +97,11 @@ class Record:
 
 
 def stored_partitions(study: Study, scope: Scope) -> list[str]:
-    folder = study.store / f"{scope}s"
+    """Those whose folders have a record, or a list of sources."""
     return sorted(
-        {path.parent.name for pattern in ("*/*.json", "*/*.sources") for path in folder.glob(pattern)}
+        folder.name
+        for folder in study.store.glob(f"{scope}s/*/")
+        if any(folder.glob("*.json")) or any(folder.glob("*.sources"))
     )
 
 

@@ -44,18 +44,16 @@ class StoredResults(Snapshot):
             if record := self.records(partition).get(step.name):
                 yield partition, record
 
-    def _paths(self, table: Contract, within: Partition) -> list[Path]:
-        return [
-            partition.folder(self.study) / name
-            for partition, record in self.made(self.maker[table], within)
-            for name in record.files.get(name_of(table), [])
-        ]
+    def _file_names(self, table: Contract, within: Partition) -> Iterator[tuple[Partition, str]]:
+        for partition, record in self.made(self.maker[table], within):
+            for name in record.files.get(name_of(table), []):
+                yield partition, name
 
     def files(self, table: Contract, within: Partition = WHOLE_STUDY) -> list[Path]:
         """A table's files. A damaged table is an error, so that it never passes for a smaller or empty one."""
         if fault := self.fault_of(table, within):
             raise TpmError(fault)
-        return self._paths(table, within)
+        return [partition.folder(self.study) / name for partition, name in self._file_names(table, within)]
 
     def scan(self, table: Contract, within: Partition = WHOLE_STUDY) -> pl.LazyFrame:
         return scan_rows(table, self.files(table, within))

@@ -3,6 +3,7 @@
 import tempfile
 import uuid
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -86,13 +87,26 @@ def _definition(state: State, table: Contract) -> tuple[str, str]:
     return "TABLE", select_rows(table, state.files(table))
 
 
-def _add_table(db: duckdb.DuckDBPyConnection, state: State, table: Contract, absence: str) -> None:
+def _create_table(state: State, table: Contract, absence: str) -> str:
+    """The SQL that makes it, with its comments."""
     name, (kind, select) = name_of(table), _definition(state, table)
     description = f"{description_of(table)} {absence}".strip()
     statements = [f"CREATE {kind} {name} AS {select}", f"COMMENT ON {kind} {name} IS {quoted(description)}"]
     for column, spec in columns_of(table).items():
         statements.append(f'COMMENT ON COLUMN {name}."{column}" IS {quoted(spec.description)}')
-    db.execute(";".join(statements))
+    return ";".join(statements)
+
+
+def _execute_side_by_side(db: duckdb.DuckDBPyConnection, scripts: Sequence[str]) -> None:
+    """In two halves at once, since DuckDB gives each small table only one core."""
+
+    def execute(half: Sequence[str]) -> None:
+        with db.cursor() as cursor:
+            _hide_progress(cursor)
+            cursor.execute(";".join(["BEGIN", *half, "COMMIT"]))
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(execute, [scripts[0::2], scripts[1::2]]))
 
 
 def _add_cautions(db: duckdb.DuckDBPyConnection, state: State, out_of_date: Sequence[str]) -> None:
@@ -111,14 +125,15 @@ def _add_cautions(db: duckdb.DuckDBPyConnection, state: State, out_of_date: Sequ
 def write_warehouse(state: State, out_of_date: Sequence[str]) -> None:
     """Replace warehouse.duckdb whole. `out_of_date` names the partitions that a run would change."""
     path, absent = state.study.warehouse, absences(state)
+    scripts = [_create_table(state, table, absent.get(name_of(table), "")) for table in state.maker]
     with scratch(path.parent) as partial:
         with duckdb.connect(partial, config=_CONFIG | _OPENS_IN) as db:
             _hide_progress(db)
-            db.execute("SET memory_limit = '1GB'; BEGIN")
-            for table in state.maker:
-                _add_table(db, state, table, absent.get(name_of(table), ""))
+            # Trying FSST on each column of text takes longer than the little room that it saves is worth.
+            db.execute("SET memory_limit = '1GB'; SET disabled_compression_methods = 'fsst'")
             _add_cautions(db, state, out_of_date)
-            db.execute("COMMIT; CHECKPOINT")
+            _execute_side_by_side(db, scripts)
+            db.execute("CHECKPOINT")
         put_in_place(partial, path)
     # The log of someone who was writing to the old file must not be replayed on the new one.
     path.with_name(f"{path.name}.wal").unlink(missing_ok=True)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, shortest_path
+from scipy.spatial.distance import cdist
 
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 _MOST_ROUNDS = 200
@@ -35,11 +36,13 @@ def _reduce_stress(positions: np.ndarray, distances: np.ndarray) -> np.ndarray:
     # The constant fixes the centre, without which the matrix has no inverse.
     inverse = np.linalg.inv(np.diag(weights.sum(axis=1)) - weights + 1 / count)
     wanted = weights * distances
+    points = np.column_stack([positions.real, positions.imag])
     for _ in range(min(_MOST_ROUNDS, _MOST_PAIRS_IN_ALL_ROUNDS // count**2 + 1)):
-        apart = positions[:, None] - positions
-        push = (apart * (wanted / np.abs(apart).clip(1e-9))).sum(axis=1)
-        positions = inverse @ push.real + 1j * (inverse @ push.imag)
-    return positions
+        strength = wanted / cdist(points, points).clip(1e-9)
+        # Each point is pushed away from every other: the sum of strength × (itself - the other).
+        push = strength.sum(axis=1, keepdims=True) * points - strength @ points
+        points = inverse @ push
+    return points @ [1, 1j]
 
 
 def _one_part(links: csr_array, is_northern: np.ndarray) -> np.ndarray:
