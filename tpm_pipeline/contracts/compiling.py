@@ -1,10 +1,21 @@
 """Compiling with numba, wherever the package is installed."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, njit
+
+
+def _remove_outdated_index(function: Callable[..., Any], cache: Path) -> None:
+    """numba unpickles a function's index before it checks the date, and fails if an upgrade took a class away."""
+    source = Path(function.__code__.co_filename)
+    for index in cache.glob(f"{source.stem}.{function.__name__}-*.nbi"):
+        with suppress(OSError):  # another process may have removed it
+            if index.stat().st_mtime < source.stat().st_mtime:
+                index.unlink()
 
 
 def cached_if_possible(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -16,9 +27,11 @@ def cached_if_possible(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def compile_function(function: Callable[..., Any]) -> Any:
         try:
-            return njit(cache=True, **options)(function)
+            cached: Any = njit(cache=True, **options)(function)
         except RuntimeError:
             return njit(**options)(function)
+        _remove_outdated_index(function, Path(cached.stats.cache_path))
+        return cached
 
     return compile_function
 

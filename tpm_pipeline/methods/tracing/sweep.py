@@ -91,6 +91,7 @@ class Workspace(NamedTuple):
     at_buses: AtPlaces
     at_sites: AtPlaces
     most_at_a_site: np.ndarray
+    capped: np.ndarray
 
 
 @compiled
@@ -213,7 +214,7 @@ def rows_of_blocks(count: int) -> np.ndarray:
 def workspace_for(buses: int, sites: int) -> Workspace:
     at_buses = AtPlaces(np.empty(buses, np.int64), rows_of_blocks(buses * BAND))
     at_sites = AtPlaces(np.empty(sites, np.int64), rows_of_blocks(sites * BAND))
-    return Workspace(at_buses, at_sites, np.empty((BAND, BLOCK)))
+    return Workspace(at_buses, at_sites, np.empty((BAND, BLOCK)), np.empty((1, BLOCK)))
 
 
 # numba makes vectors only of loops that are much longer than a block, so two steps are written in LLVM's terms.
@@ -243,17 +244,20 @@ def _add_part(typing: Any, into: Any, row: Any, before: Any, part: Any, mw: Any,
 
 
 @intrinsic
-def _cap(typing: Any, mw: Any, row: Any, caps: Any, cap_row: Any) -> Any:
-    """mw[row] = minimum(mw[row], caps[cap_row])"""
+def _cap(typing: Any, into: Any, mw: Any, row: Any, caps: Any, cap_row: Any) -> Any:
+    """into[0] = minimum(mw[row], caps[cap_row])
+
+    Capping a row in place would compile to a masked store, which is very slow on AMD's processors.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        mw, row, caps, cap_row = arguments
+        into, mw, row, caps, cap_row = arguments
         present = builder.load(_address(context, builder, mw, row), align=8)
         most = builder.load(_address(context, builder, caps, cap_row), align=8)
         capped = builder.select(builder.fcmp_ordered("<", most, present), most, present)
-        builder.store(capped, _address(context, builder, mw, row), align=8)
+        builder.store(capped, _address(context, builder, into, ir.IntType(64)(0)), align=8)
 
-    return numba.void(_ROWS, numba.int64, _ROWS, numba.int64), generate
+    return numba.void(_ROWS, _ROWS, numba.int64, _ROWS, numba.int64), generate
 
 
 @njit(inline="always")
@@ -333,15 +337,14 @@ def pass_along_feeds(
 
 @inner
 def tally_sites(hours: float, first_block: int, space: Workspace, on_sites: Tally) -> None:
-    at_sites, mw = space.at_sites, space.at_sites.mw
+    at_sites = space.at_sites
     for site in range(len(at_sites.blocks)):
         blocks = at_sites.blocks[site]
         while blocks:
             k = lowest_bit(blocks)
             blocks &= blocks - 1
-            row = _row_at(site, k)
-            _cap(mw, row, space.most_at_a_site, k)
-            _add_to_tally(on_sites, site, first_block + k, hours, mw, row)
+            _cap(space.capped, at_sites.mw, _row_at(site, k), space.most_at_a_site, k)
+            _add_to_tally(on_sites, site, first_block + k, hours, space.capped, 0)
 
 
 @compiled
