@@ -166,14 +166,15 @@ def test_two_runs_that_cannot_be_told_apart_are_refused(tmp_path):
         build(study)
 
 
-def test_files_saved_again_by_excel(tmp_path):
+@pytest.mark.parametrize("case_id", ["3.1012E+16", "3.101202406e+16", "31012024060000001.0"])
+def test_files_saved_again_by_excel_or_pandas(tmp_path, case_id):
     study = run(
         make_study(tmp_path), "CaseID,DateTime,Period", [("31012024060000001,03-JUN-2024 12:00,TP25", 10)]
     )
     edit(
         study / "market/run_NodeResults_TP.csv",
         "31012024060000001,03-JUN-2024 12:00",
-        "3.1012E+16,3/06/2024 12:00",
+        f"{case_id},3/06/2024 12:00",
     )
     build(study)
     assert table(study, "intervals").select("status", "case_type").rows() == [

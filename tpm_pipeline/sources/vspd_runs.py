@@ -236,17 +236,22 @@ def _may_be_the_cases_run(has_gaps: bool) -> pl.Expr:
     is_unnamed = pl.any_horizontal(runs == "")
     if has_gaps:
         return pl.col("is_only_run") & is_unnamed
-    # Excel rounds a case id, and drops a run time's seconds, in just the files that it saved.
-    may_be_resaved = pl.any_horizontal(runs.str.contains("E+", literal=True) | runs.str.contains(":"))
+    # Excel or pandas rounds a case id, and Excel drops a run time's seconds, in just the files that it saved.
+    may_be_resaved = pl.any_horizontal(runs.str.contains(r"[Ee]\+|:"))
     return pl.col("is_only_run") & (is_unnamed | may_be_resaved)
+
+
+def _without_decimals(run: str) -> pl.Expr:
+    """A case id that was saved as a number can end in .0."""
+    return pl.col(run).str.replace(r"\.0+$", "")
 
 
 def matched(cases: pl.DataFrame, rows: pl.DataFrame, has_gaps: bool = False) -> pl.DataFrame:
     """For each case, the run in another file that goes with it. `has_gaps` where a file may omit a run."""
     runs = runs_in(rows).with_columns(is_only_run=pl.len().over("source", "interval_start") == 1)
     cases = cases.select("case", "interval_start", "known_id", case_source="source", case_run="run")
-    is_same_run = pl.col("run") == pl.col("case_run")
-    has_its_id = (pl.col("run") == pl.col("known_id")).fill_null(False)
+    is_same_run = _without_decimals("run") == _without_decimals("case_run")
+    has_its_id = (_without_decimals("run") == pl.col("known_id")).fill_null(False)
     file_has_its_id = pl.col("source").str.contains(pl.col("known_id"), literal=True).fill_null(False)
     pairs = cases.join(runs, on="interval_start")
     possible = pairs.filter(is_same_run | has_its_id | _may_be_the_cases_run(has_gaps))
