@@ -225,5 +225,6 @@ def reproduce(folder: Path, period: str, target: Path, archive: Path | None = No
         inputs = _locate_reference_files(study, manifest["reference_files"])
         inputs |= _locate_market_files(state, manifest["market_files"], archive)
         _write_study(target, inputs, manifest)
-    run_and_report(target, period)
+    # The new study has only this period's inputs, so a summary would call the rest missing or out of date.
+    run_and_report(target, period, with_summary=False)
     _compare(manifest, originals, state_of(Study.open(target)), partition)

@@ -30,7 +30,7 @@ def _what_was_worked_out(outcomes: Sequence[Outcome]) -> str:
     return name_partitions(partitions)
 
 
-def run_and_report(folder: Path, period: str | None = None) -> None:
+def run_and_report(folder: Path, period: str | None = None, with_summary: bool = True) -> None:
     began, study = time.monotonic(), Study.open(folder)
     with study.working():
         with progress_bars() as progress, open_instance(study) as instance:
@@ -48,7 +48,8 @@ def run_and_report(folder: Path, period: str | None = None) -> None:
             )
         for notice in refresh.notices:
             say(notice, "bold")
-        summarise(refresh.state, folder, period, brief=True)
+        if with_summary:
+            summarise(refresh.state, folder, period, brief=True)
     tidy(refresh.state)
     if failures:
         raise TpmError("\n" + "\n".join(failures) + "\nWhat failed keeps its earlier results.")
