@@ -20,7 +20,7 @@ from tpm_pipeline.storage.work import Work
         shows_stale=True,
     ),
     group_name="outputs",
-    code_version="10",
+    code_version="11",
 )
 @for_each_partition
 def report(work: Work) -> None:

@@ -1,10 +1,17 @@
 """The report in a browser: its views, its links, and its figures against the warehouse's."""
 
+import json
+import re
+
+import polars as pl
 import pytest
 from pytest import approx
 
 from tests.browser import PHONE, number, opened
+from tests.helpers import table
 from tests.report.awkward_study import ASSET, CUSTOMER, TITLE, query
+from tpm_pipeline.report import page
+from tpm_pipeline.report.content import packed_tables
 
 # The page rounds to the dollar, and sums rows that were rounded to the cent.
 DOLLAR = 1
@@ -82,6 +89,24 @@ def test_each_periods_figures_are_the_warehouses(report, study):
     report.show("Rentals")
     rentals = query(study, "SELECT branch, rental FROM branch_rentals WHERE month = '2024-05'")
     assert column(report.rows("Where rentals arise"), "Branch", "Rental") == approx(dict(rentals), abs=DOLLAR)
+
+
+def test_the_ftr_total_says_when_only_some_months_have_ac_parts(browser, study, tmp_path):
+    html = (study / "report/index.html").read_text(encoding="utf-8")
+    data = json.loads(re.search(r'id="data">(.*?)</script>', html)[1])
+    rentals = {
+        "month": ["2024-05", "2024-06", "2024-06"],
+        "component": ["hvdc", "hvdc", "ac_loss"],
+        "rental": 1.0,
+    }
+    both_months = table(study, "coverage").with_columns(measurement_period=pl.lit("june"))
+    data["tables"] |= packed_tables({"ftr_rentals": pl.DataFrame(rentals), "coverage": both_months})
+    data["periods"] = [period for period in data["periods"] if period["name"] == "june"]
+    path = tmp_path / "index.html"
+    path.write_text(page.render("Rentals", data), encoding="utf-8")
+    with opened(browser, path) as report:
+        report.show("Rentals")
+        assert report.figures()["to the FTR account, with the AC parts of only 1 month"] == "$3"
 
 
 def test_an_asset_that_was_never_traced_has_no_hhi(report):

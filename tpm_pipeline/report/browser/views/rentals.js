@@ -37,21 +37,25 @@ function monthCount(rows) {
   return counted(distinct(rows, "month").length, "month");
 }
 
+function ftrLabel(rentals) {
+  const withAcParts = rentals.filter((row) => row.component === "ac_loss");
+  if (!withAcParts.length) return "to the FTR account, from the HVDC link alone";
+  if (distinct(withAcParts, "month").length === distinct(rentals, "month").length)
+    return "to the FTR account";
+  return `to the FTR account, with the AC parts of only ${monthCount(withAcParts)}`;
+}
+
 function headlineFigures() {
   const branches = periodRows("branch_rentals");
   const ftr = monthRows("ftr_rentals");
   const allocations = monthRows("rental_allocations");
-  const hasAcParts = ftr.some((row) => row.component === "ac_loss");
   const items = [
     [
       briefMoney(sum(branches, "rental")),
       `branch rentals in the traced hours of ${monthCount(monthRows("rental_reconciliation"))}`,
     ],
     [briefMoney(sum(branches, "constraint_rental")), "of them from constraints"],
-    [
-      briefMoney(sum(ftr, "rental")),
-      hasAcParts ? "to the FTR account" : "to the FTR account, from the HVDC link alone",
-    ],
+    [briefMoney(sum(ftr, "rental")), ftrLabel(ftr)],
   ];
   if (allocations.length) {
     items.push([
