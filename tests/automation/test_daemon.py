@@ -54,12 +54,21 @@ def served(tmp_path):
         yield study, ui, last
 
 
-def test_a_backfill_and_a_re_execution(served):
+def test_a_backfill(served):
     study, ui, _ = served
     assert wait_for(ui.backfill(["2024-05", "2024-06"])) == "COMPLETED_SUCCESS"
     assert table(study, "mean_flow_allocations", asset="x")["mw"].to_list() == [20, 20]
 
-    # A run that `tpm run` started can be re-executed in the UI from its failure.
+    shown = "targetingInstigators {... on Schedule {name} ... on Sensor {name}}"
+    page = ui.ask(
+        f'{{assetNodeOrError(assetKey: {{path: ["flow_traces"]}}) {{... on AssetNode {{{shown}}}}}}}'
+    )
+    assert {each["name"] for each in page["targetingInstigators"]} == {"monthly", "inputs_changed"}
+
+
+@pytest.mark.slow
+def test_a_failed_run_of_the_command_line_is_re_executed_in_the_ui(served):
+    study, ui, _ = served
     add_settings(study, '[periods.june]\nfrom = "2024-06"\nto = "2024-06"\nmin_coverage = 0.5')
     tpm("run", study, "--period", "june", fails=True)
     edit(study / "tpm.toml", "min_coverage = 0.5", "min_coverage = 0")
@@ -71,12 +80,6 @@ def test_a_backfill_and_a_re_execution(served):
     )
     assert wait_for(lambda: ui.finished("dagster/is_resume_retry")) == {"SUCCESS"}
     assert table(study, "node_peaks", measurement_period="june", node="D")["amd_mw"].item() == 30
-
-    shown = "targetingInstigators {... on Schedule {name} ... on Sensor {name}}"
-    page = ui.ask(
-        f'{{assetNodeOrError(assetKey: {{path: ["flow_traces"]}}) {{... on AssetNode {{{shown}}}}}}}'
-    )
-    assert {each["name"] for each in page["targetingInstigators"]} == {"monthly", "inputs_changed"}
 
 
 @pytest.mark.slow

@@ -204,6 +204,7 @@ def endless_model(study):
     return add_model(study, "wet", "tolerance = 1e-12", "check_paths = 4", "max_iterations = 9999", weeks=26)
 
 
+@pytest.mark.slow
 def test_training_resumes_after_a_kill_to_the_same_figures(tmp_path):
     killed = endless_model(tmp_path / "killed")
     with started_training(killed) as process:

@@ -37,7 +37,7 @@ def study(tmp_path):
     return unpack_format_1(tmp_path)
 
 
-@pytest.fixture(scope="module", params=["with market files", "archived"])
+@pytest.fixture(scope="module", params=["with market files", *slow("archived")])
 def upgraded(request, tmp_path_factory):
     study = unpack_format_1(tmp_path_factory.mktemp("upgraded"))
     if request.param == "archived":

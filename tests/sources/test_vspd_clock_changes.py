@@ -121,7 +121,10 @@ def test_dispatch_in_the_second_pass_is_not_taken_for_a_forecast(tmp_path, run_t
 
 
 @needs_gdx
-@pytest.mark.parametrize(("generation", "layout"), [("old", "v1 to v3"), ("v4", "v4"), ("v5", "v5")])
+@pytest.mark.parametrize(
+    ("generation", "layout"),
+    [("old", "v1 to v3"), pytest.param("v4", "v4", marks=pytest.mark.slow), ("v5", "v5")],
+)
 def test_gdx_files_of_both_clock_changes(tmp_path, generation, layout):
     study = make_study(tmp_path, "2024-04", "2024-09")
     for count in DAYS:

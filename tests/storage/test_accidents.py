@@ -168,8 +168,9 @@ def invoices(study):
     )
 
 
-@pytest.fixture
-def with_frozen_rows(invoiced):
+@pytest.fixture(scope="module")
+def _with_frozen_rows(_invoiced, tmp_path_factory):
+    invoiced = shutil.copytree(_invoiced, tmp_path_factory.mktemp("frozen") / "study")
     add_settings(invoiced, '[frozen]\nrental_months = ["2024-05"]\npricing_years = [2025]')
     write_day(invoiced, "2024-05-03", 16)  # before any run has seen the setting
     write_day(invoiced, "2024-06-04", 100)
@@ -177,6 +178,11 @@ def with_frozen_rows(invoiced):
     edit(invoiced / "reference/covered_costs.csv", "2025,267\nI,2026,534", "2025,2670\nI,2026,5340")
     build(invoiced)
     return invoiced
+
+
+@pytest.fixture
+def with_frozen_rows(_with_frozen_rows, tmp_path):
+    return shutil.copytree(_with_frozen_rows, tmp_path / "study")
 
 
 KEPT = {"2024-05": 50, "2024-06": 600}, {"2024-05": 50, "2024-06": 600}, {2025: 167, 2026: 3340}
