@@ -3,6 +3,8 @@
 import importlib
 import sys
 
+import numba
+
 MODULE = """
 from typing import NamedTuple
 
@@ -35,5 +37,12 @@ def test_it_is_used_until_an_upgrade_and_then_compiled_again(tmp_path, monkeypat
     assert imported_afresh().doubled.stats.cache_misses
     assert imported_afresh().doubled.stats.cache_hits
 
+    (tmp_path / "upgraded.py").write_text(MODULE.format(name="Flow"))
+    assert imported_afresh().RESULT == 6
+
+
+def test_a_module_still_imports_with_compiling_turned_off(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
     (tmp_path / "upgraded.py").write_text(MODULE.format(name="Flow"))
     assert imported_afresh().RESULT == 6

@@ -30,7 +30,8 @@ def cached_if_possible(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             cached: Any = njit(cache=True, **options)(function)
         except RuntimeError:
             return njit(**options)(function)
-        _remove_outdated_index(function, Path(cached.stats.cache_path))
+        if cached is not function:  # with NUMBA_DISABLE_JIT, numba gives the function back
+            _remove_outdated_index(function, Path(cached.stats.cache_path))
         return cached
 
     return compile_function
