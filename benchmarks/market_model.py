@@ -17,12 +17,11 @@ from tpm_pipeline.contracts.market_model.system import SystemRuns
 from tpm_pipeline.demo.jade_folder import NATIONAL_SIZE, write_jade_folder
 from tpm_pipeline.methods.market_model.checkpoint import Learnt
 from tpm_pipeline.methods.market_model.cuts import Cuts, as_rows
-from tpm_pipeline.methods.market_model.passes import Passes
 from tpm_pipeline.methods.market_model.simulation import simulate
 from tpm_pipeline.methods.market_model.solver import StageSolver
 from tpm_pipeline.methods.market_model.stage import Stage
 from tpm_pipeline.methods.market_model.system import System
-from tpm_pipeline.methods.market_model.training import Training, train
+from tpm_pipeline.methods.market_model.training import Training, passes_for_training, train
 from tpm_pipeline.methods.market_model.units import DOLLARS
 from tpm_pipeline.sources.jade import read_jade
 
@@ -46,7 +45,7 @@ def _read(folder: Path) -> Tables:
 def _trained(tables: Tables, iterations: int) -> tuple[Training, float]:
     """With the seconds that an iteration took."""
     system = System(tables)
-    with Passes(system) as passes:
+    with passes_for_training(system) as passes:
         training = Training(passes, Learnt.nothing(system))
         began = perf_counter()
         policy = training.fresh_policy()
@@ -99,7 +98,7 @@ def _trained_in_turns(tables: Tables, iterations: int) -> tuple[Training, float,
     The machine's speed drifts, so the two take turns.
     """
     system = System(tables)
-    with Passes(system, threads=1) as on_one, Passes(system, threads=2) as on_two:
+    with passes_for_training(system, threads=1) as on_one, passes_for_training(system) as on_two:
         alone, shared = Training(on_one, Learnt.nothing(system)), Training(on_two, Learnt.nothing(system))
         iterate_alone = partial(alone.iterate, alone.fresh_policy())
         iterate_shared = partial(shared.iterate, shared.fresh_policy())

@@ -14,7 +14,9 @@ def new_highs(**options: str | float | bool) -> highspy.Highs:
     """It prints nothing, and keeps to one thread so that its results do not depend on the machine.
 
     HiGHS fixes its number of threads at the first solve in each of ours, and fails a later one that asks for another.
+    So this thread's number is cleared, in case the program has used HiGHS for something else.
     """
+    highspy.Highs.resetGlobalScheduler(True)
     highs = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         succeed(highs.setOptionValue(name, value))

@@ -12,7 +12,8 @@ import numpy as np
 
 from .cuts import Cuts
 from .inflows import Inflows
-from .solver import Solutions, StageSolver
+from .solver import Solutions, StageSolver, Unsolved
+from .solver_process import SolverProcess
 from .stage import Stage, stages_of
 from .system import System
 from .units import DOLLARS
@@ -40,10 +41,17 @@ class Step(NamedTuple):
 
 
 class Passes:
-    def __init__(self, system: System, threads: int = SOLVERS, loss_cost_per_mwh: float = 0.0) -> None:
+    def __init__(
+        self,
+        system: System,
+        threads: int = SOLVERS,
+        loss_cost_per_mwh: float = 0.0,
+        with_a_process: bool = False,
+    ) -> None:
+        """`with_a_process` gives the second solver a process of its own, which is quicker once it has started."""
         self.system = system
         self.stages = stages_of(system, loss_cost_per_mwh)
-        self.solvers = [StageSolver() for _ in range(SOLVERS)]
+        self.solvers = StageSolver(), SolverProcess(self.stages) if with_a_process else StageSolver()
         self._pool = ThreadPoolExecutor(threads)  # HiGHS lets other threads run while it solves
 
     def __enter__(self) -> Self:
@@ -51,19 +59,35 @@ class Passes:
 
     def __exit__(self, *error: object) -> None:
         self._pool.shutdown()
+        for solver in self.solvers:
+            if isinstance(solver, SolverProcess):
+                solver.close()
 
     def start_afresh(self) -> None:
         for solver in self.solvers:
             solver.forget()
 
+    def _solve_shares(
+        self, stage: Stage, cuts: Cuts, shares: Sequence[np.ndarray], in_full: bool
+    ) -> list[Solutions]:
+        first, second = self.solvers
+        if isinstance(second, SolverProcess):
+            # No other thread takes part, since waking one for each stage costs as much as the process saves.
+            second.begin(stage, cuts, shares[1], in_full)
+            return [first.solve(stage, cuts, shares[0], in_full), second.finish()]
+        solving = [
+            self._pool.submit(solver.solve, stage, cuts, starts, in_full)
+            for solver, starts in zip((first, second), shares, strict=True)
+        ]
+        return [part.result() for part in solving]
+
     def _solve(self, stage: Stage, cuts: Cuts, starts: np.ndarray, in_full: bool) -> Solutions:
         """The starts are dealt out in turn, so that each solver has its share of the hard ones."""
         dealt = [np.arange(first, len(starts), SOLVERS) for first in range(SOLVERS)]
-        solving = [
-            self._pool.submit(solver.solve, stage, cuts, starts[share], in_full)
-            for solver, share in zip(self.solvers, dealt, strict=True)
-        ]
-        parts = [part.result() for part in solving]
+        try:
+            parts = self._solve_shares(stage, cuts, [starts[share] for share in dealt], in_full)
+        except Unsolved as unsolved:
+            raise unsolved.explained(stage) from None
         as_given = np.argsort(np.concatenate(dealt))
         return Solutions(*(np.concatenate(arrays)[as_given] for arrays in zip(*parts, strict=True)))
 

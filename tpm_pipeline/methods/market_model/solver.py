@@ -38,6 +38,29 @@ class Solutions(NamedTuple):
     """How the objective changes with the bound of each of the programme's rows, in those units."""
 
 
+def _start_columns(stage: Stage) -> np.ndarray:
+    return np.concatenate([stage.water.opening, stage.water.inflows]).astype(np.int32)
+
+
+class Unsolved(Exception):
+    """HiGHS found no optimum from this start, and gave this status."""
+
+    def __init__(self, start: np.ndarray, status: str) -> None:
+        super().__init__(start, status)
+        self.start, self.status = start, status
+
+    def explained(self, stage: Stage) -> TpmError:
+        """For the user, with the constraint that cannot be met if there is one."""
+        columns, programme = _start_columns(stage), stage.programme
+        lower, upper = programme.lower.copy(), programme.upper.copy()
+        lower[columns] = upper[columns] = self.start
+        if unmet := unmet_constraints(programme._replace(lower=lower, upper=upper)):
+            return TpmError(f"In {stage.name}, {unmet[0]}.")
+        return TpmError(
+            f"HiGHS could not solve {stage.name} ({self.status}). Look for a huge cost or limit in it."
+        )
+
+
 class StageSolver:
     """One HiGHS, which is given each stage in turn. So memory does not grow with the number of stages."""
 
@@ -70,7 +93,7 @@ class StageSolver:
             succeed(self.highs.setBasis(basis))
         self._add_cuts(stage, cuts.only(slice(earlier_cuts, None)))
 
-    def _solved_cold(self, stage: Stage, columns: np.ndarray, given: np.ndarray) -> highspy.Highs:
+    def _solved_cold(self, given: np.ndarray) -> highspy.Highs:
         """A warm start now and then fails. A new HiGHS is then given the same programme, with its own defaults."""
         for options in _COLD_OPTIONS:
             cold = new_highs(**options)
@@ -80,21 +103,16 @@ class StageSolver:
                 self.highs.clearSolver()
                 succeed(self.highs.setBasis(cold.getBasis()))
                 return cold
-        lower, upper = stage.programme.lower.copy(), stage.programme.upper.copy()
-        lower[columns] = upper[columns] = given
-        if unmet := unmet_constraints(stage.programme._replace(lower=lower, upper=upper)):
-            raise TpmError(f"In {stage.name}, {unmet[0]}.")
-        status = cold.modelStatusToString(cold.getModelStatus())
-        raise TpmError(f"HiGHS could not solve {stage.name} ({status}). Look for a huge cost or limit in it.")
+        raise Unsolved(given, cold.modelStatusToString(cold.getModelStatus()))
 
-    def _solved(self, stage: Stage, columns: np.ndarray, given: np.ndarray) -> highspy.Highs:
+    def _solved(self, columns: np.ndarray, given: np.ndarray) -> highspy.Highs:
         began = perf_counter()
         succeed(self.highs.changeColsBounds(len(columns), columns, given, given))
         self.highs.run()
         self.seconds_in_highs += perf_counter() - began
         if self.highs.getModelStatus() == OPTIMAL:
             return self.highs
-        return self._solved_cold(stage, columns, given)
+        return self._solved_cold(given)
 
     def solve(self, stage: Stage, cuts: Cuts, starts: np.ndarray, in_full: bool) -> Solutions:
         """Each row of `starts` is the opening storages and then the inflows.
@@ -102,7 +120,7 @@ class StageSolver:
         Copying a whole solution out of HiGHS is slow, so without `in_full` only objectives and slopes are.
         """
         rows, width = stage.programme.matrix.shape
-        columns = np.concatenate([stage.water.opening, stage.water.inflows]).astype(np.int32)
+        columns = _start_columns(stage)
         lakes = len(stage.water.opening)
         objectives, slopes = np.empty(len(starts)), np.empty((len(starts), lakes))
         values = np.empty((len(starts), width if in_full else 0))
@@ -110,7 +128,7 @@ class StageSolver:
         if len(starts):
             self._load(stage, cuts)
         for number, given in enumerate(starts):
-            highs = self._solved(stage, columns, given)
+            highs = self._solved(columns, given)
             solution = highs.getSolution()
             duals = solution.row_dual
             objectives[number] = highs.getObjectiveValue()

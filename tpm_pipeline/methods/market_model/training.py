@@ -22,9 +22,12 @@ from .convergence import Estimate
 from .cuts import Policy, as_rows
 from .evening import evened
 from .passes import SOLVERS, Passes
+from .solver_process import may_have_a_process
 from .system import System
 
 ITERATIONS_IN_A_ROUND = 5
+_WORTH_A_PROCESS = 2000
+"""Samples in all stages. With fewer, a whole training would save less time than a process takes to start."""
 
 
 class Progress(NamedTuple):
@@ -158,6 +161,11 @@ def _tables(training: Training, converged: bool, reason: str) -> Tables:
     }
 
 
+def passes_for_training(system: System, threads: int = SOLVERS) -> Passes:
+    is_long = sum(map(len, inflows.training_samples(system))) >= _WORTH_A_PROCESS
+    return Passes(system, threads, with_a_process=is_long and threads > 1 and may_have_a_process())
+
+
 def train(
     tables: Tables,
     checkpoint: bytes | None = None,
@@ -173,6 +181,6 @@ def train(
     learnt = Learnt.from_bytes(system, checkpoint) if checkpoint else Learnt.nothing(system)
     if len(learnt.log) > system.run["max_iterations"]:
         learnt = Learnt.nothing(system)
-    with Passes(system, threads) as passes:
+    with passes_for_training(system, threads) as passes:
         training = Training(passes, learnt)
         return _tables(training, *training.finish(progress, keep))
