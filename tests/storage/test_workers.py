@@ -4,6 +4,8 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -65,6 +67,17 @@ def test_a_worker_that_dies_gets_a_short_error_and_is_replaced():
     assert workers.in_a_worker(os.getpid) != os.getpid()
 
 
+def test_every_thread_shares_the_same_two_workers():
+    with ThreadPoolExecutor(4) as threads:
+        together = threading.Barrier(4)
+
+        def ask(_):
+            together.wait()
+            return workers.in_a_worker(os.getpid)
+
+        assert len(set(threads.map(ask, range(8)))) <= workers.MONTHS_AT_ONCE
+
+
 def test_a_script_is_not_run_again_and_its_workers_end_with_it(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
@@ -75,3 +88,9 @@ def test_a_script_is_not_run_again_and_its_workers_end_with_it(tmp_path):
     # The output ends only when every process that shares it has ended.
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=60)
     assert done.stdout == "ran 1\n"
+
+
+def test_a_program_that_has_used_workers_ends_quietly():
+    program = "from tpm_pipeline.storage import workers; print(workers.in_a_worker(abs, -1))"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60)
+    assert (done.stdout, done.stderr) == ("1\n", "")
