@@ -1,6 +1,5 @@
 """The `tpm` command. Heavy libraries are imported inside the commands, so that `tpm --help` is instant."""
 
-import gc
 import os
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ import click
 
 from tpm_pipeline import __version__
 from tpm_pipeline.contracts.errors import TpmError
-from tpm_pipeline.storage.allocators import keep_freed_memory
+from tpm_pipeline.storage.allocators import importing_for_good, keep_freed_memory
 
 from .terminal import complain
 
@@ -92,14 +91,12 @@ def _fetch(study: Path, period: str | None, one_case_a_half_hour: bool, dry_run:
 @click.option("--period", help="Only this period and its months.")
 def _run(study: Path, period: str | None) -> None:
     """Materialise whatever is out of date."""
-    keep_freed_memory()
-    # What Dagster and numba import is never garbage, and every thread waits while the collector walks it.
-    gc.disable()
-    from .run import run_and_report
+    from tpm_pipeline.storage.market_folder import hashing_meanwhile
 
-    gc.freeze()
-    gc.enable()
-    run_and_report(study, period)
+    keep_freed_memory()
+    with hashing_meanwhile(study) as hashes, importing_for_good():
+        from .run import run_and_report
+    run_and_report(study, period, known_hashes=hashes)
 
 
 @main.command("ui")

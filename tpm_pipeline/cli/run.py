@@ -9,6 +9,7 @@ from tpm_pipeline.assets.automation.refresh import Refresh
 from tpm_pipeline.assets.common.session import Session
 from tpm_pipeline.assets.graph import INPUTS, state_of
 from tpm_pipeline.contracts.errors import TpmError
+from tpm_pipeline.storage.market_folder import Hashes
 from tpm_pipeline.storage.outcome import Outcome
 from tpm_pipeline.storage.records import WHOLE_STUDY, name_partitions
 from tpm_pipeline.storage.study import Study
@@ -30,11 +31,14 @@ def _what_was_worked_out(outcomes: Sequence[Outcome]) -> str:
     return name_partitions(partitions)
 
 
-def run_and_report(folder: Path, period: str | None = None, with_summary: bool = True) -> None:
+def run_and_report(
+    folder: Path, period: str | None = None, with_summary: bool = True, known_hashes: Hashes | None = None
+) -> None:
     began, study = time.monotonic(), Study.open(folder)
     with study.working():
         with progress_bars() as progress, open_instance(study) as instance:
             refresh = Refresh(Session(state_of(study, progress), INPUTS), instance)
+            refresh.state.known_hashes = known_hashes or {}
             is_first_run = not refresh.state.records(WHOLE_STUDY)
             refresh.run([period] if period else None)
         failures = refresh.failures

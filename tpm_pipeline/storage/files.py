@@ -15,6 +15,7 @@ import polars as pl
 from tpm_pipeline.contracts.errors import TpmError
 
 PARTIAL = ".partial"
+_HASHED_AT_ONCE = 4 << 20  # bytes. After each piece, a thread has to wait for Python's lock
 _WAITS = (0.05, 0.2, 0.5, 1, 0)  # seconds: time enough for another run or a virus scanner to close a file
 
 
@@ -23,8 +24,11 @@ class InUse(TpmError):
 
 
 def sha256_of(path: Path) -> str:
+    sha256 = hashlib.sha256()
     with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+        while piece := stream.read(_HASHED_AT_ONCE):
+            sha256.update(piece)
+    return sha256.hexdigest()
 
 
 def digest(value: Any) -> str:

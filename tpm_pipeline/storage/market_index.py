@@ -2,12 +2,10 @@
 
 import hashlib
 import json
-import os
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
@@ -19,6 +17,7 @@ from tpm_pipeline.sources.survey import Survey, survey
 from tpm_pipeline.sources.unreadable import Unreadable, without_file_name
 
 from .files import replacing, sha256_of
+from .market_folder import INDEX_FILE, Hashes, SeenFile, market_files
 from .study import Study
 
 
@@ -39,23 +38,8 @@ _INDEX: dict[str, Any] = _SEEN | {
 _SAVE_EVERY = 20_000
 
 
-def _walk(folder: str, label: str, above: frozenset[str]) -> Iterator[tuple[str, int, int, int]]:
-    real = os.path.realpath(folder)
-    if real in above:  # a link back to a folder that holds this one
-        return
-    with os.scandir(folder) as entries:
-        for entry in entries:
-            if entry.is_dir():
-                yield from _walk(entry.path, f"{label}/{entry.name}", above | {real})
-            elif entry.is_file() or entry.is_symlink():
-                with suppress(FileNotFoundError):
-                    stat = entry.stat(follow_symlinks=entry.is_file())
-                    yield f"{label}/{entry.name}", stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
-
-
 def list_files(study: Study) -> pl.DataFrame:
-    files = _walk(str(study.market), "market", frozenset()) if study.market.is_dir() else ()
-    return pl.DataFrame(list(files), _SEEN, orient="row").sort("path")
+    return pl.DataFrame(list(map(tuple, market_files(study.root))), _SEEN, orient="row").sort("path")
 
 
 class MarketIndex:
@@ -131,14 +115,16 @@ def _hash_and_survey(path: Path, label: str, staging: Path) -> tuple[str, Survey
         return sha256.result(), contents
 
 
-def _examine(study: Study, seen: dict[str, Any], reader: str) -> dict[str, Any]:
+def _examine(study: Study, seen: dict[str, Any], reader: str, hashes: Hashes) -> dict[str, Any]:
     """The index row of a new or changed file. `seen` holds its earlier row, if it had one."""
     path, label = study.root / seen["path"], seen["path"]
     staging = study.store / "staged" / uuid.uuid4().hex[:16]
     is_large_and_new = seen["sha256"] is None and seen["size"] > _LARGE_BYTES
     contents: Survey | None = None
     try:
-        if is_large_and_new:
+        if known := hashes.get(SeenFile(*(seen[column] for column in _SEEN))):
+            sha256 = known
+        elif is_large_and_new:
             sha256, contents = _hash_and_survey(path, label, staging)
         else:
             sha256 = sha256_of(path)
@@ -170,7 +156,7 @@ def _examine(study: Study, seen: dict[str, Any], reader: str) -> dict[str, Any]:
 
 def _load(study: Study) -> pl.DataFrame:
     try:
-        return pl.read_parquet(study.store / "market_index.parquet", glob=False).select(list(_INDEX))
+        return pl.read_parquet(study.store / INDEX_FILE, glob=False).select(list(_INDEX))
     except (OSError, pl.exceptions.PolarsError):
         return pl.DataFrame(schema=_INDEX)
 
@@ -196,8 +182,11 @@ def look(study: Study) -> MarketIndex:
     return MarketIndex(study, known.join(listed, on="path", how="semi").sort("path"), sorted(unread))
 
 
-def scan(study: Study, reader: str, progress: Progress, workers: int) -> MarketIndex:
-    """Bring the index up to date. `reader` is the version of what recognises and stages files."""
+def scan(study: Study, reader: str, progress: Progress, workers: int, hashes: Hashes) -> MarketIndex:
+    """Bring the index up to date. `reader` is the version of what recognises and stages files.
+
+    `hashes` are of any files that have been hashed already.
+    """
     with study.lock("market"):
         listed, known = list_files(study), _load(study)
         whole = [f"{path.name} {_parts(path)}" for path in (study.store / "staged").glob("*")]
@@ -209,14 +198,14 @@ def scan(study: Study, reader: str, progress: Progress, workers: int) -> MarketI
 
         def save(done: int) -> None:
             waiting = known.join(fresh.slice(done), on="path", how="semi")
-            with replacing(study.store / "market_index.parquet") as partial:
+            with replacing(study.store / INDEX_FILE) as partial:
                 pl.concat([index, waiting]).write_parquet(partial)
 
         pool = ThreadPoolExecutor(workers)
         try:
             for start in range(0, fresh.height, _SAVE_EVERY):
                 batch, rows = fresh.slice(start, _SAVE_EVERY).iter_rows(named=True), []
-                for row in pool.map(lambda seen: _examine(study, seen, reader), batch):
+                for row in pool.map(lambda seen: _examine(study, seen, reader, hashes), batch):
                     rows.append(row)
                     progress("Reading market files", start + len(rows), fresh.height)
                 index = pl.concat([index, pl.DataFrame(rows, _INDEX)])

@@ -10,6 +10,7 @@ from tpm_pipeline.sources.unreadable import Unreadable, refuse_unreadable
 
 from . import archiving, market_index, model_files, records, upgrade
 from .ledger import Publication, read_ledger
+from .market_folder import Hashes
 from .market_index import MarketIndex, Progress
 from .records import MODEL_SCOPES, SCOPES, WHOLE_STUDY, Partition, Record, Scope
 from .references import References
@@ -38,6 +39,8 @@ class Snapshot:
         self.settings_content = read_settings_file(study)
         self.settings = parse_settings(self.settings_content)
         self.references = References(study)
+        self.known_hashes: Hashes = {}
+        """Of market files, which the scan then need not hash."""
         self._records: dict[Partition, dict[str, Record]] = {}
         self._model_files: dict[str, dict[str, str]] = {}
 
@@ -68,7 +71,7 @@ class Snapshot:
         if self.look_only:
             return market_index.look(self.study)
         reader = f"{READER_VERSION} with gdx" if gdx.installed() else str(READER_VERSION)
-        return market_index.scan(self.study, reader, self.progress, MONTHS_AT_ONCE)
+        return market_index.scan(self.study, reader, self.progress, MONTHS_AT_ONCE, self.known_hashes)
 
     def _list_unlisted_sources(self) -> None:
         unlisted = [
