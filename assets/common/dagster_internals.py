@@ -38,6 +38,7 @@ class ConnectedEventLog(_StockEventLog or object):  # type: ignore[misc]
     def __init__(self, base_dir: str, inst_data: Any = None) -> None:
         self._engines: dict[str, sqlalchemy.Engine] = {}
         self._tables: set[str] = set()
+        self._asset_columns: set[str] = set()
         super().__init__(base_dir, inst_data)
 
     def has_table(self, table_name: str) -> bool:
@@ -45,6 +46,13 @@ class ConnectedEventLog(_StockEventLog or object):  # type: ignore[misc]
         if table_name not in self._tables and super().has_table(table_name):
             self._tables.add(table_name)
         return table_name in self._tables
+
+    def _has_asset_key_col_on_connection(self, conn: sqlalchemy.Connection, column_name: str) -> bool:
+        """The same for a column of its table of assets."""
+        is_known = column_name in self._asset_columns
+        if not is_known and super()._has_asset_key_col_on_connection(conn, column_name):
+            self._asset_columns.add(column_name)
+        return column_name in self._asset_columns
 
     @classmethod
     def from_config_value(cls, inst_data: Any, config_value: Any) -> "ConnectedEventLog":

@@ -4,7 +4,9 @@ Reading a month costs about as much as any one of these calculations, so they sh
 dependencies and version, and only those that are out of date take part: a changed customer retraces nothing.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Protocol
 
 import dagster as dg
@@ -61,9 +63,22 @@ CALCULATIONS: dict[str, Callable[[Work], Calculation]] = {
 }
 
 
-def _still_going(works: Iterable[Work]) -> list[Work]:
+_CALCULATIONS_AT_ONCE = 2  # each often waits for Polars or for Python's lock
+
+
+def _add(net: Network, work: Work, calculation: Calculation) -> None:
+    with work.attempt():
+        calculation.add(net)
+
+
+def _write(work: Work, calculation: Calculation) -> None:
+    with work.attempt():
+        calculation.write()
+
+
+def _still_going(calculations: dict[Work, Calculation]) -> dict[Work, Calculation]:
     """The steps that have neither failed nor been skipped. One that stops leaves the others to finish."""
-    return [work for work in works if not work.has_stopped]
+    return {work: calculation for work, calculation in calculations.items() if not work.has_stopped}
 
 
 @dg.multi_asset(
@@ -135,10 +150,9 @@ def interval_pass(works: Sequence[Work]) -> None:
     if not calculations:
         return
     any_work = next(iter(calculations))  # they all read the same month of the same tables
-    for net in networks(any_work):
-        for work in _still_going(calculations):
-            with work.attempt():
-                calculations[work].add(net)
-    for work in _still_going(calculations):
-        with work.attempt():
-            calculations[work].write()
+    with ThreadPoolExecutor(_CALCULATIONS_AT_ONCE) as threads:
+        for net in networks(any_work):
+            going = _still_going(calculations)
+            list(threads.map(partial(_add, net), going, going.values()))
+        going = _still_going(calculations)
+        list(threads.map(_write, going, going.values()))

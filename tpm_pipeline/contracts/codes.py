@@ -31,12 +31,17 @@ def translated(numbers: np.ndarray, table: np.ndarray) -> np.ndarray:
     return items
 
 
-def distinct(values: pl.Series) -> pl.Series:
-    """The names in a column, as sorted text."""
+def _in_any_order(values: pl.Series) -> pl.Series:
+    """The names in a column. Categories stay so, since writing them out and reading them back takes time."""
     if values.dtype == pl.Categorical and not values.has_nulls():
         used = occurring(values.to_physical().to_numpy())
-        return pl.Series(values.name, used, pl.UInt32).cat.to(values.dtype).cast(pl.String).sort()
-    return values.unique().drop_nulls().cast(pl.String).sort()
+        return pl.Series(values.name, used, pl.UInt32).cat.to(values.dtype)
+    return values.unique().drop_nulls()
+
+
+def distinct(values: pl.Series) -> pl.Series:
+    """The names in a column, as sorted text."""
+    return _in_any_order(values).cast(pl.String).sort()
 
 
 def codes(values: pl.Series, names: pl.Series) -> np.ndarray:
@@ -46,7 +51,7 @@ def codes(values: pl.Series, names: pl.Series) -> np.ndarray:
         position = np.full(int(known.max(initial=0)) + 2, -1, np.int32)
         position[known] = np.arange(len(known))
         return translated(values.to_physical().to_numpy(), position)
-    positions = values.cast(pl.Enum(names), strict=False).to_physical()
+    positions = values.cast(pl.Enum(names.cast(pl.String)), strict=False).to_physical()
     return positions.cast(pl.Int32).fill_null(-1).to_numpy(writable=True)
 
 
@@ -54,8 +59,8 @@ class Cells:
     """A cell for each name in each case or interval, in a flat array. Each case's first is for unknown names."""
 
     def __init__(self, cases: int, names: pl.Series) -> None:
-        self.names = distinct(names)
-        self._width = len(self.names) + 1
+        self._names = _in_any_order(names)
+        self._width = len(self._names) + 1
         self.size = cases * self._width
 
     def of(self, cases: pl.Series | np.ndarray, names: pl.Series) -> np.ndarray:
@@ -64,7 +69,7 @@ class Cells:
         if len(cases) != len(names):
             raise ValueError("Each name needs a case.")
         cells = np.empty(len(names), np.int64)
-        find_cells(np.asarray(cases), codes(names, self.names), self._width, cells)
+        find_cells(np.asarray(cases), codes(names, self._names), self._width, cells)
         return cells
 
 
