@@ -3,6 +3,7 @@
 import shutil
 from importlib.resources import files
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -118,3 +119,13 @@ def test_names_place_real_nodes_as_stated_voltages_do(february):
             for net in (stated, unstated)
         )
         assert one and one == other
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_branches_that_change_regions_are_grouped_as_a_plain_sort_groups_them(seed):
+    random = np.random.default_rng(seed)
+    branch = random.permutation(np.arange(600) % 30)
+    key_of_row = branch * 4 + random.choice(4, len(branch), p=[0.1, 0.8, 0.07, 0.03])
+    keys, positions = regions._distinct_keys(key_of_row, branch, 30)
+    plain_keys, plain_positions = np.unique(key_of_row, return_inverse=True)
+    assert (keys.tolist(), positions.tolist()) == (plain_keys.tolist(), plain_positions.tolist())

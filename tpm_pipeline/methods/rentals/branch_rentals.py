@@ -27,8 +27,8 @@ def priced_flows(net: Network) -> PricedFlows:
     branch_counts = np.diff(arrays.branch_start)
     bus_price = net.buses["price"].to_numpy()
     first_bus = np.repeat(arrays.bus_start[:-1], branch_counts)
-    from_price = bus_price[first_bus + arrays.from_bus]
-    to_price = bus_price[first_bus + arrays.to_bus]
+    from_price = bus_price.take(first_bus + arrays.from_bus)
+    to_price = bus_price.take(first_bus + arrays.to_bus)
     forward = arrays.flow >= 0
     return PricedFlows(
         hours=np.repeat(arrays.hours, branch_counts),

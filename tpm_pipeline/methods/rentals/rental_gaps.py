@@ -11,9 +11,16 @@ from tpm_pipeline.methods.network import Network, network
 from tpm_pipeline.methods.shift_factors import has_reactances
 
 
+def _any_row(net: Network, starts: np.ndarray, is_flagged: pl.Series) -> np.ndarray:
+    """Whether each interval has a flagged row, in a table whose intervals begin at `starts`."""
+    if not is_flagged.any():
+        return np.zeros(net.intervals.height, bool)
+    return np.bincount(net.interval_of(starts), is_flagged.to_numpy(), net.intervals.height) > 0
+
+
 def _any_ac_branch(net: Network, condition: pl.Expr) -> np.ndarray:
-    rows = net.branches.select(condition & ~pl.col("is_hvdc")).to_series().to_numpy()
-    return np.bincount(net.interval_of(net.arrays.branch_start), rows, net.intervals.height) > 0
+    rows = net.branches.select(condition & ~pl.col("is_hvdc")).to_series()
+    return _any_row(net, net.arrays.branch_start, rows)
 
 
 def _read_from(net: Network, sources: pl.Series) -> np.ndarray:
@@ -21,9 +28,7 @@ def _read_from(net: Network, sources: pl.Series) -> np.ndarray:
 
 
 def without_prices(net: Network, archives: pl.Series) -> np.ndarray:
-    unpriced = net.buses["price"].is_null().to_numpy()
-    unpriced_buses = np.bincount(net.interval_of(net.arrays.bus_start), unpriced, net.intervals.height)
-    return _read_from(net, archives) & (unpriced_buses > 0)
+    return _read_from(net, archives) & _any_row(net, net.arrays.bus_start, net.buses["price"].is_null())
 
 
 def without_shadow_prices(net: Network, archives: pl.Series) -> np.ndarray:

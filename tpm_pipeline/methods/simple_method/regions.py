@@ -174,6 +174,22 @@ def with_regions(rows: pl.DataFrame, region_map: pl.DataFrame, inferred: pl.Data
     return rows.join(nodes, on="node", maintain_order="left")
 
 
+def _distinct_keys(
+    key_of_row: np.ndarray, branch: np.ndarray, branches: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The keys in order, and each row's position among them.
+
+    A branch seldom changes regions, so only one of its keys and the rows that differ from it are searched for.
+    """
+    key_of_branch = np.zeros(branches, np.int64)
+    key_of_branch[branch] = key_of_row
+    others = np.flatnonzero(key_of_row != key_of_branch.take(branch))
+    keys = np.unique(np.concatenate([key_of_branch, key_of_row[others]]))
+    positions = np.searchsorted(keys, key_of_branch).take(branch)
+    positions[others] = np.searchsorted(keys, key_of_row[others])
+    return keys, positions
+
+
 def branch_regions(net: Network, placement: Placement) -> pl.DataFrame:
     """The regions at each branch's ends, with the MWh that it carried each way between them."""
     arrays = net.arrays
@@ -183,8 +199,7 @@ def branch_regions(net: Network, placement: Placement) -> pl.DataFrame:
     key_of_row = (
         (arrays.branch.astype(np.int64) * width + placement.branch_from + 1) * width + placement.branch_to + 1
     )
-    keys = pl.Series(key_of_row).unique().sort().to_numpy()
-    result_row = np.searchsorted(keys, key_of_row)
+    keys, result_row = _distinct_keys(key_of_row, arrays.branch, len(net.branch_names))
     return pl.DataFrame(
         {
             "branch": net.branch_names.gather(keys // width**2),
