@@ -133,7 +133,7 @@ def _ten_times_the_stages(folder: Path, tables: Tables) -> None:
 
 def _ten_times_the_sequences(tables: Tables) -> None:
     training, _ = _trained(tables, 3)
-    cuts = as_rows(training.system, training.fresh_policy())
+    cuts = as_rows(training.system, training.learnt.policy(training.system))
 
     def seconds(sequences: int) -> float:
         run = tables[SystemRuns].with_columns(last_sample_year=pl.col("first_sample_year") + sequences - 1)
